@@ -1,0 +1,34 @@
+PYTHON ?= python3
+CORES ?= all
+BIN := .venv/bin
+INSTALLED := .venv/installed
+
+.PHONY: run test lint validate benchmark docs
+
+run: $(INSTALLED)
+	$(BIN)/snakemake --cores $(CORES) --quiet rules
+	@echo "Spectrum: results/he_xuv/spectrum.zarr"
+	@echo "Figure:   results/he_xuv/spectrum.png"
+
+test: lint
+	$(BIN)/pytest -n 2 --dist loadfile
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# These two rewrite the tables in docs/validation.md and docs/performance.md.
+validate: $(INSTALLED)
+	$(BIN)/python -m benchmarks.validate
+
+benchmark: $(INSTALLED)
+	$(BIN)/python -m benchmarks.speed $(if $(SCID),--scid "$(SCID)")
+
+docs: $(INSTALLED)
+	$(BIN)/python -m hacc_steps.config.reference
+
+$(INSTALLED): pyproject.toml envs/constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint envs/constraints.txt --editable ".[test]"
+	touch $@

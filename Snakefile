@@ -1,0 +1,25 @@
+"""haCC: photoionization in a basis of ionic states times a numerical electron."""
+
+from snakemake.utils import min_version
+
+min_version("9.0")
+
+
+report: "workflow/report/workflow.rst"
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/stages.smk"
+include: "workflow/rules/results.smk"
+
+
+rule all:
+    default_target: True
+    localrule: True
+    input:
+        [path for name in RESULTS for path in result_files(name)],
+
+
+onsuccess:
+    for name, result in RESULTS.items():
+        print(f"{name}: results/{name}/{result.kind}.zarr and results/{name}/{result.kind}.png")

@@ -1,0 +1,111 @@
+"""The `hacc` command."""
+
+import argparse
+import shutil
+import sys
+from pathlib import Path
+
+from hacc_steps import api
+from hacc_steps.errors import HaccError, InputError
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="hacc", description="Photoionization of atoms and molecules."
+    )
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, text: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+
+    init = command("init", "Write a config to start from.")
+    init.add_argument("config", type=Path, nargs="?", default=Path("hacc.yaml"))
+    init.add_argument("--example", choices=sorted(_examples()), default="default")
+    init.add_argument(
+        "--slurm", action="store_true", help="also write the profile slurm/config.yaml"
+    )
+    run = command("run", "Run a config in this folder. Options after it go to Snakemake.")
+    run.add_argument("config", type=Path)
+    run.add_argument("--cores", "-c", type=int, help="default: all")
+    command("inspect", "Verify a store and summarise it.").add_argument("store", type=Path)
+    export = command("export", "Convert a store; the output's ending picks the format.")
+    export.add_argument("store", type=Path)
+    export.add_argument(
+        "output", type=Path, help=".csv, .nc, or for Dyson orbitals .molden or .cube"
+    )
+    export.add_argument(
+        "--variables", nargs="+", help="for .csv and .nc; default: the main one, and all"
+    )
+    export.add_argument("--channel", help="for .cube: a label; default: the lowest")
+    cache = command("cache", "List the cache, or prune what the given configs do not use.")
+    cache.add_argument("action", choices=("list", "prune"))
+    cache.add_argument("configs", type=Path, nargs="*")
+    cache.add_argument(
+        "--folder", type=Path, help="default: the first config's cache, or results/cache"
+    )
+    cache.add_argument(
+        "--dry-run", "-n", action="store_true", help="only say what would be removed"
+    )
+    return parser
+
+
+def _examples() -> dict[str, Path]:
+    return {path.stem: path for path in (api.workflow_folder() / "config").rglob("*.yaml")}
+
+
+def _init(arguments: argparse.Namespace) -> None:
+    copies = {arguments.config: _examples()[arguments.example]}
+    if arguments.slurm:
+        copies[arguments.config.parent / "slurm" / "config.yaml"] = (
+            api.workflow_folder() / "workflow/profiles/slurm/config.yaml"
+        )
+    for target in copies:
+        if target.exists():
+            raise InputError(f"{target} exists already; choose another name")
+    for target, source in copies.items():
+        target.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(source, target)
+        print(f"wrote {target}")
+
+
+def _dispatch(arguments: argparse.Namespace, options: list[str]) -> int:
+    if arguments.command == "run":
+        return api.snakemake(arguments.config, Path(), arguments.cores, options)
+    if arguments.command == "init":
+        _init(arguments)
+    elif arguments.command == "inspect":
+        from hacc_steps.pipeline.summary import as_text
+
+        print(as_text(api.open_result(arguments.store)))
+    elif arguments.command == "export":
+        from hacc_steps.pipeline.export import export
+
+        export(
+            api.open_result(arguments.store),
+            arguments.store,
+            arguments.output,
+            arguments.variables,
+            arguments.channel,
+        )
+        print(f"wrote {arguments.output}")
+    else:
+        from hacc_steps.pipeline.cache import manage_cache
+
+        print(
+            manage_cache(
+                arguments.configs, arguments.folder, arguments.action == "prune", arguments.dry_run
+            )
+        )
+    return 0
+
+
+def main(argv: list[str] | None = None) -> int:
+    parser = _parser()
+    arguments, options = parser.parse_known_args(argv)
+    if options and arguments.command != "run":
+        parser.error(f"unrecognized arguments: {' '.join(options)}")
+    try:
+        return _dispatch(arguments, options)
+    except (HaccError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 2

@@ -1,0 +1,173 @@
+"""One pulse of a run. A run's field is the sum of its pulses."""
+
+import math
+import re
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from hacc_steps.config.base import (
+    Energy,
+    FieldStrength,
+    Intensity,
+    Length,
+    MisplacedKey,
+    Number,
+    Phase,
+    PositiveCount,
+    Section,
+    Time,
+    find_file,
+    key,
+    within,
+)
+from hacc_steps.config.field_table import parse_field_table
+from hacc_steps.config.quantities import unit_size
+from hacc_steps.config.text import read_text
+from hacc_steps.constants import SPEED_OF_LIGHT
+from hacc_steps.errors import InputError
+
+# A Gaussian is cut where its amplitude has fallen to exp(-GAUSSIAN_CUT^2).
+GAUSSIAN_CUT = 3.2
+
+
+def _axis(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    if not (match := re.fullmatch(r"([+-]?)([xyz])", value.strip().lower())):
+        raise InputError("use x, y, z or a vector [x, y, z]; for circular light set ellipticity: 1")
+    return [float(match[1] + "1") * (match[2] == name) for name in "xyz"]
+
+
+def _envelope(value: Any) -> str:
+    name = re.sub(r"[\s^_-]", "", str(value).lower().replace("\u00b2", "2"))
+    if name in ("gaussian", "flattop"):
+        return name.replace("flattop", "flat_top")
+    if not re.fullmatch(r"cos([2-9]|[1-9][0-9])", name):
+        raise InputError("use cos2, another power such as cos8, gaussian or flat_top")
+    return name
+
+
+Direction = Annotated[tuple[Number, Number, Number], BeforeValidator(_axis)]
+
+
+class Pulse(Section):
+    wavelength: Length | None = key(None, "Give this or `photon_energy`.", gt=0)
+    photon_energy: Energy | None = key(None, "Carrier frequency.", gt=0)
+    intensity: Intensity | None = key(
+        None, "Cycle-averaged peak intensity. Give this or `field`.", gt=0
+    )
+    field: FieldStrength | None = key(None, "Peak field along the major axis.", gt=0)
+    cycles: Number | None = key(
+        None,
+        "Half the support, in periods; for a Gaussian, the intensity FWHM."
+        " Give this, `duration` or `fwhm`.",
+        gt=0,
+    )
+    duration: Time | None = key(None, "The whole support, from foot to foot.", gt=0)
+    fwhm: Time | None = key(None, "Full width at half maximum of the squared envelope.", gt=0)
+    cep: Phase = key(0.0, "Carrier-envelope phase; radians if no unit is given.")
+    envelope: Annotated[str, BeforeValidator(_envelope)] = key(
+        "cos2", "Of the vector potential: `cos2`, `cos<n>`, `gaussian` or `flat_top`."
+    )
+    ramp: Number = key(3.0, "Periods in each cos2 ramp of a flat top.", gt=0)
+    chirp: Number = key(
+        0.0, "Relative change of the frequency from the centre to the end.", gt=-1, lt=1
+    )
+    delay: Time = key(0.0, "Time of the envelope's centre.")
+    polarization: Direction = key((0.0, 0.0, 1.0), "Major axis: `x`, `y`, `z` or a vector.")
+    ellipticity: Number = key(
+        0.0, "Minor over major axis; positive turns from the major to the minor.", ge=-1, le=1
+    )
+    minor_axis: Direction | None = key(
+        None, "Default: the next of the cycle x, y, z after the major axis."
+    )
+    file: str | None = key(None, "A table of time and E, or of time, Ex, Ey and Ez.")
+    time_unit: str | None = key(None, "Unit of the file's times; required with `file`.")
+    field_unit: str | None = key(None, "Unit of the file's fields; required with `file`.")
+    columns: list[PositiveCount] | None = key(None, "The file's 2 or 4 columns to use, from 1.")
+
+    table: list[list[float]] | None = None
+
+    @classmethod
+    def prepare(cls, data: dict[str, Any], folders: list[Path]) -> dict[str, Any]:
+        file_keys = {"file", "time_unit", "field_unit", "columns"}
+        if "file" not in data:
+            if stray := file_keys & data.keys():
+                raise MisplacedKey(stray.pop(), "needs a 'file'")
+            return data
+        if stray := data.keys() - file_keys - {"delay", "polarization"}:
+            raise MisplacedKey(stray.pop(), "does not apply to a tabulated field; remove it")
+        if not (path := find_file(data["file"], folders)):
+            raise MisplacedKey("file", f"there is no file {data['file']!r} beside the config")
+        if missing := {"time_unit", "field_unit"} - data.keys():
+            raise MisplacedKey(min(missing), "is required with a file; 'au' means atomic units")
+        time = within("time_unit", lambda: unit_size(str(data["time_unit"]), "time"))
+        field = within("field_unit", lambda: unit_size(str(data["field_unit"]), "field"))
+        wanted = data.get("columns")
+        if wanted is not None and not re.fullmatch(
+            r"([1-9]\d* ){2}(([1-9]\d* ){2})?", "".join(f"{c} " for c in wanted)
+        ):
+            raise MisplacedKey("columns", "must list 2 or 4 column numbers, counted from 1")
+        wanted = [int(column) for column in wanted] if wanted else None
+        rows = within("file", lambda: parse_field_table(read_text(path), wanted))
+        table = [[row[0] * time, *(value * field for value in row[1:])] for row in rows]
+        return {k: v for k, v in data.items() if k not in file_keys} | {"table": table}
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if not any(self.polarization):
+            raise MisplacedKey("polarization", "must not be the zero vector")
+        if self.table:
+            return self
+        for names in (
+            ("wavelength", "photon_energy"),
+            ("intensity", "field"),
+            ("cycles", "duration", "fwhm"),
+        ):
+            if sum(getattr(self, name) is not None for name in names) != 1:
+                raise InputError(f"give exactly one of {', '.join(names)}")
+        if self.envelope == "flat_top" and self.half_length < self.ramp * self.period:
+            raise MisplacedKey("ramp", "is longer than half the pulse; shorten it")
+        if self.minor_axis and math.hypot(*self._rejection(self.minor_axis)) < 1e-6:
+            raise MisplacedKey("minor_axis", "must not lie along the polarization")
+        return self
+
+    @property
+    def frequency(self) -> float:
+        return self.photon_energy or 2 * math.pi * SPEED_OF_LIGHT / (self.wavelength or math.inf)
+
+    @property
+    def period(self) -> float:
+        return 2 * math.pi / self.frequency
+
+    @property
+    def amplitude(self) -> float:
+        return self.field or math.sqrt((self.intensity or 0) / (1 + self.ellipticity**2))
+
+    @property
+    def half_length(self) -> float:
+        if self.duration:
+            return self.duration / 2
+        width = self.fwhm or (self.cycles or 0) * self.period
+        if self.envelope == "gaussian":
+            return GAUSSIAN_CUT * width / math.sqrt(2 * math.log(2))
+        if self.cycles:
+            return width
+        if self.envelope == "flat_top":
+            return width / 2 + self.ramp * self.period * (1 - math.acos(2**-0.25) * 2 / math.pi)
+        return width * math.pi / (4 * math.acos(2 ** (-0.5 / int(self.envelope[3:]))))
+
+    @property
+    def axes(self) -> tuple[list[float], list[float]]:
+        """Unit vectors along the major and the minor axis."""
+        x, y, z = self.polarization
+        candidates = (self._rejection(each) for each in (self.minor_axis or (z, x, y), (1, 0, 0)))
+        minor = next(each for each in candidates if math.hypot(*each) > 1e-6)
+        return [c / math.hypot(x, y, z) for c in (x, y, z)], [c / math.hypot(*minor) for c in minor]
+
+    def _rejection(self, vector: tuple[float, float, float]) -> list[float]:
+        pairs = list(zip(vector, self.polarization, strict=True))
+        along = sum(v * p for v, p in pairs) / sum(p * p for _, p in pairs)
+        return [v - along * p for v, p in pairs]

@@ -1,0 +1,187 @@
+"""The `targets` section: an atom or molecule, its states and its inner grid."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import model_validator
+
+from hacc_steps.config import geometry
+from hacc_steps.config.base import (
+    Count,
+    Energy,
+    Integer,
+    Length,
+    Lowered,
+    MisplacedKey,
+    Number,
+    PositiveCount,
+    Section,
+    find_file,
+    key,
+    within,
+)
+from hacc_steps.config.molden import molden_nuclei
+from hacc_steps.config.quantities import unit_size
+from hacc_steps.config.text import read_text
+
+INNER_ENERGY = 8.0
+Method = Literal["auto", "koopmans", "casci", "cisd", "mrcisd", "fci"]
+
+
+class Correlation(Section):
+    method: Annotated[Method, Lowered] = key(
+        "auto", "`auto` is full CI if that fits `size`, and MR-CISD otherwise."
+    )
+    frozen_core: Count | None = key(
+        None, "Orbitals kept doubly occupied. Default: the noble-gas cores, from 7 electrons on."
+    )
+    active_space: tuple[Count, PositiveCount] | None = key(
+        None, "`[electrons, orbitals]` of the neutral's complete-active-space reference."
+    )
+    references: list[str] | None = key(
+        None,
+        "Reference occupations of the neutral after the frozen core, such as `['2000', '0200']`."
+        " The ion's are these less one electron. Default: selected by weight.",
+    )
+    orbitals: PositiveCount | Literal["all"] | None = key(
+        None, "How many natural orbitals to keep after the frozen core. Default: about 40."
+    )
+    size: PositiveCount = key(
+        300_000, "The number of determinants per symmetry that automatic choices aim to stay under."
+    )
+
+
+class InnerGrid(Section):
+    radius: Length | None = key(None, "Where the orbitals end. Default: measured on them.", gt=0)
+    gauge_radius: Length | None = key(
+        None, "Where the length gauge ends. Default: measured on the densities.", gt=0
+    )
+    order: PositiveCount = key(12, "Polynomial order of the widest elements.", ge=4, le=24)
+    max_energy: Energy | None = key(
+        None, "The fastest electron to resolve. Default: 8 hartree, doubled as a run needs.", gt=0
+    )
+    refinement: Number = key(1.0, "Divides the width of the elements at the nuclei.", ge=0.2, le=8)
+    l_max: Count | None = key(None, "Highest l with exchange. Default: from the nuclei.", le=40)
+    orbital_l_max: Count | None = key(
+        None, "Highest l in the expansion of the orbitals. Default: from the nuclei.", le=120
+    )
+
+    enlarged: Literal["l_max", "gauge_radius"] | None = None  # Set by a convergence study.
+
+
+class Target(Section):
+    atoms: str | None = key(
+        None, "An element, `symbol x y z; ...`, or an .xyz file. Optional with `molden`."
+    )
+    unit: str | None = key(None, "`bohr` or `angstrom`. Required with coordinates written here.")
+    charge: Integer = key(0, "Charge of the target before ionization.", ge=-1)
+    multiplicity: PositiveCount | None = key(None, "2S + 1. Default: the lowest.")
+    basis: str | None = key(
+        None,
+        "A name known to PySCF or the Basis Set Exchange, or a file in NWChem format."
+        " Default: cc-pVXZ, extended for the ionic states.",
+    )
+    molden: str | None = key(None, "A Molden file whose orbitals replace Hartree-Fock.")
+    ionic_states: PositiveCount | None = key(
+        None, "How many to compute; degenerate components count singly. Default: the outer holes."
+    )
+    neutral_states: PositiveCount | None = key(
+        None, "Correlated states of the target in the basis. Default: the ground multiplet."
+    )
+    pseudo_states: Count = key(
+        0, "Orders of polarisation response added to every ionic state.", le=4
+    )
+    symmetry: bool = key(True, "Whether to use spatial symmetry.")
+    centre: tuple[Length, Length, Length] | None = key(
+        None, "The centre of the expansion. Default: the nuclei's mean, weighted by Z squared."
+    )
+    ci: Correlation = key(Correlation.model_construct(), "The quantum chemistry.")
+    grid: InnerGrid = key(InnerGrid.model_construct(), "The region that holds the orbitals.")
+
+    nuclei: list[geometry.Nucleus] = []
+    basis_text: str | None = None
+    molden_text: str | None = None
+
+    @classmethod
+    def prepare(cls, data: dict[str, Any], folders: list[Path]) -> dict[str, Any]:
+        unit = str(data["unit"]) if "unit" in data else None
+        if unit:
+            within("unit", lambda: unit_size(unit, "length"))
+        if "basis" in data and (basis_file := find_file(data["basis"], folders)):
+            data |= {"basis_text": read_text(basis_file), "basis": "from a file"}
+        if "molden" in data:
+            if clash := {"atoms", "basis"} & data.keys():
+                raise MisplacedKey(clash.pop(), "the Molden file gives this; remove the key")
+            if not (molden_file := find_file(data["molden"], folders)):
+                raise MisplacedKey("molden", f"there is no file {data['molden']!r}")
+            text = read_text(molden_file)
+            return data | {
+                "molden_text": text,
+                "nuclei": within("molden", lambda: molden_nuclei(text)),
+            }
+        if not isinstance(atoms := data.get("atoms"), str | int | list):
+            raise MisplacedKey("atoms", "is required: an element, 'symbol x y z; ...' or a file")
+        atoms = "; ".join(map(str, atoms)) if isinstance(atoms, list) else str(atoms)
+        if path := find_file(atoms, folders):
+            nuclei = within("atoms", lambda: geometry.parse_xyz(read_text(path), unit))
+        elif atoms.lower().strip().endswith(".xyz"):
+            raise MisplacedKey("atoms", f"there is no file {atoms!r} beside the config")
+        else:
+            nuclei = within("atoms", lambda: geometry.parse_inline(atoms, unit))
+        return data | {"atoms": atoms, "nuclei": nuclei}
+
+    @property
+    def electrons(self) -> int:
+        return sum(nucleus[0] for nucleus in self.nuclei) - self.charge
+
+    @property
+    def twice_spin(self) -> int:
+        return self.electrons % 2 if self.multiplicity is None else self.multiplicity - 1
+
+    @property
+    def frozen_core(self) -> int:
+        if self.ci.frozen_core is not None:
+            return self.ci.frozen_core
+        cores = sum(geometry.core_orbitals(nucleus[0]) for nucleus in self.nuclei)
+        # A closed shell that is the outermost one, as in Na+, must stay free to ionize.
+        if self.electrons - 2 * cores < max(1, self.twice_spin):
+            cores = sum(
+                geometry.core_orbitals(2 * geometry.core_orbitals(n[0]) or 1) for n in self.nuclei
+            )
+        return cores if self.electrons > max(6, 2 * cores + self.twice_spin - 1) else 0
+
+    @property
+    def valence_orbitals(self) -> int:
+        return (self.electrons + self.twice_spin) // 2 - self.frozen_core
+
+    @model_validator(mode="after")
+    def _is_possible(self) -> Self:
+        if self.electrons < 1:
+            raise MisplacedKey("charge", "leaves no electron to ionize; lower it")
+        if self.twice_spin > self.electrons or (self.electrons - self.twice_spin) % 2:
+            possible = ", ".join(map(str, range(self.electrons % 2 + 1, self.electrons + 2, 2)[:3]))
+            raise MisplacedKey(
+                "multiplicity", f"is impossible with {self.electrons} electrons; use {possible}"
+            )
+        correlated = self.electrons - 2 * self.frozen_core
+        if correlated < max(1, self.twice_spin):
+            raise MisplacedKey("ci", "frozen_core leaves too few electrons; lower it")
+        if correlated == 1 and (self.ionic_states or 1) > 1:
+            raise MisplacedKey("ionic_states", "this ion has one state only; use 1")
+        self._check_references(correlated)
+        return self
+
+    def _check_references(self, correlated: int) -> None:
+        if self.ci.active_space and self.ci.references:
+            raise MisplacedKey("ci", "give active_space or references, not both")
+        if self.ci.active_space:
+            electrons, orbitals = self.ci.active_space
+            if not 0 < electrons <= min(correlated, 2 * orbitals) or (correlated - electrons) % 2:
+                raise MisplacedKey(
+                    "ci", f"active_space must leave closed shells of the {correlated} electrons"
+                )
+        for reference in self.ci.references or []:
+            if set(reference) - set("012") or sum(map(int, reference)) != correlated:
+                raise MisplacedKey(
+                    "ci", f"reference {reference!r} must be digits 0-2 that sum to {correlated}"
+                )

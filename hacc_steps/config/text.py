@@ -1,0 +1,68 @@
+"""Reading text and numbers as people save them."""
+
+import codecs
+import difflib
+import math
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from hacc_steps.errors import InputError
+
+NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?"
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Typographic minus signs and spaces, as they arrive when text is copied from a paper.
+_PLAIN = str.maketrans("\u2212\u2013\u00a0\u2009\u202f", "--   ", "\ufeff\u200b\x1a")
+
+
+def read_text(path: Path) -> str:
+    try:
+        return decode(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
+def decode(data: bytes) -> str:
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and data.count(0) > len(data) // 4:
+        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        # The signs that matter here (micro, angstrom, degree, square) are all in this code page.
+        text = data.decode("cp1252", errors="replace")
+    return re.sub(r"\r+\n?", "\n", text).translate(_PLAIN)
+
+
+def number(value: object) -> float:
+    """A finite number, also with a Fortran exponent."""
+    text = str(value).translate(_PLAIN).strip()
+    if not re.fullmatch(NUMBER, text):
+        hint = "; write the decimal mark as a point" if re.search(r"\d,\d", text) else ""
+        raise InputError(f"{text!r} is not a number{hint}")
+    result = float(text.lower().replace("d", "e"))
+    if not math.isfinite(result):
+        raise InputError(f"{text!r} is too large")
+    return result
+
+
+def columns(line: str) -> list[str]:
+    """Split a row at white space, semicolons or commas, but not at decimal commas."""
+    line = line.strip().replace('"', "")
+    fields = [each for each in re.split(r"[\s;]+", line) if each]
+    if len(fields) == 1 or any(each.endswith(",") or each.startswith(",") for each in fields):
+        return [each for each in re.split(r"[\s;,]+", line) if each]
+    return fields
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    options = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(word.lower(), options, n=1, cutoff=0.6)
+    if close:
+        return f"did you mean {options[close[0]]!r}?"
+    return "choose from " + ", ".join(list(options.values())[:24])

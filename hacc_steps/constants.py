@@ -1,0 +1,11 @@
+"""Atomic units in laboratory units (CODATA 2018)."""
+
+HARTREE_IN_EV = 27.211386245988
+BOHR_IN_ANGSTROM = 0.529177210903
+TIME_IN_FS = 2.4188843265857e-2
+FIELD_IN_V_PER_M = 5.14220674763e11
+SPEED_OF_LIGHT = 137.035999084
+# The cycle-averaged intensity of a linearly polarised field of amplitude 1.
+INTENSITY_IN_W_PER_CM2 = 3.50944552e16
+BOHR_IN_CM = BOHR_IN_ANGSTROM * 1e-8
+AREA_IN_MB = BOHR_IN_CM**2 * 1e18

@@ -1,0 +1,58 @@
+"""<A|H|B> between states from which an electron may have been removed.
+
+This is how the three-particle density matrix and the five-index Dyson tensor enter: already
+contracted with the integrals, and exact also where the CI space is truncated.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from hacc_steps.numerics.records import Array
+from hacc_steps.states.determinants import keys_of
+from hacc_steps.states.hamiltonian import DeterminantHamiltonian, OrbitalHamiltonian
+
+_BATCH = 24
+
+
+@dataclass
+class Vectors:
+    determinants: Array
+    coefficients: sparse.csr_array  # [determinant, vector]
+
+
+def single(determinants: Array, coefficients: Array) -> Vectors:
+    return Vectors(determinants, sparse.csr_array(coefficients[:, None]))
+
+
+def annihilated(determinants: Array, coefficients: Array, spin: int, orbitals: int) -> Vectors:
+    """a_p,spin |state> for every orbital p."""
+    row, position = np.nonzero(determinants % 2 == spin)
+    others = np.arange(determinants.shape[1] - 1)
+    remainders = determinants[row[:, None], others + (others >= position[:, None])]
+    _, first, inverse = np.unique(keys_of(remainders), return_index=True, return_inverse=True)
+    entries = (coefficients[row] * (-1.0) ** position, (inverse, determinants[row, position] // 2))
+    return Vectors(remainders[first], sparse.csr_array(entries, shape=(len(first), orbitals)))
+
+
+def sandwich(hamiltonian: OrbitalHamiltonian, bras: list[Vectors], kets: list[Vectors]) -> Array:
+    """H is applied to the bras, on the union of all determinants."""
+    determinants = np.vstack([each.determinants for each in bras + kets])
+    _, first, inverse = np.unique(keys_of(determinants), return_index=True, return_inverse=True)
+    determinants = determinants[first]
+    merge = sparse.eye_array(len(first), format="csc")[:, inverse].tocsr()
+    vectors = merge @ sparse.block_diag([each.coefficients for each in bras + kets], format="csr")
+    count = sum(each.coefficients.shape[1] for each in bras)
+    result = np.zeros((count, vectors.shape[1] - count))
+    irreps = np.bitwise_xor.reduce(hamiltonian.irreps[determinants // 2], axis=1)
+    for irrep in np.unique(irreps):
+        rows = np.flatnonzero(irreps == irrep)
+        left, right = vectors[rows][:, :count].tocsc(), vectors[rows][:, count:]
+        present = np.flatnonzero(np.diff(left.indptr))
+        if not (len(present) and right.nnz):
+            continue
+        operator = DeterminantHamiltonian(hamiltonian, determinants[rows])
+        for batch in np.array_split(present, -(-len(present) // _BATCH)):
+            result[batch] += (right.T @ (operator @ left[:, batch].toarray())).T
+    return result

@@ -1,0 +1,1 @@
+"""Stage 4: the Hamiltonian of the inner region, for all ionic states of a target."""

@@ -1,0 +1,261 @@
+"""The matrices of `record`, in the notation of `densities.record`, for test functions f and g:
+
+    field[I f, J g]    = delta_IJ (E_I <f|g> + h_fg) + direct_lm (fg|lm) - exchange_lm (fm|lg)
+    coupling[I f, Phi] = h_fk <I,k|Phi> + (fk|lm) <I_s|E_lm a_ks|Phi>
+
+The frozen core adds its mean field to h.
+"""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from hacc_steps.densities.record import Densities
+from hacc_steps.integrals.adapted import Adapted, inner_functions, partial_waves
+from hacc_steps.integrals.coulomb import CoulombIntegrals
+from hacc_steps.integrals.exchange import add_exchange
+from hacc_steps.integrals.one_body import active_positions, collect_operators
+from hacc_steps.integrals.record import Block, Integrals
+from hacc_steps.numerics.harmonics import flat_index
+from hacc_steps.numerics.records import Array
+from hacc_steps.numerics.symmetry import Species
+from hacc_steps.projection.record import Projection
+from hacc_steps.states.record import System
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Assembly:
+    """A block under construction, with its functions on plain products."""
+
+    block: Block
+    waves: Adapted
+    wave_vectors: Array  # [wave, channel, inner harmonic]
+    orbital_vectors: Array  # [inner function, channel, orbital]
+    neutral_vectors: Array  # [inner function, neutral]
+    dyson: Array  # <I, k|inner function> as [inner function, channel, orbital]
+
+    @property
+    def inner(self) -> int:
+        return len(self.orbital_vectors)
+
+    @property
+    def grid_field(self) -> Array:
+        return self.block.field[self.inner :, self.inner :]
+
+    def add(self, target: Array, channel: int, on_grid: Array, on_orbitals: Array) -> None:
+        """Add [harmonic, r, column] and [orbital, column] of one channel to the test rows."""
+        waves = np.flatnonzero(self.wave_vectors[:, channel].any(axis=1))
+        points = on_grid.shape[1]
+        rows = self.inner + (waves[:, None] * points + np.arange(points)).ravel()
+        target[rows] += np.tensordot(self.wave_vectors[waves, channel], on_grid, 1).reshape(
+            len(rows), self.inner
+        )
+        target[: self.inner] += self.orbital_vectors[:, channel] @ on_orbitals
+
+
+def compute_integrals(system: System, projection: Projection, densities: Densities) -> Integrals:
+    region = projection.region
+    inner, waves = inner_functions(system), partial_waves(system, region.l_max, region.m_max)
+    assemblies = [
+        _start(system, projection, densities, each, inner[each], waves[each]) for each in waves
+    ]
+    coulomb = CoulombIntegrals(system, projection)
+    core = np.zeros((system.orbitals, system.orbitals))
+    core[: system.core_orbitals, : system.core_orbitals] = np.eye(system.core_orbitals)
+    core = np.multiply.outer(np.eye(system.channels), core)
+    direct, exchange = (_padded(system, each, 2) for each in (densities.direct, densities.exchange))
+    log.info("direct potentials of %d species", len(assemblies))
+    _add_local(system, coulomb, direct + 2 * core, assemblies)
+    log.info("exchange")
+    add_exchange(
+        system,
+        coulomb,
+        exchange + core,
+        [(a.waves.level, a.wave_vectors, a.grid_field) for a in assemblies],
+    )
+    log.info("coupling to the inner space")
+    for irrep in np.unique(coulomb.harmonic_irreps):
+        _add_orbital_columns(system, projection, densities, coulomb, irrep, assemblies)
+    for each in assemblies:
+        field = each.block.field
+        field[: each.inner, each.inner :] = field[each.inner :, : each.inner].T
+    operators = collect_operators(system, projection, densities)
+    return Integrals(system, region, operators, [each.block for each in assemblies])
+
+
+def _padded(system: System, tensor: Array, indices: int) -> Array:
+    """Zeros for the frozen core in the last few indices."""
+    return np.pad(
+        tensor, [(0, 0)] * (tensor.ndim - indices) + [(system.core_orbitals, 0)] * indices
+    )
+
+
+def _start(
+    system: System,
+    projection: Projection,
+    densities: Densities,
+    species: Species,
+    inner: Adapted,
+    waves: Adapted,
+) -> Assembly:
+    """Everything that needs no two-electron integral."""
+    region, channels, n = projection.region, system.channels, system.orbitals
+    vectors = inner.matrix().toarray()
+    active = vectors[active_positions(system, densities)]
+    overlap_columns = densities.inner_overlap @ active
+    dyson = overlap_columns[: channels * densities.orbitals].T.reshape(
+        len(inner), channels, densities.orbitals
+    )
+    wave_vectors = (
+        waves.matrix()
+        .toarray()
+        .T.reshape(len(waves), channels, -1)[:, :, flat_index(region.harmonics)]
+    )
+    orbital_vectors = vectors[: channels * n].T.reshape(len(inner), channels, n)
+    on_grid = projection.orbitals[np.isin(flat_index(projection.lm), flat_index(region.harmonics))]
+    size = len(waves) * region.points
+    orbital_overlap = np.tensordot(
+        np.tensordot(wave_vectors, on_grid, 1), orbital_vectors, ([1, 3], [1, 2])
+    )
+    block = Block(
+        species=species,
+        inner_level=inner.level,
+        wave_level=waves.level,
+        inner_overlap=active.T @ overlap_columns,
+        inner_hamiltonian=active.T @ densities.inner_hamiltonian @ active,
+        orbital_overlap=orbital_overlap.reshape(size, len(inner)),
+        field=np.zeros((len(inner) + size,) * 2),
+        coupling=np.zeros((len(inner) + size, len(inner))),
+    )
+    result = Assembly(
+        block,
+        waves,
+        wave_vectors,
+        orbital_vectors,
+        vectors[channels * n :].T,
+        _padded(system, dyson, 1),
+    )
+    energies = np.array([level.energy for level in system.ions])
+    diagonal = energies[waves.level, None] + np.outer(waves.l * (waves.l + 1) / 2, projection.r**-2)
+    result.grid_field[:] = np.kron(np.eye(len(waves)), region.grid.kinetic[:-1, :-1]) + np.diag(
+        diagonal.ravel()
+    )
+    own_energy = np.where(inner.level >= 0, energies[inner.level], 0)
+    block.field[:, : len(inner)] = (
+        np.vstack([np.eye(len(inner)), block.orbital_overlap]) * own_energy
+    )
+    return result
+
+
+def _add_local(
+    system: System, coulomb: CoulombIntegrals, direct: Array, assemblies: list[Assembly]
+) -> None:
+    potentials = coulomb.local_potentials(direct)
+    points = np.arange(len(potentials))
+    for each in assemblies:
+        count = len(each.waves)
+        waves = sparse.csr_array(each.wave_vectors.reshape(count, -1)).tocoo()
+        channel, harmonic = np.divmod(waves.col, each.wave_vectors.shape[2])
+        collect = sparse.csr_array((waves.data, (waves.row, np.arange(waves.nnz))))
+        angular = coulomb.gaunt[harmonic[:, None], :, harmonic]
+        for i in points:
+            products = np.einsum("abm,abm->ab", potentials[i][np.ix_(channel, channel)], angular)
+            each.grid_field[i :: len(points), i :: len(points)] += collect @ (collect @ products).T
+
+
+def _add_orbital_columns(
+    system: System,
+    projection: Projection,
+    densities: Densities,
+    coulomb: CoulombIntegrals,
+    irrep: int,
+    assemblies: list[Assembly],
+) -> None:
+    """The part of `field` and `coupling` in which the test electron has this irrep."""
+    own_harmonics, own_orbitals = coulomb.harmonic_irreps == irrep, system.orbital_irreps == irrep
+    on_grid, on_orbitals = coulomb.three_orbital(irrep)
+    integrals = np.vstack(
+        [
+            on_grid.reshape(-1, on_grid.shape[2])
+            if on_grid.size
+            else np.zeros((own_harmonics.sum() * len(coulomb.r), 0)),
+            on_orbitals,
+        ]
+    )
+    del on_grid
+    k, pair = coulomb.triples(irrep)
+    l, m = coulomb.pairs[0][pair], coulomb.pairs[1][pair]
+    column = np.full((system.orbitals,) * 3, -1)
+    column[k, l, m] = column[k, m, l] = np.arange(len(k))
+
+    def mean_field(direct: Array, exchange: Array) -> Array:
+        """The triples of delta_kq direct_lm - delta_mq exchange_lk, from tensors [q, l, m] each."""
+        swapped = direct[:, k, m, l] - exchange[:, l, m, k]
+        return direct[:, k, l, m] - exchange[:, m, l, k] + swapped * (l != m)
+
+    core = np.multiply.outer(
+        np.eye(system.orbitals), np.diag(np.arange(system.orbitals) < system.core_orbitals)
+    )
+    core = core.astype(float)
+    bare = projection.hamiltonian_on_grid[own_harmonics].reshape(-1, system.orbitals)
+    screened = np.vstack([bare, projection.hamiltonian[own_orbitals]])
+    screened += integrals @ mean_field(2 * core, core).T
+
+    def spread(rows: Array) -> tuple[Array, Array]:
+        grid = np.zeros((len(own_harmonics), len(coulomb.r), rows.shape[1]))
+        orbitals = np.zeros((system.orbitals, rows.shape[1]))
+        grid[own_harmonics] = rows[: len(bare)].reshape(-1, *grid.shape[1:])
+        orbitals[own_orbitals] = rows[len(bare) :]
+        return grid, orbitals
+
+    for channel in range(system.channels):
+        members = [
+            each
+            for each in assemblies
+            if each.inner and each.block.species[1] == irrep ^ system.channel_irreps[channel]
+        ]
+        if not members:
+            continue
+        direct, exchange = (
+            _padded(system, each[channel], 2) for each in (densities.direct, densities.exchange)
+        )
+        pairs = _pair_triples(system, densities, channel, column)
+        neutral = coulomb.packed(_padded(system, densities.dyson3[:, channel], 3))[:, k, pair]
+        for each in members:
+            vectors = each.orbital_vectors
+            mean = mean_field(
+                np.tensordot(vectors, direct, (1, 0)), np.tensordot(vectors, exchange, (1, 0))
+            )
+            # An electron added to a frozen orbital gives no state at all.
+            exists = vectors[:, :, system.core_orbitals :].any(axis=(1, 2))
+            correlated = (
+                each.neutral_vectors @ neutral - (pairs @ vectors.reshape(each.inner, -1).T).T
+            )
+            field = integrals @ mean.T
+            coupling = (
+                field * exists + integrals @ correlated.T + screened @ each.dyson[:, channel].T
+            )
+            each.add(
+                each.block.field[:, : each.inner],
+                channel,
+                *spread(field + screened @ vectors[:, channel].T),
+            )
+            each.add(each.block.coupling, channel, *spread(coupling))
+
+
+def _pair_triples(
+    system: System, densities: Densities, channel: int, column: Array
+) -> sparse.csr_array:
+    """pair(channel, J)[q, k, l, m] as [triple, (J q)]."""
+    parts, core = [], system.core_orbitals
+    for other in range(system.channels):
+        (q, k, l, m), values = densities.pair_elements(channel, other)
+        triple = column[k + core, l + core, m + core]
+        kept = triple >= 0
+        shape = (column.max() + 1, system.orbitals)
+        parts.append(sparse.csr_array((values[kept], (triple[kept], q[kept] + core)), shape=shape))
+    return sparse.hstack(parts, format="csr")

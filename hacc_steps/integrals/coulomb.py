@@ -1,0 +1,138 @@
+"""Two-electron integrals of the inner region, through the multipole expansion of 1 / r12.
+
+A *test function* f is a grid function (harmonic, r) or an orbital. Everything with a numerical
+electron in it is integrated on the same grid, so that near-dependent combinations of the two
+kinds cancel their errors.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from hacc_steps.numerics.harmonics import evaluate, harmonic_set, sphere_quadrature
+from hacc_steps.numerics.records import Array
+from hacc_steps.projection.compute import nuclear_potential
+from hacc_steps.projection.record import Projection
+from hacc_steps.states.frame import flip_signs
+from hacc_steps.states.record import System
+
+
+class CoulombIntegrals:
+    def __init__(self, system: System, projection: Projection) -> None:
+        self.system, self.region, self.r = system, projection.region, projection.r
+        region, symmetry = self.region, system.symmetry
+        present = abs(projection.orbitals).max(axis=(1, 2)) > 1e-11
+        l_orbital, m_orbital = abs(projection.lm[present]).max(axis=0)
+        highest = min(region.l_max + l_orbital, max(l_orbital, 2 * region.l_max))
+        is_axial = symmetry.rotations == "about_z"
+        self.multipoles = harmonic_set(highest, region.m_max + m_orbital if is_axial else None)
+        self.directions, self.weights = sphere_quadrature(
+            highest + 2 * max(l_orbital, region.l_max),
+            2 * (region.m_max + m_orbital) if is_axial else None,
+        )
+        self.harmonic_values = evaluate(region.harmonics, self.directions)
+        self.multipole_values = evaluate(self.multipoles, self.directions)
+        # [r, direction, orbital], with the radial weight in it.
+        self.orbital_values = evaluate(
+            projection.lm[present], self.directions
+        ).T @ projection.orbitals[present].transpose(1, 0, 2)
+        self.kernels = [region.grid.coulomb_kernel(degree) for degree in range(highest + 1)]
+        self.harmonic_irreps = symmetry.harmonic_irreps(region.harmonics)
+        self.pairs = np.tril_indices(system.orbitals)
+        self.pair_irreps = (
+            system.orbital_irreps[self.pairs[0]] ^ system.orbital_irreps[self.pairs[1]]
+        )
+
+    @cached_property
+    def _wedge(self) -> tuple[Array, Array]:
+        """One direction of each set of symmetry-equivalent ones, with the weight of the set."""
+        rounded = np.round(self.directions, 9) + 0.0
+        code = np.array([1.0, np.pi, np.pi**2])
+        images = [rounded]
+        for flip in self.system.symmetry.flips:
+            images += [each * flip_signs(flip) for each in images]
+        _, first, inverse = np.unique(
+            np.max(np.array(images) @ code, axis=0).round(8), return_index=True, return_inverse=True
+        )
+        return first, np.bincount(inverse, self.weights)
+
+    @cached_property
+    def pair_potentials(self) -> Array:
+        """The potential of each pair density phi_l phi_m, as [r, multipole, pair]."""
+        wedge, weights = self._wedge
+        allowed = self.system.symmetry.harmonic_irreps(self.multipoles)[:, None] == self.pair_irreps
+        projector = self.multipole_values[:, wedge] * weights
+        result = np.empty((len(self.r), *allowed.shape))
+        for i, values in enumerate(self.orbital_values[:, wedge]):
+            result[i] = projector @ (values[:, self.pairs[0]] * values[:, self.pairs[1]]) * allowed
+        for degree, kernel in enumerate(self.kernels):
+            rows = self.multipoles[:, 0] == degree
+            result[:, rows] = np.tensordot(kernel, result[:, rows], 1)
+        return result
+
+    def packed(self, matrices: Array) -> Array:
+        """Fold the last two orbital indices into pairs, for contraction with the integrals."""
+        l, m = self.pairs
+        return matrices[..., l, m] + matrices[..., m, l] * (l != m)
+
+    def triples(self, irrep: int) -> tuple[Array, Array]:
+        """The orbitals k and pairs lm for which (f k|l m) can be non-zero, if f has this irrep."""
+        k, pair = np.nonzero(self.system.orbital_irreps[:, None] ^ self.pair_irreps == irrep)
+        return k, pair
+
+    def three_orbital(self, irrep: int) -> tuple[Array, Array]:
+        """(f k|l m) as [harmonic, r, triple] and [orbital, triple], for the f of one irrep."""
+        wedge, weights = self._wedge
+        orbital_irreps = self.system.orbital_irreps
+        harmonics = self.harmonic_values[self.harmonic_irreps == irrep][:, wedge] * weights
+        k, pair = self.triples(irrep)
+        on_grid = np.empty((len(harmonics), len(self.r), len(k)))
+        on_orbitals = np.zeros(((orbital_irreps == irrep).sum(), len(k)))
+        multipole_irreps = self.system.symmetry.harmonic_irreps(self.multipoles)
+        for other in np.unique(orbital_irreps):
+            pairs = np.flatnonzero(self.pair_irreps == irrep ^ other)
+            rows = np.flatnonzero(multipole_irreps == irrep ^ other)
+            multipoles = self.multipole_values[np.ix_(rows, wedge)].T
+            columns = np.flatnonzero(orbital_irreps[k] == other)
+            for i, values in enumerate(self.orbital_values[:, wedge]):
+                tests = np.vstack([harmonics, values[:, orbital_irreps == irrep].T * weights])
+                products = tests[:, None] * values[:, orbital_irreps == other].T
+                moments = products.reshape(-1, len(wedge)) @ multipoles
+                block = moments @ self.pair_potentials[i][np.ix_(rows, pairs)]
+                block = block.reshape(len(tests), len(columns))
+                on_grid[:, i, columns] = block[: len(harmonics)]
+                on_orbitals[:, columns] += block[len(harmonics) :]
+        return on_grid, on_orbitals
+
+    def local_potentials(self, direct: Array) -> Array:
+        """Electronic and nuclear potential [r, bra channel, ket channel, multipole]."""
+        result = np.tensordot(self.packed(direct), self.pair_potentials, (2, 2)).transpose(
+            2, 0, 1, 3
+        )
+        channels, highest = np.arange(len(direct)), self.multipoles[-1, 0]
+        for i, r in enumerate(self.r):
+            potential = nuclear_potential(self.system, r, self.directions, highest)
+            result[i, channels, channels] += self.multipole_values @ (self.weights * potential)
+        return result
+
+    @cached_property
+    def gaunt(self) -> Array:
+        """<harmonic|multipole|harmonic>, as [harmonic, multipole, harmonic]."""
+        weighted = self.harmonic_values * self.weights
+        return np.array(
+            [each * self.multipole_values @ self.harmonic_values.T for each in weighted]
+        )
+
+    def mixed_moments(self, degree: int) -> Array:
+        """The integrals of Y_harmonic Y_multipole phi_k over angles, as [harmonic, multipole, k, r]."""
+        wedge, weights = self._wedge
+        rows = self.multipoles[:, 0] == degree
+        products = (self.harmonic_values[:, wedge] * weights)[:, None] * self.multipole_values[
+            rows
+        ][:, wedge]
+        irreps = self.harmonic_irreps[:, None] ^ self.system.symmetry.harmonic_irreps(
+            self.multipoles[rows]
+        )
+        moments = np.tensordot(products, self.orbital_values[:, wedge], (2, 1))
+        allowed = irreps[:, :, None, None] == self.system.orbital_irreps
+        return np.ascontiguousarray((moments * allowed).transpose(0, 1, 3, 2))

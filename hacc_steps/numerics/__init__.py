@@ -1,0 +1,1 @@
+"""Mathematics that every stage shares: harmonics, symmetry, radial grids, Coulomb waves."""

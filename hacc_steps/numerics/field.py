@@ -1,0 +1,146 @@
+"""The laser field. The electron's charge is -1: H = (p + A)^2 / 2, and E = -dA/dt.
+
+A pulse has the vector potential A0 f(t) [major sin(phase) - ellipticity minor cos(phase)], with
+A0 = E0 / omega and phase = omega t (1 + chirp t / (2 half_length)) + cep.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from hacc_steps.config.pulse import GAUSSIAN_CUT, Pulse
+from hacc_steps.numerics.records import Array
+
+
+class Shape:
+    """One pulse: `evaluate(t)` gives A and E as [2, time, xyz]."""
+
+    def __init__(self, pulse: Pulse) -> None:
+        self.pulse = pulse
+        self.evaluate: Callable[[Array], Array]
+        if pulse.table:
+            self._tabulate(np.array(pulse.table))
+            return
+        self.start, self.stop = pulse.delay - pulse.half_length, pulse.delay + pulse.half_length
+        self.frequency = pulse.frequency
+        self.highest_frequency = (
+            pulse.frequency * (1 + abs(pulse.chirp)) + np.pi / pulse.half_length
+        )
+        self.evaluate = self._analytic
+
+    def _envelope(self, x: Array) -> tuple[Array, Array]:
+        """Its value and slope, for x from -1 to 1."""
+        pulse = self.pulse
+        if pulse.envelope == "gaussian":
+            value, edge = np.exp(-((GAUSSIAN_CUT * x) ** 2)), np.exp(-(GAUSSIAN_CUT**2))
+            return (value - edge) / (1 - edge), -2 * GAUSSIAN_CUT**2 * x * value / (1 - edge)
+        power, ramp = 2, pulse.ramp * pulse.period / pulse.half_length
+        if pulse.envelope != "flat_top":
+            power, ramp = int(pulse.envelope[3:]), 1.0
+        angle = np.pi / 2 * np.sign(x) * np.maximum(abs(x) - 1 + ramp, 0) / ramp
+        return np.cos(angle) ** power, -power * np.pi / (2 * ramp) * np.cos(angle) ** (
+            power - 1
+        ) * np.sin(angle)
+
+    def _analytic(self, times: Array) -> Array:
+        pulse = self.pulse
+        x = np.clip((times - pulse.delay) / pulse.half_length, -1, 1)
+        envelope, slope = self._envelope(x)
+        carrier = np.exp(
+            1j * (pulse.frequency * pulse.half_length * x * (1 + pulse.chirp * x / 2) + pulse.cep)
+        )
+        rate = slope / pulse.half_length + 1j * pulse.frequency * (1 + pulse.chirp * x) * envelope
+        major, minor = np.array(pulse.axes)
+        vector = pulse.amplitude / pulse.frequency * (-1j * major - pulse.ellipticity * minor)
+        return np.multiply.outer(np.array([envelope, -rate]) * carrier * (abs(x) < 1), vector).real
+
+    def _tabulate(self, table: Array) -> None:
+        from scipy.interpolate import CubicSpline
+
+        times, field = table[:, 0] + self.pulse.delay, table[:, 1:]
+        if field.shape[1] == 1:
+            field = field * np.array(self.pulse.axes[0])
+        self.start, self.stop = times[0], times[-1]
+        # The config admits only a small residual of A; it is removed as a constant field.
+        offset = CubicSpline(times, field).integrate(self.start, self.stop) / (
+            self.stop - self.start
+        )
+        spline = CubicSpline(times, field - offset)
+        integral = spline.antiderivative()
+
+        def evaluate(at: Array) -> Array:
+            inside = (at > self.start) & (at < self.stop)
+            return np.array([-integral(at), spline(at)]) * inside[:, None]
+
+        self.evaluate = evaluate
+        uniform = np.linspace(self.start, self.stop, 2 * len(times))
+        power = np.cumsum(
+            (abs(np.fft.rfft(spline(uniform), 4 * len(uniform), axis=0)) ** 2).sum(axis=1)
+        )
+        frequencies = 2 * np.pi * np.fft.rfftfreq(4 * len(uniform), uniform[1] - uniform[0])
+        self.frequency, self.highest_frequency = np.interp(
+            [0.5, 0.9999], power / power[-1], frequencies
+        )
+
+
+class Field:
+    """A sum of pulses, seen from the frame body = rotation @ lab."""
+
+    def __init__(self, pulses: list[Pulse], rotation: Array | None = None) -> None:
+        self.shapes = [Shape(pulse) for pulse in pulses]
+        self.rotation = np.eye(3) if rotation is None else rotation
+        self.start = float(min(shape.start for shape in self.shapes))
+        self.stop = float(max(shape.stop for shape in self.shapes))
+        self.lowest_frequency = float(min(shape.frequency for shape in self.shapes))
+        self.highest_frequency = float(max(shape.highest_frequency for shape in self.shapes))
+
+    def __call__(self, times: Array) -> Array:
+        """A and E, as [2, time, xyz]."""
+        return np.sum([shape.evaluate(times) for shape in self.shapes], axis=0) @ self.rotation.T
+
+    def drift(self, times: Array) -> tuple[Array, Array]:
+        """The integrals of A and of A^2 / 2 from the last of these closely spaced times."""
+        nodes, weights = np.polynomial.legendre.leggauss(5)
+        steps = np.diff(times)[:, None] / 2
+        potential = self((times[:-1, None] + steps * (1 + nodes)).ravel())[0].reshape(
+            -1, len(nodes), 3
+        )
+        integrand = np.concatenate(
+            [potential, (potential**2).sum(axis=2, keepdims=True) / 2], axis=2
+        )
+        total = np.vstack([np.zeros(4), np.cumsum(steps * (weights @ integrand), axis=0)])
+        total -= total[-1]
+        return total[:, :3], total[:, 3]
+
+    @cached_property
+    def _times(self) -> Array:
+        periods = (self.stop - self.start) * self.highest_frequency / (2 * np.pi)
+        return np.linspace(self.start, self.stop, int(min(32 * periods, 1e6)) + 2)
+
+    @cached_property
+    def peaks(self) -> tuple[float, float, float]:
+        """The largest vector potential, field and excursion."""
+        vectors = (*self(self._times), self.drift(self._times)[0])
+        potential, field, excursion = (
+            float(np.linalg.norm(each, axis=1).max()) for each in vectors
+        )
+        return potential, field, excursion
+
+    @cached_property
+    def directions(self) -> Array:
+        """Orthonormal rows that span the field."""
+        _, values, vectors = np.linalg.svd(self(self._times)[0], full_matrices=False)
+        vectors = vectors[values > 1e-9 * values[0]]
+        axes = abs(vectors).max(axis=0) > 1e-9
+        if axes.sum() == len(vectors):
+            return np.eye(3)[axes]
+        return vectors * axes * np.sign(vectors @ np.array([0.1, 0.01, 1.0]))[:, None]
+
+    @property
+    def max_energy(self) -> float:
+        """Rescattering reaches 10 Up; add two photons, or seven if they are small."""
+        ponderomotive = self.peaks[0] ** 2 / 4
+        return (
+            10 * ponderomotive + 2 * self.highest_frequency + min(5 * self.highest_frequency, 0.6)
+        )

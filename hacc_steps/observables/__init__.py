@@ -1,0 +1,1 @@
+"""Stage 7: spectra, levels, cross sections and rates."""

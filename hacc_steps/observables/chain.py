@@ -1,0 +1,183 @@
+"""The resolvent of H0 inside the surface, with exact Coulomb boundary conditions, at many energies.
+
+The grid is cut into slices, and each is diagonalised once. An energy then costs only a
+block-tridiagonal elimination over the points between the slices, as in R-matrix propagation
+(Baluja, Burke and Morgan, Comput. Phys. Commun. 27, 299).
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from hacc_steps.numerics.coulomb import boundary_slopes
+from hacc_steps.numerics.radial import RadialGrid
+from hacc_steps.numerics.records import Array
+from hacc_steps.propagation.discretisation import Discretisation, Sector
+
+_SLICE_SIZE = 300
+_WORK_ELEMENTS = 4_000_000
+
+
+@dataclass
+class Slice:
+    energies: Array
+    coupling: Array  # [state, the waves at the inner cut and then at the outer cut]
+    vectors: Array | None = None  # [(wave, point), state]
+
+
+@dataclass
+class Sources:
+    """Columns of a right-hand side, in the chain's own basis."""
+
+    slices: list[Array]
+    cuts: list[Array]
+
+
+class Chain:
+    def __init__(
+        self, model: Discretisation, grid: RadialGrid, l: Array, thresholds: Array
+    ) -> None:
+        self.model, self.grid, self.l, self.thresholds = model, grid, l, thresholds
+        self.slices: list[Slice] = []
+        self.cuts: list[int] = []
+        self.local = np.zeros((grid.size, len(l), len(l)))
+        self.local[:, np.arange(len(l)), np.arange(len(l))] = (
+            model.potential(grid, l).T + thresholds
+        )
+
+    @classmethod
+    def coupled(cls, model: Discretisation, grid: RadialGrid, sector: Sector) -> "Chain":
+        waves = sector.waves
+        chain = cls(
+            model, grid, waves.l[sector.coupled], model.thresholds[waves.level[sector.coupled]]
+        )
+        chain.local += np.tensordot(model.multipole_profiles(grid).T, sector.multipoles, 1)
+        ends = [element.first for element in grid.elements if element.first >= model.bridge]
+        stride = max(1, _SLICE_SIZE // (len(chain.l) * max(grid.orders)))
+        chain.cuts = [*ends[::stride], grid.size - 1]
+        chain.slices = [Slice(sector.energies, sector.bridge)]
+        chain.slices += [chain._diagonalise(a + 1, b, [a, b]) for a, b in pairwise(chain.cuts)]
+        return chain
+
+    @classmethod
+    def free(cls, model: Discretisation, grid: RadialGrid, l: int) -> "Chain":
+        """One wave, with energies counted from its threshold."""
+        chain = cls(model, grid, np.array([l]), np.zeros(1))
+        chain.cuts = [grid.size - 1]
+        chain.slices = [
+            chain._diagonalise(int(model.first_free_point(chain.l)[0]), grid.size - 1, chain.cuts)
+        ]
+        return chain
+
+    def _diagonalise(self, first: int, stop: int, cuts: list[int]) -> Slice:
+        unit, count = np.eye(len(self.l)), stop - first
+        matrix = np.kron(unit, self.grid.kinetic[first:stop, first:stop])
+        for i in range(count):
+            matrix[i::count, i::count] += self.local[first + i]
+        energies, vectors = np.linalg.eigh(matrix)
+        coupling = np.hstack([np.kron(unit, self.grid.kinetic[first:stop, [cut]]) for cut in cuts])
+        return Slice(energies, vectors.T @ coupling, vectors)
+
+    def sources(self, states: Array, waves: Array) -> Sources:
+        """From [inner eigenstate, column] and [wave, point of the whole grid, column]."""
+        count = waves.shape[2]
+        share = np.sqrt(self.grid.weights / self.model.grid.weights[: self.grid.size]).real
+        waves = waves[:, : self.grid.size] * share[:, None]
+        slices = []
+        for each, cut in zip(self.slices, self.cuts, strict=True):
+            if each.vectors is None:
+                slices.append(states)
+            else:
+                points = waves[:, cut - len(each.energies) // len(self.l) : cut]
+                slices.append(each.vectors.T @ points.reshape(-1, count))
+        return Sources(slices, [waves[:, cut] for cut in self.cuts])
+
+    def slopes(self, energies: Array) -> Array:
+        """The outgoing or decaying wave's u'/u at the surface, as [energy, wave]."""
+        outer, result = self.model.outer, np.empty((len(energies), len(self.l)), complex)
+        for threshold in np.unique(self.thresholds):
+            own = self.thresholds == threshold
+            result[:, own] = boundary_slopes(
+                energies - threshold, outer.far_charge, outer.surface, self.l[own]
+            )
+        return result
+
+    def on_surface(self, energies: Array, sources: Sources, history: Array | None = None) -> Array:
+        """u(R) [energy, wave, column] of the purely outgoing wave (E - H)^-1 source + history.
+
+        `history` is [energy, u or u', wave, column] of a wave that adds to the solution.
+        """
+        slopes, weight = self.slopes(energies), self.grid.weights[-1]
+        matrix, source, _ = self._eliminate(energies, sources, slopes)
+        if history is None:
+            return np.linalg.solve(matrix, source) / np.sqrt(weight)
+        incoming = history[:, 1] - slopes[..., None] * history[:, 0]
+        return (
+            np.linalg.solve(matrix, source / np.sqrt(weight) + incoming / (2 * weight))
+            + history[:, 0]
+        )
+
+    def expectation(
+        self, energies: Array, sources: Sources, history: Array, mirrored: Array
+    ) -> Array:
+        """A function of complex energy whose residue at each bound state is that state's population.
+
+        A bound state overlaps with the wave beyond the surface through the flux that went there.
+        `mirrored` is `history` at the conjugate energies.
+        """
+        real = Sources(
+            *(
+                [np.hstack([part.real, part.imag]) for part in parts]
+                for parts in (sources.slices, sources.cuts)
+            )
+        )
+        slopes = self.slopes(energies)
+        matrix, source, form = self._eliminate(energies, real, slopes)
+        flux = (
+            np.concatenate([history - mirrored.conj(), -1j * (history + mirrored.conj())], axis=-1)
+            / 4j
+        )
+        source = source + (flux[:, 1] - slopes[..., None] * flux[:, 0]) / np.sqrt(
+            self.grid.weights[-1]
+        )
+        # The second term cancels the poles of the slopes themselves.
+        surface = source * np.linalg.solve(matrix, source) - 2 * slopes[..., None] * flux[:, 0] ** 2
+        return form.sum(axis=1) + surface.sum(axis=(1, 2))
+
+    def _eliminate(
+        self, energies: Array, sources: Sources, slopes: Array
+    ) -> tuple[Array, Array, Array]:
+        """The last cut's matrix and source, and the bilinear form of what was eliminated."""
+        n, unit = len(self.l), np.eye(len(self.l))
+        matrix = source = np.zeros(0)
+        form = np.zeros((len(energies), sources.cuts[0].shape[1]))
+        for j, (each, cut) in enumerate(zip(self.slices, self.cuts, strict=True)):
+            green = 1 / (energies[:, None] - each.energies)
+            dressed = _contract(green, each.coupling, each.coupling)
+            feed = _contract(green, each.coupling, sources.slices[j])
+            form = form + green @ sources.slices[j] ** 2
+            own = (energies - self.grid.kinetic[cut, cut])[:, None, None] * unit - self.local[cut]
+            own, own_source = own - dressed[:, -n:, -n:], sources.cuts[j] + feed[:, -n:]
+            if j:
+                link = dressed[:, :n, n:] + self.grid.kinetic[self.cuts[j - 1], cut] * unit
+                inverse, source = np.linalg.inv(matrix - dressed[:, :n, :n]), source + feed[:, :n]
+                form = form + (source * (inverse @ source)).sum(axis=1)
+                transfer = link.transpose(0, 2, 1) @ inverse
+                own, own_source = own - transfer @ link, own_source + transfer @ source
+            matrix, source = own, own_source
+        return matrix + slopes[..., None] * unit / (2 * self.grid.weights[-1]), source, form
+
+
+def _contract(green: Array, left: Array, right: Array) -> Array:
+    """sum_n green[energy, n] left[n, a] right[n, b], in real matrix products where it can be."""
+    if np.iscomplexobj(green):
+        return _contract(green.real, left, right) + 1j * _contract(green.imag, left, right)
+    if np.iscomplexobj(right):
+        return _contract(green, left, np.ascontiguousarray(right).view(float)).view(complex)
+    result = np.empty((len(green), left.shape[1], right.shape[1]))
+    step = max(1, _WORK_ELEMENTS // right.size)
+    for a in range(0, left.shape[1], step):
+        products = left[:, a : a + step, None] * right[:, None]
+        result[:, a : a + step] = np.tensordot(green, products, 1)
+    return result

@@ -1,0 +1,115 @@
+"""The outgoing waves that a state feeds, channel by channel.
+
+Psi(E) = int dt exp(iEt) Psi(t) is an outgoing wave c H_l(r) at the surface. Its part from after
+the pulse is i (E - H0)^-1 Psi(end), which includes the bound states and every resonance. The
+amplitude a = c sqrt(k / 2 pi) gives dP/dE = sum |a_lm|^2 and dP/dE dOmega = |sum a_lm Y_lm|^2.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from hacc_steps.numerics.coulomb import open_waves
+from hacc_steps.numerics.records import Array
+from hacc_steps.observables.chain import Chain, Sources
+from hacc_steps.propagation.discretisation import Sector
+from hacc_steps.propagation.layout import Block, Layout
+
+_MATRIX_ELEMENTS = 2_000_000
+
+
+@dataclass
+class Group:
+    chain: Chain
+    waves: Array  # Indices into the layout, as [wave of the chain, column].
+    threshold: float  # What the chain's energies count from.
+    blocks: list[Block]
+
+    def batches(self, rows: Array) -> list[Array]:
+        step = max(
+            1, _MATRIX_ELEMENTS // (4 * len(self.waves) ** 2 + len(self.chain.slices[0].energies))
+        )
+        return [rows[first : first + step] for first in range(0, len(rows), step)]
+
+
+class Outgoing:
+    def __init__(self, layout: Layout) -> None:
+        self.layout, model = layout, layout.model
+        grid = model.outer.grid_to_surface
+        partners: dict[Sector, list[Block]] = defaultdict(list)
+        for block in layout.blocks:
+            if block.sector.states:
+                partners[block.sector].append(block)
+        self.groups = [
+            Group(
+                Chain.coupled(model, grid, sector),
+                np.array([b.coupled_waves for b in blocks]).T,
+                0.0,
+                blocks,
+            )
+            for sector, blocks in partners.items()
+        ]
+        for l in np.unique(layout.l[~layout.coupled]):
+            chain = Chain.free(model, grid, int(l))
+            for level, threshold in enumerate(model.thresholds):
+                waves = np.flatnonzero(~layout.coupled & (layout.l == l) & (layout.level == level))
+                if len(waves):
+                    self.groups.append(Group(chain, waves[None], float(threshold), []))
+
+    def sources(self, vector: Array) -> list[Sources]:
+        on_grid = self.layout.on_grid(vector)
+        return [
+            group.chain.sources(
+                np.array([vector[b.states] for b in group.blocks]).T,
+                on_grid[group.waves].transpose(0, 2, 1),
+            )
+            for group in self.groups
+        ]
+
+    def on_surface(
+        self, energies: Array, sources: list[Sources], history: Array | None = None
+    ) -> Array:
+        """u(R) [total energy, wave]; `history` is [energy, u or u', wave]. Closed free waves give zero."""
+        result = np.zeros((len(energies), self.layout.waves), complex)
+        for group, source in zip(self.groups, sources, strict=True):
+            rows = (
+                np.arange(len(energies))
+                if group.blocks
+                else np.flatnonzero(energies > group.threshold)
+            )
+            for part in group.batches(rows):
+                past = None if history is None else history[part][:, :, group.waves]
+                result[part[:, None, None], group.waves] = group.chain.on_surface(
+                    energies[part] - group.threshold, source, past
+                )
+        return result
+
+    def normalisation(self, energies: Array) -> Array:
+        """a / u(R) as [total energy, wave], and zero in closed channels."""
+        layout, outer = self.layout, self.layout.model.outer
+        result = np.zeros((len(energies), layout.waves), complex)
+        for level, threshold in enumerate(layout.model.thresholds):
+            rows, waves = (
+                np.flatnonzero(energies > threshold),
+                np.flatnonzero(layout.level == level),
+            )
+            excess = energies[rows] - threshold
+            values = open_waves(excess, outer.far_charge, outer.surface, outer.l_max)[0]
+            result[np.ix_(rows, waves)] = (
+                np.sqrt(np.sqrt(2 * excess) / (2 * np.pi))[:, None] / values
+            )[:, layout.l[waves]]
+        return result
+
+    def expectation(
+        self, energies: Array, sources: list[Sources], history: Array, mirrored: Array
+    ) -> Array:
+        """<Psi|(E - H)^-1|Psi> up to terms without poles; `mirrored` is the history at conjugate energies."""
+        total = np.zeros(len(energies), complex)
+        for group, source in zip(self.groups, sources, strict=True):
+            for part in group.batches(np.arange(len(energies))):
+                past = (each[part][:, :, group.waves] for each in (history, mirrored))
+                total[part] += group.chain.expectation(
+                    energies[part] - group.threshold, source, *past
+                )
+        return total

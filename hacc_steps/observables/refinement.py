@@ -1,0 +1,70 @@
+"""An energy grid that finds and resolves resonances.
+
+A pole shows in the complex amplitude as a tail that falls off only as 1 / distance. So even one
+far narrower than the grid spoils the interpolation between its neighbours, and bisection finds it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hacc_steps.numerics.records import Array
+
+_STENCIL = 6
+_RELATIVE_ERROR = 1e-3
+# A resonance of this width is sought if it may hold this share of the yield.
+_NARROW_WIDTH, _NEGLIGIBLE_SHARE = 1e-5, 1e-7
+_FINEST = 1e-9
+_MOST_ADDED = 20_000
+
+
+@dataclass
+class Samples:
+    energies: Array
+    values: Array  # [energy, wave]
+    added: Array  # Which energies were needed beyond the starting grid and its midpoints.
+    resolved: bool
+
+
+def interpolate(grid: Array, values: Array, at: Array) -> Array:
+    """Local Lagrange interpolation of [energy, wave]."""
+    stencil = np.clip(np.searchsorted(grid, at) - _STENCIL // 2, 0, len(grid) - _STENCIL)[
+        :, None
+    ] + np.arange(_STENCIL)
+    nodes, result = grid[stencil], np.zeros((len(at), values.shape[1]), values.dtype)
+    for i in range(_STENCIL):
+        others = np.delete(nodes, i, axis=1)
+        result += ((at[:, None] - others) / (nodes[:, [i]] - others)).prod(axis=1)[
+            :, None
+        ] * values[stencil[:, i]]
+    return result
+
+
+def refine(
+    energies: Array, evaluate: Callable[[Array], Array], scale: Callable[[Array], Array]
+) -> Samples:
+    """Bisect until `evaluate` can be interpolated. Times `scale`, it is a probability amplitude."""
+    values, added = evaluate(energies), np.zeros(len(energies), bool)
+    total = np.trapezoid((abs(values * scale(energies)) ** 2).sum(axis=1), energies)
+    left, right, first_pass = energies[:-1], energies[1:], True
+    while len(left) and added.sum() + len(left) * (not first_pass) < _MOST_ADDED:
+        middle, width = (left + right) / 2, (right - left) / 2
+        exact, factor = evaluate(middle), scale(middle)
+        error = np.linalg.norm((exact - interpolate(energies, values, middle)) * factor, axis=1)
+        rough = error > _RELATIVE_ERROR * np.linalg.norm(exact * factor, axis=1)
+        rough &= (
+            error**2 * width * np.maximum(1, width / _NARROW_WIDTH) > _NEGLIGIBLE_SHARE * total
+        ) & (width > _FINEST)
+        order = np.argsort(np.concatenate([energies, middle]))
+        energies, values = (
+            np.concatenate([energies, middle])[order],
+            np.vstack([values, exact])[order],
+        )
+        added = np.concatenate([added, rough | (not first_pass)])[order]
+        left, right = (
+            np.concatenate([left[rough], middle[rough]]),
+            np.concatenate([middle[rough], right[rough]]),
+        )
+        first_pass = False
+    return Samples(energies, values, added, not len(left))

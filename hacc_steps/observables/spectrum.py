@@ -1,0 +1,171 @@
+"""Photoelectron spectra from the stored surface values and the final state."""
+
+import numpy as np
+
+from hacc_steps.config.run import Run, SpectrumGrid
+from hacc_steps.errors import InputError
+from hacc_steps.numerics.harmonics import unit_vectors
+from hacc_steps.numerics.records import Array, Table
+from hacc_steps.observables import channels
+from hacc_steps.observables.balance import add_balance
+from hacc_steps.observables.bound import add_neutral_populations
+from hacc_steps.observables.emission import add_harmonics
+from hacc_steps.observables.history import History
+from hacc_steps.observables.outgoing import Outgoing
+from hacc_steps.observables.refinement import Samples, interpolate, refine
+from hacc_steps.overlap.record import Basis
+from hacc_steps.propagation.discretisation import Discretisation
+from hacc_steps.propagation.layout import Layout
+from hacc_steps.propagation.orientation import geometry_to_lab
+from hacc_steps.propagation.record import Propagation
+
+
+def compute_spectrum(basis: Basis, propagation: Propagation, run: Run) -> Table:
+    layout = Layout(Discretisation(basis, propagation.outer), propagation.members)
+    thresholds, outer = layout.model.thresholds, propagation.outer
+    if run.spectrum.energy and max(run.spectrum.energy) > outer.max_energy:
+        raise InputError(
+            f"spectrum.energy: the propagation resolves {outer.max_energy:.3g} hartree at most; raise numerics.max_energy"
+        )
+    outgoing, history = Outgoing(layout), History(layout, propagation)
+    sources = outgoing.sources(1j * propagation.final_state)
+
+    def evaluate(energies: Array) -> Array:
+        return outgoing.on_surface(energies, sources, history(energies))
+
+    lattice = _lattice(outer.max_energy, float(np.ptp(propagation.time)))
+    samples = refine(_total_energies(lattice, thresholds), evaluate, outgoing.normalisation)
+
+    def amplitudes(energies: Array, exact: bool = False) -> Array:
+        """[photoelectron energy, wave]."""
+        result = np.empty((len(energies), layout.waves), complex)
+        for level, threshold in enumerate(thresholds):
+            own, total = layout.level == level, threshold + energies
+            values = (
+                evaluate(total)[:, own]
+                if exact
+                else interpolate(samples.energies, samples.values[:, own], total)
+            )
+            result[:, own] = values * outgoing.normalisation(total)[:, own]
+        return result
+
+    energies = _output_grid(lattice, samples, outgoing)
+    waves = amplitudes(energies)
+    table = channels.channel_table(basis.system, propagation.ground_energy)
+    _add_yields(table, layout, energies, waves)
+    if run.spectrum.energy:
+        energies = np.unique(run.spectrum.energy)
+        waves = amplitudes(energies, exact=True)
+    rotation = np.array(propagation.rotation) @ (
+        geometry_to_lab(run) if run.frame == "molecule" else np.eye(3)
+    )
+    _add_distributions(table, layout, energies, waves, rotation, run.spectrum)
+    add_balance(table, outgoing, history, propagation)
+    add_neutral_populations(table, layout, propagation)
+    table.add("time", "time", propagation.time, "au")
+    table.add("xyz", "xyz", ["x", "y", "z"])
+    table.add("electric_field", "time xyz", propagation.electric_field, "au")
+    table.add("vector_potential", "time xyz", propagation.vector_potential, "au")
+    table.add("highest_l_weight", "", propagation.used["highest_l_weight"])
+    if run.harmonics:
+        add_harmonics(table, basis.system, propagation)
+    if not samples.resolved:
+        table.warn(
+            "there are more narrow resonances than the energy grid could resolve; use fewer channels"
+        )
+    return table
+
+
+def _lattice(highest: float, duration: float) -> Array:
+    """Multiples of a power of two, so that the grids of a scan nest, and a few towards zero."""
+    spacing = 2.0 ** np.floor(np.log2(min(highest / 400, 2.4 / duration)))
+    return np.concatenate(
+        [
+            [2.0**-24],
+            spacing * 2.0 ** np.arange(-6, 0),
+            np.arange(1, highest // spacing + 1) * spacing,
+        ]
+    )
+
+
+def _total_energies(lattice: Array, thresholds: Array) -> Array:
+    """The lattice from each threshold up to the next, at half its density."""
+    edges = np.unique(thresholds)
+    coarse = np.concatenate([lattice[:8], lattice[8::2], lattice[-1:] * 1.002])
+    parts = [
+        edge + coarse[edge + coarse < following - 1e-8]
+        for edge, following in zip(edges, [*edges[1:], np.inf], strict=True)
+    ]
+    return np.concatenate(parts)
+
+
+def _output_grid(lattice: Array, samples: Samples, outgoing: Outgoing) -> Array:
+    """The lattice, with the refined energies at which a channel departs from its course on it."""
+    layout, extra = outgoing.layout, [lattice]
+    densities = abs(samples.values * outgoing.normalisation(samples.energies)) ** 2
+    for level, threshold in enumerate(layout.model.thresholds):
+        excess, density = (
+            samples.energies - threshold,
+            densities[:, layout.level == level].sum(axis=1),
+        )
+        expected = np.interp(excess, lattice, np.interp(lattice, excess, density))
+        departs = abs(density - expected) > 2e-3 * np.maximum(
+            density, 1e-3 * np.median(density[density >= density.mean()])
+        )
+        extra.append(
+            excess[samples.added & departs & (excess > lattice[0]) & (excess < lattice[-1])]
+        )
+    return np.unique(np.round(np.concatenate(extra) * 2.0**34)) / 2.0**34
+
+
+def _add_yields(table: Table, layout: Layout, energies: Array, waves: Array) -> None:
+    """The ion's density matrix is the photoelectron traced out; its diagonal holds the yields."""
+    weights = np.convolve(np.diff(energies), [0.5, 0.5])
+    size = (layout.model.outer.l_max + 1) ** 2
+    order = channels.channel_order(layout.model.system)
+    projectors = [layout.products[channel * size : (channel + 1) * size] for channel in order]
+    moments = (waves * weights[:, None]).T @ waves.conj()
+    matrix = np.array(
+        [[(a.T @ b).multiply(moments).sum() for b in projectors] for a in projectors], complex
+    )
+    table.add("ion_density_matrix", "channel ket_channel", matrix)
+    table.add("ket_channel", "ket_channel", table["channel"])
+    table.add("channel_yield", "channel", matrix.diagonal().real)
+    table.add("total_yield", "", matrix.trace().real)
+
+
+def _add_distributions(
+    table: Table, layout: Layout, energies: Array, waves: Array, rotation: Array, grid: SpectrumGrid
+) -> None:
+    order = channels.channel_order(layout.model.system)
+    parts = [channels.channel_harmonics(layout, channel, waves) for channel in order]
+    weights = (abs(waves) ** 2).sum(axis=0)
+    degree = layout.l[weights >= 1e-5 * weights.max()].max()
+    m_max = max(abs(harmonics[:, 1]).max(initial=0) for harmonics, _ in parts)
+    azimuthal = min(m_max, degree) if abs(rotation[2, 2]) > 1 - 1e-9 else degree
+    theta, phi = channels.angle_grids(
+        table,
+        grid.theta or (61 if degree <= 12 else 121),
+        grid.phi or next((n for n in (12, 24, 48) if n > 2 * azimuthal), 96),
+    )
+    directions = unit_vectors(theta, phi) @ rotation.T
+    resolved = np.empty((len(order), len(energies), len(directions)), np.float32)
+    for target, (harmonics, values) in zip(resolved, parts, strict=True):
+        for first in range(0, len(energies), 1024):
+            target[first : first + 1024] = (
+                abs(channels.in_directions(harmonics, values[first : first + 1024], directions))
+                ** 2
+            )
+    table.add("energy", "energy", energies, "hartree")
+    table.add(
+        "dP_dE",
+        "channel energy",
+        [(abs(values) ** 2).sum(axis=1) for _, values in parts],
+        "1/hartree",
+    )
+    table.add(
+        "dP_dEdOmega",
+        "channel energy theta phi",
+        resolved.reshape(len(order), -1, len(theta), len(phi)),
+        "1/(hartree sr)",
+    )

@@ -1,0 +1,1 @@
+"""Stage 5: an orthonormal basis of the inner region, for the channels that a run selects."""

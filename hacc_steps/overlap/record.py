@@ -1,0 +1,34 @@
+"""What the overlap stage hands on: the eigenstates of H0 that vanish at the inner boundary."""
+
+from dataclasses import dataclass
+
+from hacc_steps.integrals.record import Operators
+from hacc_steps.numerics.records import Array, labelled
+from hacc_steps.numerics.symmetry import Species
+from hacc_steps.projection.record import InnerRegion
+from hacc_steps.states.record import System
+
+
+@dataclass
+class Eigenstates:
+    species: Species
+    energy: Array = labelled("state", "hartree")
+    # A state is its inner functions plus its grid functions, less the orbitals within those.
+    inner: Array = labelled("inner state")
+    grid: Array = labelled("grid state")
+    subtracted: Array = labelled("inner state")
+    # Its Dyson orbitals are these orbitals plus the same grid functions.
+    dyson: Array = labelled("inner state")
+    # Their values in the last element, through which they meet the outer region.
+    edge: Array = labelled("wave edge_point state")
+
+
+@dataclass
+class Basis:
+    system: System  # With the selected channels only.
+    region: InnerRegion
+    operators: Operators
+    blocks: list[Eigenstates]
+    ground_energy: float
+    used: dict[str, object]
+    warnings: list[str]

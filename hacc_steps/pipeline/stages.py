@@ -1,0 +1,39 @@
+"""Each stage as a function from stores to a table. Modules are imported when they are needed."""
+
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from hacc_steps.config.run import Model, Run
+from hacc_steps.config.target import InnerGrid, Target
+from hacc_steps.numerics.records import Table
+from hacc_steps.pipeline.checkpoint import FileCheckpoint
+from hacc_steps.pipeline.keys import STAGES
+from hacc_steps.pipeline.store import read_record, record_to_table
+
+_RECORDS = {
+    "states": "States", "projection": "Projection", "densities": "Densities",
+    "integrals": "Integrals", "overlap": "Basis", "propagation": "Propagation",
+}  # fmt: skip
+
+
+def read_stage(stage: str, path: Path) -> Any:
+    return read_record(path, getattr(import_module(f"hacc_steps.{stage}.record"), _RECORDS[stage]))
+
+
+def compute_stage(
+    stage: str, settings: dict[str, Any], inputs: list[tuple[str, Path]], checkpoint: FileCheckpoint
+) -> Table:
+    module, name = STAGES[stage]
+    arguments = [read_stage(*each) for each in inputs]
+    if stage == "integrals":
+        arguments[0] = arguments[0].system
+    elif stage != "densities":
+        model = {"states": Target, "projection": InnerGrid, "overlap": Model}.get(stage)
+        arguments.append(
+            model.restore(settings) if model else Run.restore({"target": ""} | settings)
+        )
+    if stage == "propagation":
+        arguments.append(checkpoint)
+    result = getattr(import_module(f"hacc_steps.{module}"), name)(*arguments)
+    return result if isinstance(result, Table) else record_to_table(result)

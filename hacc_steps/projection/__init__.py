@@ -1,0 +1,1 @@
+"""Stage 2: the orbitals on a single-centre expansion, with their one-electron matrices."""

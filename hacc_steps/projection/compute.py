@@ -1,0 +1,160 @@
+"""phi_k(r) = sum_lm phi_k,lm(r) Y_lm, up to an l that resolves the off-centre cores.
+
+Only the orbitals use that l. The numerical electron meets them up to the lower inner l_max, and
+gets its cusps from the orbitals themselves.
+"""
+
+import logging
+from math import ceil
+
+import numpy as np
+from pyscf import gto
+
+from hacc_steps.config.target import InnerGrid
+from hacc_steps.errors import InputError
+from hacc_steps.numerics.harmonics import evaluate, flat_index, harmonic_set, sphere_quadrature
+from hacc_steps.numerics.linalg import inverse_square_root
+from hacc_steps.numerics.records import Array
+from hacc_steps.projection import operators
+from hacc_steps.projection.grid import choose_radii, inner_grid
+from hacc_steps.projection.record import InnerRegion, Projection
+from hacc_steps.states.record import States, System
+
+log = logging.getLogger(__name__)
+
+_LARGEST_DEFECT = 2e-3
+
+
+def nuclear_potential(system: System, r: float, directions: Array, l_max: int) -> Array:
+    """The nuclei's potential on one sphere, in multipoles up to l_max."""
+    total = np.zeros(len(directions))
+    for charge, position in zip(system.charges, np.array(system.positions), strict=True):
+        distance = np.linalg.norm(position)
+        ratios = (min(r, distance) / max(r, distance)) ** np.arange(l_max + 1)
+        cosines = directions @ position / (distance or 1)
+        total -= charge / max(r, distance) * np.polynomial.legendre.legval(cosines, ratios)
+    return total
+
+
+def project_orbitals(states: States, settings: InnerGrid) -> Projection:
+    molecule = gto.loads(states.molecule)
+
+    def orbitals_at(points: Array) -> Array:
+        return molecule.eval_gto("GTOval_sph", points) @ states.orbitals
+
+    radius, gauge_radius = choose_radii(states, settings, orbitals_at)
+    grid = inner_grid(states, settings, radius, gauge_radius)
+    l_inner, m_inner, harmonics = _angular_momenta(states.system, molecule, settings)
+    region = InnerRegion(grid.boundaries, grid.orders, gauge_radius, l_inner, m_inner)
+    log.info("%d points to %g bohr, exchange to l = %d", region.points, radius, l_inner)
+    directions, weights = _quadrature(states.system, harmonics)
+    projector = evaluate(harmonics, directions) * weights
+    r, weight = grid.points[:-1], grid.weights[:-1]
+    orbitals = np.stack([projector @ orbitals_at(each * directions) for each in r], axis=1)
+    return with_operators(
+        states.system, region, harmonics, orbitals * (np.sqrt(weight) * r)[:, None]
+    )
+
+
+def _quadrature(system: System, harmonics: Array) -> tuple[Array, Array]:
+    """Exact for the nuclear potential between two of these harmonics."""
+    l_max, m_max = abs(harmonics).max(axis=0)
+    return sphere_quadrature(
+        4 * l_max, 2 * m_max if system.symmetry.rotations == "about_z" else None
+    )
+
+
+def with_operators(
+    system: System, region: InnerRegion, harmonics: Array, orbitals: Array
+) -> Projection:
+    """Orthonormalise the orbitals [harmonic, r, orbital] on the grid, and apply the operators."""
+    grid, l_max = region.grid, int(harmonics[:, 0].max())
+    r, weight = grid.points[:-1], grid.weights[:-1]
+    directions, weights = _quadrature(system, harmonics)
+    values = evaluate(harmonics, directions)
+    overlap = np.tensordot(orbitals, orbitals, ([0, 1], [0, 1]))
+    if np.linalg.eigvalsh(overlap)[0] < 0.5:
+        raise InputError(
+            "grid: it cannot hold the orbitals; raise grid.radius or grid.orbital_l_max"
+        )
+    orbitals = orbitals @ inverse_square_root(overlap)
+
+    l = harmonics[:, 0]
+    hamiltonian = (
+        grid.kinetic[:-1, :-1] @ orbitals + np.outer(l * (l + 1) / 2, r**-2)[..., None] * orbitals
+    )
+    for i, each in enumerate(r):
+        potential = nuclear_potential(system, each, directions, 2 * l_max)
+        hamiltonian[:, i] += values @ ((weights * potential)[:, None] * (values.T @ orbitals[:, i]))
+    inner = np.isin(flat_index(harmonics), flat_index(region.harmonics))
+    on_grid, matrices = [], []
+    for applied in (
+        hamiltonian,
+        *(_apply(i, region, harmonics, orbitals) for i in range(len(operators.NAMES))),
+    ):
+        on_grid.append(applied[inner])
+        matrices.append(np.tensordot(orbitals, applied, ([0, 1], [0, 1])))
+    defect = 1 - overlap.diagonal()
+    warnings = []
+    if abs(defect).max() > _LARGEST_DEFECT:
+        warnings.append(
+            f"an orbital's norm is off by {abs(defect).max():.1e} on the grid; raise"
+            " grid.radius, grid.refinement or grid.orbital_l_max"
+        )
+    used = {
+        "radius": region.radius,
+        "gauge_radius": region.gauge_radius,
+        "l_max": region.l_max,
+        "orbital_l_max": l_max,
+    }
+    return Projection(
+        region=region,
+        used=used | {"points": region.points, "orbital_norm_defect": float(abs(defect).max())},
+        warnings=warnings,
+        r=r,
+        weight=weight,
+        lm=harmonics,
+        orbitals=orbitals,
+        norm_defect=defect,
+        hamiltonian_on_grid=on_grid[0],
+        hamiltonian=matrices[0],
+        operator=np.array(operators.NAMES),
+        operators_on_grid=np.array(on_grid[1:]),
+        operators=np.array(matrices[1:]),
+    )
+
+
+def _angular_momenta(
+    system: System, molecule: gto.Mole, settings: InnerGrid
+) -> tuple[int, int, Array]:
+    """The inner l_max and m_max, and the harmonics of the orbitals."""
+    highest = max(molecule.bas_angular(shell) for shell in range(molecule.nbas))
+    highest_j = max(j for j, _ in system.shells)
+    if system.symmetry.rotations == "all":
+        highest = highest_j
+    distances = np.linalg.norm(system.positions, axis=1)
+    # A cusp of charge Z at distance d subtends the angle 1 / (Z d).
+    sharpness = float((np.maximum(system.charges, 2.5) * distances).max())
+    # The quadratic gauge term reaches two steps beyond the orbitals.
+    l_inner = highest + 2 + ceil(0.6 * sharpness) if settings.l_max is None else settings.l_max
+    l_orbitals = settings.orbital_l_max or highest + (8 + ceil(4 * sharpness) if sharpness else 0)
+    if settings.enlarged == "l_max":
+        l_inner, l_orbitals = l_inner + 2, l_orbitals * 5 // 4
+    if l_inner < highest:
+        raise InputError(f"grid.l_max: the orbitals need at least {highest}")
+    if system.symmetry.rotations != "about_z":
+        return l_inner, l_inner, harmonic_set(max(l_orbitals, l_inner))
+    m_inner = min(highest_j + 2, l_inner)
+    return l_inner, m_inner, harmonic_set(max(l_orbitals, l_inner), m_inner)
+
+
+def _apply(index: int, region: InnerRegion, harmonics: Array, orbitals: Array) -> Array:
+    profiles = operators.radial_profiles(region.grid, region.gauge_radius)
+    rows, total = flat_index(harmonics), np.zeros_like(orbitals)
+    for term in operators.operator_terms(index, int(harmonics[:, 0].max())):
+        if term.profile == operators.DERIVATIVE:
+            radial = region.grid.derivative_beyond(region.gauge_radius)[:-1, :-1] @ orbitals
+        else:
+            radial = profiles[term.profile][:-1, None] * orbitals
+        total += (term.angular[rows][:, rows] @ radial.reshape(len(rows), -1)).reshape(total.shape)
+    return total

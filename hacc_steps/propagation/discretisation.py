@@ -1,0 +1,143 @@
+"""H0 on the whole grid, species by species.
+
+*Coupled* waves, those within the inner region's l and m, are described by the eigenstates of the
+overlap stage inside that region. From its boundary (the *bridge* point) outwards they are on the
+grid, and feel the ion's charge, dipole and quadrupole. *Free* waves have higher l or m. The
+centrifugal barrier keeps them away from the ion, so they feel its charge alone, at all radii.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from hacc_steps.integrals.adapted import Adapted, partial_waves
+from hacc_steps.numerics.harmonics import direction_matrices, direction_products, without_noise
+from hacc_steps.numerics.linalg import smooth_step_down
+from hacc_steps.numerics.radial import RadialGrid
+from hacc_steps.numerics.records import Array
+from hacc_steps.numerics.symmetry import Species
+from hacc_steps.overlap.record import Basis, Eigenstates
+from hacc_steps.projection.operators import tensor_weights, vector_weights
+from hacc_steps.propagation.outer import OuterRegion
+
+# Free waves start where their barrier has fallen to this many times the highest energy.
+_BARRIER = 25.0
+
+
+@dataclass(eq=False)
+class Sector:
+    """One species."""
+
+    species: Species
+    waves: Adapted
+    coupled: Array  # Per wave.
+    states: Eigenstates | None
+    energies: Array  # Of those states.
+    bridge: Array  # <state|H|bridge point of a coupled wave>
+    multipoles: list[Array]  # Between coupled waves: the coefficients of 1/r^2 and 1/r^3.
+
+
+class Discretisation:
+    def __init__(self, basis: Basis, outer: OuterRegion) -> None:
+        self.basis, self.system, self.outer = basis, basis.system, outer
+        self.grid = outer.grid
+        self.bridge = basis.region.points
+        self.waves = partial_waves(self.system, outer.l_max, outer.m_max)
+        self.thresholds = np.array([level.energy for level in self.system.ions])
+        self._sectors: dict[Species, Sector] = {}
+
+    def sector(self, species: Species) -> Sector:
+        if species not in self._sectors:
+            self._sectors[species] = self._build_sector(species)
+        return self._sectors[species]
+
+    def _build_sector(self, species: Species) -> Sector:
+        waves, region = self.waves[species], self.basis.region
+        coupled = (waves.l <= region.l_max) & (
+            (waves.m <= region.m_max) | (self.system.symmetry.rotations != "about_z")
+        )
+        states = next((block for block in self.basis.blocks if block.species == species), None)
+        if states is None:
+            return Sector(
+                species, waves, coupled, None, np.zeros(0), np.zeros((0, 0)), [np.zeros((0, 0))] * 2
+            )
+        kinetic = self.grid.kinetic[
+            self.bridge, self.bridge - states.edge.shape[1] : self.bridge
+        ].real
+        vectors = waves.matrix()[:, coupled]
+        multipoles = [
+            without_noise(vectors.T @ each @ vectors, 1e-8).toarray() for each in self._multipoles
+        ]
+        return Sector(
+            species, waves, coupled, states, states.energy, (kinetic @ states.edge).T, multipoles
+        )
+
+    @cached_property
+    def _multipoles(self) -> list[sparse.csr_array]:
+        system, operators, l_max = self.system, self.basis.operators, self.outer.l_max
+        charges, positions, unit = np.array(system.charges), np.array(system.positions), np.eye(3)
+
+        def moment(weights: Array, nuclear: Array) -> Array:
+            constant = weights @ operators.frozen_core - charges @ nuclear
+            return np.tensordot(weights, operators.ion, 1) + constant * np.eye(system.channels)
+
+        dipoles = [moment(vector_weights("position", unit[i]), positions[:, i]) for i in range(3)]
+        second = {
+            (i, j): moment(
+                tensor_weights("moment", unit[i], unit[j]), positions[:, i] * positions[:, j]
+            )
+            for i, j in np.ndindex(3, 3)
+        }
+        trace = sum(second[i, i] for i in range(3))
+        terms = [
+            [(dipoles[i], direction_matrices(l_max)[i]) for i in range(3)],
+            [
+                ((3 * second[i, j] - trace * (i == j)) / 2, direction_products(l_max)[i, j])
+                for i, j in second
+            ],
+        ]
+        return [
+            sparse.csr_array(sum(sparse.kron(without_noise(a), b, "csr") for a, b in each))
+            for each in terms
+        ]
+
+    def multipole_profiles(self, grid: RadialGrid) -> Array:
+        """1/r^2 and 1/r^3 from the bridge on, switched off before the surface."""
+        stop = self.outer.coupled_radius
+        start = max(self.basis.region.radius, 0.6 * stop)
+        switch = smooth_step_down(grid.points, *(self.outer.truncation or (start, stop)))
+        return (
+            switch
+            * (np.arange(grid.size) >= self.bridge)
+            * grid.points.real ** np.array([[-2], [-3]])
+        )
+
+    def potential(self, grid: RadialGrid, l: Array) -> Array:
+        """Centrifugal and Coulomb potential [wave, point]."""
+        return np.outer(l * (l + 1) / 2, grid.points**-2) + self.outer.coulomb_tail(grid.points)
+
+    def first_free_point(self, l: Array) -> Array:
+        radius = np.sqrt(l * (l + 1) / (2 * _BARRIER * max(self.outer.max_energy, 4)))
+        return np.minimum(np.searchsorted(self.grid.points.real, radius), self.bridge)
+
+    def coupled_matrix(self, sector: Sector) -> sparse.csc_array:
+        """H0 on the eigenstates, followed by [coupled wave, point from the bridge on]."""
+        outside = slice(self.bridge, None)
+        l, levels = sector.waves.l[sector.coupled], sector.waves.level[sector.coupled]
+        diagonal = self.potential(self.grid, l)[:, outside] + self.thresholds[levels, None]
+        grid = sparse.kron(
+            sparse.eye_array(len(l)), sparse.csr_array(self.grid.kinetic[outside, outside])
+        )
+        grid += sparse.diags_array(diagonal.ravel())
+        for matrix, profile in zip(
+            sector.multipoles, self.multipole_profiles(self.grid), strict=True
+        ):
+            grid += sparse.kron(sparse.csr_array(matrix), sparse.diags_array(profile[outside]))
+        border = sparse.kron(
+            sparse.csr_array(sector.bridge), sparse.eye_array(1, diagonal.shape[1])
+        )
+        return sparse.block_array(
+            [[sparse.diags_array(sector.energies), border], [border.T, grid]], format="csc"
+        )

@@ -1,0 +1,256 @@
+"""One-electron operators on the whole N-electron state, with weights that change in time.
+
+On the grid an operator is the sum of its action on the ion and on the free electron, and both are
+sparse. The eigenstates of the inner region are expanded to the grid for that. Antisymmetry adds a
+thin border. With c, o and y the `inner`, `subtracted` and `dyson` coefficients of the overlap stage
+and g the grid's,
+
+    <O> = g (O + O_ion) g + y O y + y O g + g O y - o O_ion o + c (the inner remainder) c.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from hacc_steps.integrals.adapted import inner_functions
+from hacc_steps.numerics.harmonics import flat_index, without_noise
+from hacc_steps.numerics.linalg import offsets
+from hacc_steps.numerics.records import Array
+from hacc_steps.projection import operators
+from hacc_steps.propagation import kernels
+from hacc_steps.propagation.layout import Layout
+
+_NEGLIGIBLE = 1e-9
+_ROWS_PER_TASK = 256
+
+
+@dataclass
+class Component:
+    """A Hermitian operator: these weights of `operators.NAMES`, times i if they are antisymmetric."""
+
+    weights: Array
+    imaginary: bool = False
+
+    @property
+    def factor(self) -> complex:
+        return 1j if self.imaginary else 1.0
+
+
+def vector_components(kind: str, directions: Array) -> list[Component]:
+    return [
+        Component(operators.vector_weights(kind, each), kind == "velocity") for each in directions
+    ]
+
+
+class Expansion:
+    """The map from the state vector to the work vector [c, o, y, grid], and its transpose."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout, model = layout, layout.model
+        adapted = inner_functions(model.system)
+        blocks = [block for block in layout.blocks if block.sector.states]
+        functions = [adapted[block.sector.species].matrix(block.partner) for block in blocks]
+        self.inner = sparse.hstack(functions, format="csr")
+        self.border = 3 * self.inner.shape[1]
+        self.size = self.border + layout.waves * layout.points
+        starts, matrices, rows, tasks = {}, [], [], []
+        for block, first in zip(
+            blocks, offsets([each.shape[1] for each in functions]), strict=False
+        ):
+            states = block.sector.states
+            assert states
+            parts = (states.inner, states.subtracted, states.dyson, states.grid)
+            own = first + np.arange(len(states.inner))
+            grid = (
+                self.border + block.coupled_waves[:, None] * layout.points + np.arange(model.bridge)
+            )
+            targets = np.concatenate(
+                [own, own + self.border // 3, own + 2 * self.border // 3, grid.ravel()]
+            )
+            if block.sector not in starts:
+                used = np.concatenate([abs(part).max(axis=1, initial=0) > 1e-11 for part in parts])
+                starts[block.sector] = sum(each.size for each in matrices), used
+                matrices.append(np.vstack(parts)[used].ravel())
+            start, used = starts[block.sector]
+            width, done = len(states.energy), sum(len(each) for each in rows)
+            rows.append(targets[used])
+            for row in range(0, len(rows[-1]), _ROWS_PER_TASK):
+                height = min(_ROWS_PER_TASK, len(rows[-1]) - row)
+                tasks.append((start + row * width, done + row, height, block.states.start, width))
+        self.matrices, self.rows = np.concatenate(matrices), np.concatenate(rows)
+        # Threads take contiguous shares of the tasks, so large and small ones are dealt out evenly.
+        order = sorted(tasks, key=lambda task: task[2] * task[4])
+        self.tasks = np.array(
+            [task for share in range(16) for task in order[_reversed_bits(share) :: 16]]
+        )
+        self._shares = np.empty((len(tasks), 2, self.tasks[:, 4].max()))
+
+    def expand(self, vector: Array, work: Array) -> None:
+        states = vector[: self.layout.states]
+        work[self.border :] = vector[self.layout.states :]
+        kernels.expand(
+            work, self.matrices, self.rows, self.tasks, states.real.copy(), states.imag.copy()
+        )
+
+    def contract(self, work: Array, vector: Array) -> None:
+        kernels.contract(self._shares, self.matrices, self.rows, self.tasks, work)
+        kernels.sum_shares(vector[: self.layout.states], self._shares, self.tasks)
+        kernels.copy_present(self.layout.on_grid(vector), work[self.border :], self.layout.first)
+
+
+def _reversed_bits(number: int) -> int:
+    return int(f"{number:04b}"[::-1], 2)
+
+
+class Interaction:
+    def __init__(
+        self,
+        expansion: Expansion,
+        components: list[Component],
+        multipoles: bool = False,
+        mask: Array | float = 1.0,
+    ) -> None:
+        """With `multipoles`, the ion's long-range potential is added. `mask` scales the grid part."""
+        self.expansion, self.components = expansion, components
+        self._factors = np.array([component.factor for component in components], complex)
+        self._source, self._result = np.zeros((2, expansion.size), complex)
+        self._build_grid_part(multipoles, mask)
+        self._build_border()
+
+    def apply(self, weights: Array, vector: Array, out: Array) -> None:
+        """out = (sum of weight * component, plus the multipoles) vector."""
+        expansion, layout = self.expansion, self.expansion.layout
+        source, result, shape = self._source, self._result, (layout.waves, layout.points)
+        expansion.expand(vector, source)
+        kernels.apply_waves(
+            result[expansion.border :].reshape(shape), source[expansion.border :].reshape(shape),
+            self._starts, self._columns, self._constant + self._values @ weights,
+            self._profiles, self._spans, *self._derivative,
+        )  # fmt: skip
+        result[: expansion.border] = 0
+        kernels.add_sparse(result, *self._border, self._factors * weights, source)
+        expansion.contract(result, out)
+
+    def __call__(self, weights: Array, vector: Array) -> Array:
+        out = np.empty_like(vector)
+        self.apply(np.asarray(weights, float), vector, out)
+        return out
+
+    def angular_matrices(self, component: Component) -> dict[str, sparse.csr_array]:
+        """Between the waves, by radial profile."""
+        layout = self.expansion.layout
+        model, products = layout.model, layout.products
+        channels = sparse.eye_array(model.system.channels)
+        ion = without_noise(np.tensordot(component.weights, model.basis.operators.ion, 1))
+        plain = {"1": sparse.kron(ion, sparse.eye_array((model.outer.l_max + 1) ** 2), "csr")}
+        for index in np.flatnonzero(component.weights):
+            for term in operators.operator_terms(int(index), model.outer.l_max):
+                part = component.weights[index] * sparse.kron(channels, term.angular, "csr")
+                plain[term.profile] = plain[term.profile] + part if term.profile in plain else part
+        return {
+            name: without_noise(products.T @ each @ products, _NEGLIGIBLE)
+            for name, each in plain.items()
+        }
+
+    def _build_grid_part(self, multipoles: bool, mask: Array | float) -> None:
+        layout = self.expansion.layout
+        model, count = layout.model, len(self.components)
+        gauge_radius = model.basis.region.gauge_radius
+        radial = operators.radial_profiles(model.grid, gauge_radius)
+        profiles: dict[object, Array] = {}
+        entries = []  # (profile, component, matrix); the constant part is the last component.
+        for index, component in enumerate(self.components):
+            for name, matrix in self.angular_matrices(component).items():
+                key = name if name == operators.DERIVATIVE else (name, component.imaginary)
+                entries.append((key, index, matrix.tocoo()))
+                if name != operators.DERIVATIVE:
+                    profiles[key] = component.factor * radial[name] * mask
+        for order, profile in enumerate(model.multipole_profiles(model.grid) if multipoles else []):
+            waves = np.flatnonzero(layout.coupled)
+            blocks = [sparse.coo_array(block.sector.multipoles[order]) for block in layout.blocks]
+            matrix = sparse.block_diag(blocks, format="coo")
+            profiles[order] = profile
+            entries.append(
+                (
+                    order,
+                    count,
+                    sparse.coo_array(
+                        (matrix.data, (waves[matrix.row], waves[matrix.col])), (layout.waves,) * 2
+                    ),
+                )
+            )
+        names = [*profiles, operators.DERIVATIVE]
+        keys = [
+            (m.row.astype(np.int64) * len(names) + names.index(name)) * layout.waves + m.col
+            for name, _, m in entries
+        ]
+        distinct, inverse = np.unique(np.concatenate(keys), return_inverse=True)
+        table = np.zeros((len(distinct), count + 1))
+        owners = np.concatenate([np.full(m.nnz, index) for _, index, m in entries])
+        np.add.at(table, (inverse, owners), np.concatenate([m.data for _, _, m in entries]))
+        self._values, self._constant = table[:, :count].copy(), table[:, count].copy()
+        runs, self._columns = np.divmod(distinct, layout.waves)
+        self._starts = np.searchsorted(
+            runs, np.arange(layout.waves)[:, None] * len(names) + np.arange(len(names) + 1)
+        )
+        self._profiles = np.array(list(profiles.values()), complex)
+        derivative = 1j * model.grid.derivative_beyond(gauge_radius)
+        self._derivative = model.grid.packed(derivative)
+        supports = [np.flatnonzero(each) for each in (*self._profiles, abs(derivative).sum(axis=1))]
+        self._spans = np.array(
+            [(each[0], each[-1] + 1) if len(each) else (0, 0) for each in supports]
+        )
+
+    def _build_border(self) -> None:
+        matrices = [self._border_matrix(component) for component in self.components]
+        size = self.expansion.size
+        merged = sparse.vstack(matrices, format="csr")
+        rows = np.flatnonzero(np.diff(merged.indptr).reshape(len(matrices), size).any(axis=0))
+        merged = merged[(rows[:, None] + size * np.arange(len(matrices))).ravel()]
+        runs = len(matrices) * np.arange(len(rows))[:, None] + np.arange(len(matrices) + 1)
+        self._border = (
+            rows,
+            merged.indptr[runs].astype(np.int64),
+            merged.indices.astype(np.uint32),
+            merged.data,
+        )
+
+    def _border_matrix(self, component: Component) -> sparse.csr_array:
+        layout, inner = self.expansion.layout, self.expansion.inner
+        model, weights = layout.model, component.weights
+        stored, system = model.basis.operators, model.system
+        index, row, column = stored.inner_position
+        remainder = sparse.csr_array(
+            (stored.inner_value * weights[index], (row, column)), shape=(inner.shape[0],) * 2
+        )
+        orbitals = inner[: system.channels * system.orbitals]
+        channels = sparse.eye_array(system.channels)
+        ion = sparse.kron(
+            without_noise(np.tensordot(weights, stored.ion, 1)), sparse.eye_array(system.orbitals)
+        )
+        among = sparse.kron(channels, without_noise(np.tensordot(weights, stored.orbital, 1)))
+        on_grid = np.tensordot(weights, stored.on_grid, 1)
+        on_grid = np.pad(on_grid, ((0, 0), (0, layout.points - model.bridge), (0, 0)))
+        on_grid = sparse.kron(
+            channels, without_noise(on_grid.reshape(-1, system.orbitals), _NEGLIGIBLE), "csr"
+        )
+        harmonics = np.arange(system.channels)[:, None] * (model.outer.l_max + 1) ** 2 + flat_index(
+            model.basis.region.harmonics
+        )
+        waves = sparse.kron(
+            layout.products[harmonics.ravel()].T, sparse.eye_array(layout.points), "csr"
+        )
+        cross = waves @ (on_grid @ orbitals)
+        blocks = [
+            [inner.T @ remainder @ inner, None, None, None],
+            [None, -(orbitals.T @ ion @ orbitals), None, None],
+            [
+                None,
+                None,
+                orbitals.T @ among @ orbitals,
+                cross.T * (-1 if component.imaginary else 1),
+            ],
+            [None, None, cross, None],
+        ]
+        return without_noise(sparse.block_array(blocks, format="csr"), _NEGLIGIBLE)

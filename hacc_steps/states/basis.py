@@ -1,0 +1,101 @@
+"""The Gaussian basis: named, read from a file, or chosen for the ionic states asked for."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from pyscf import gto
+
+from hacc_steps.config.geometry import ELEMENTS
+from hacc_steps.config.target import Target
+from hacc_steps.errors import InputError
+from hacc_steps.states.frame import Frame
+
+Shells = list[Any]
+_MOST_FUNCTIONS = 70
+_EVEN_TEMPERED_RATIO = 2.1
+
+
+def load_shells(name: str, charge: int, text: str | None = None) -> Shells:
+    symbol = ELEMENTS[charge - 1]
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            if text:
+                return list(
+                    gto.basis.parse_nwchem.parse(_numbers_only(text), symbol, optimize=False)
+                )
+            # PySCF would take a line break for the start of a basis definition.
+            return list(gto.basis.load(name.replace("\n", " "), symbol))
+    except (RuntimeError, KeyError, ValueError, IndexError, OSError, AssertionError):
+        hint = "check that it is in NWChem format" if text else "try cc-pVTZ or aug-cc-pVTZ"
+        raise InputError(f"basis {name!r} is unknown or lacks {symbol}; {hint}") from None
+
+
+def _numbers_only(text: str) -> str:
+    """PySCF evaluates rows that are not numbers as Python, so those are refused first."""
+    for line in text.split("\n"):
+        fields = line.split("#")[0].split()
+        if fields and not fields[0][0].isalpha():
+            for field in fields:
+                float(field.lower().replace("d", "e"))
+    return text
+
+
+def build_molecule(target: Target, frame: Frame) -> tuple[gto.Mole, str]:
+    """The molecule in the body frame, and a description of its basis."""
+    charges = sorted(set(frame.charges.tolist()))
+    name = target.basis or _default_name(target, frame)
+    basis = {ELEMENTS[z - 1]: load_shells(name, z, target.basis_text) for z in charges}
+    atoms = [(ELEMENTS[z - 1], xyz) for z, xyz in zip(frame.charges, frame.positions, strict=True)]
+    if not target.basis and (extension := _extension(target, frame, basis)):
+        atoms.append(("X", np.zeros(3)))
+        basis["X"] = extension
+        name += " with an even-tempered extension"
+    molecule = gto.M(
+        atom=atoms,
+        basis=basis,
+        unit="bohr",
+        charge=target.charge,
+        spin=target.twice_spin,
+        verbose=0,
+    )
+    return molecule, name
+
+
+def _default_name(target: Target, frame: Frame) -> str:
+    """The largest correlation-consistent set that stays small, and at least triple zeta."""
+    if 19 in frame.charges:  # There is none for potassium.
+        return "def2-TZVP"
+    for name in ("cc-pV5Z", "cc-pVQZ"):
+        shells = [shell for z in frame.charges for shell in load_shells(name, z)]
+        if sum((2 * shell[0] + 1) * (len(shell[1]) - 1) for shell in shells) <= _MOST_FUNCTIONS:
+            return name
+    return "cc-pVTZ"
+
+
+def _extension(target: Target, frame: Frame, basis: dict[str, Shells]) -> Shells:
+    """Diffuse functions at the centre, for states that valence sets are not made for.
+
+    Those are ions with an excited electron, and targets that are excited, high-spin or negative.
+    """
+    holes = 2 * target.valence_orbitals - 1 if target.twice_spin else target.valence_orbitals
+    excited_ions = (target.ionic_states or 1) - holes
+    loose_target = (target.neutral_states or 1) > 1 or target.twice_spin > 1 or target.charge < 0
+    if excited_ions <= 0 and not loose_target:
+        return []
+    shell = 2
+    while sum(n * n for n in range(2, shell + 1)) < excited_ions:
+        shell += 1
+    # A hydrogenic shell n of charge Z has the radius n^2 / Z.
+    smallest = 0.15 * ((target.charge + 2) / shell**2) ** 2
+    if loose_target:
+        smallest = min(smallest, 0.15 * (max(target.charge + 1, 1) / 4) ** 2)
+    shells = []
+    for l in range(max(shell, 2 + (target.pseudo_states > 0))):
+        present = [row[0] for each in basis.values() for s in each if s[0] == l for row in s[1:]]
+        exponent = min(present, default=1.0)
+        while exponent > smallest:
+            exponent /= _EVEN_TEMPERED_RATIO
+            shells.append([l, [exponent, 1.0]])
+    return shells

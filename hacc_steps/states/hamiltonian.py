@@ -1,0 +1,149 @@
+"""H = E_core + sum h_pq a+_p a_q + 1/2 sum (pq|rs) a+_p a+_r a_s a_q on a list of determinants.
+
+Two-electron integrals are packed over the pairs p >= q and r >= s, as in PySCF.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numba import get_num_threads, njit, prange
+
+from hacc_steps.numerics.linalg import offsets
+from hacc_steps.numerics.records import Array
+from hacc_steps.states.determinants import removal
+
+
+@dataclass(eq=False)
+class PairMatrix:
+    """The interaction of spin-orbital pairs p < q, in blocks of equal spin and irrep."""
+
+    labels: Array
+    row_start: Array  # Element (i, j) is values[row_start[i] + column[j]].
+    column: Array
+    values: Array
+
+
+@dataclass(eq=False)
+class OrbitalHamiltonian:
+    constant: float
+    one_body: Array
+    two_body: Array
+    irreps: Array
+    _latest: dict[int, PairMatrix] = field(default_factory=dict)
+
+    def pair_matrix(self, electrons: int) -> PairMatrix:
+        """The one-body part is shared among the pairs, so it depends on the electron count."""
+        if electrons not in self._latest:
+            self._latest = {electrons: self._build_pairs(electrons)}
+        return self._latest[electrons]
+
+    def _build_pairs(self, electrons: int) -> PairMatrix:
+        count = 2 * len(self.irreps)
+        p, q = np.triu_indices(count, 1)
+        kind = 3 * (self.irreps[p // 2] ^ self.irreps[q // 2]) + p % 2 + q % 2
+        labels = np.full((count, count), -1, np.int32)
+        labels[p, q] = np.arange(len(p))
+        blocks = [np.flatnonzero(kind == each) for each in np.unique(kind)]
+        starts = offsets([len(block) ** 2 for block in blocks])
+        result = PairMatrix(
+            labels, np.empty_like(p), np.empty(len(p), np.int32), np.empty(starts[-1])
+        )
+        for block, start in zip(blocks, starts, strict=False):
+            result.column[block] = np.arange(len(block))
+            result.row_start[block] = start + len(block) * np.arange(len(block))
+            values = result.values[start : start + len(block) ** 2].reshape(len(block), -1)
+            _fill_pairs(values, p[block], q[block], self.one_body / (electrons - 1), self.two_body)
+        return result
+
+
+@njit(cache=True, inline="always")
+def _element(p: int, q: int, r: int, s: int, one_body: Array, two_body: Array) -> float:
+    """<pq|rs> with the shared one-body part."""
+    if (p ^ r) & 1 or (q ^ s) & 1:
+        return 0.0
+    p, q, r, s = p // 2, q // 2, r // 2, s // 2
+    left = max(p, r) * (max(p, r) + 1) // 2 + min(p, r)
+    right = max(q, s) * (max(q, s) + 1) // 2 + min(q, s)
+    return float(two_body[left, right] + one_body[p, r] * (q == s) + one_body[q, s] * (p == r))
+
+
+@njit(cache=True)
+def _fill_pairs(out: Array, p: Array, q: Array, one_body: Array, two_body: Array) -> None:
+    for i in range(len(p)):
+        for j in range(len(p)):
+            direct = _element(p[i], q[i], p[j], q[j], one_body, two_body)
+            out[i, j] = direct - _element(p[i], q[i], q[j], p[j], one_body, two_body)
+
+
+class DeterminantHamiltonian:
+    """Applies H without storing it. The determinants share one irrep and spin projection."""
+
+    def __init__(self, orbitals: OrbitalHamiltonian, determinants: Array) -> None:
+        self.constant, self.size = orbitals.constant, len(determinants)
+        electrons = determinants.shape[1]
+        self._matrix: Array | None = None
+        if electrons < 2:
+            occupied = determinants.ravel() // 2
+            self._matrix = (
+                orbitals.one_body[np.ix_(occupied, occupied)] if electrons else np.zeros((1, 1))
+            )
+            return
+        self._pairs = orbitals.pair_matrix(electrons)
+        self._table = removal(determinants, self._pairs.labels)
+
+    @cached_property
+    def diagonal(self) -> Array:
+        if self._matrix is not None:
+            return self._matrix.diagonal() + self.constant
+        pairs, table = self._pairs, self._table
+        elements = pairs.values[pairs.row_start + pairs.column][table.operator]
+        return np.bincount(table.determinant, elements, self.size) + self.constant
+
+    def __matmul__(self, vectors: Array) -> Array:
+        if self._matrix is not None:
+            return self._matrix @ vectors + self.constant * vectors
+        pairs, table = self._pairs, self._table
+        shares = np.zeros((get_num_threads(), *vectors.shape))
+        _sigma(
+            shares, np.ascontiguousarray(vectors),
+            table.starts, table.operator, table.determinant, table.sign,
+            pairs.row_start, pairs.column, pairs.values,
+        )  # fmt: skip
+        return shares.sum(axis=0) + self.constant * vectors
+
+
+@njit(cache=True, parallel=True, fastmath=True)
+def _sigma(
+    shares: Array, vectors: Array,
+    starts: Array, operator: Array, determinant: Array, sign: Array,
+    row_start: Array, column: Array, values: Array,
+) -> None:  # fmt: skip
+    threads, count = shares.shape[0], vectors.shape[1]
+    longest = np.diff(starts).max()
+    for thread in prange(threads):
+        out = shares[thread]
+        amplitudes, row = np.empty((count, longest)), np.empty(longest)
+        columns, present = np.empty(longest, np.uint32), np.empty(count, np.int64)
+        for group in range(thread, len(starts) - 1, threads):
+            first, length = starts[group], starts[group + 1] - starts[group]
+            for j in range(length):
+                columns[j] = column[operator[first + j]]
+            used = 0
+            for state in range(count):
+                weight = 0.0
+                for j in range(length):
+                    amplitudes[used, j] = sign[first + j] * vectors[determinant[first + j], state]
+                    weight += abs(amplitudes[used, j])
+                if weight > 0:  # Vectors with an electron removed are mostly zeros.
+                    present[used] = state
+                    used += 1
+            for i in range(length if used else 0):
+                source = values[row_start[operator[first + i]] :]
+                for j in range(length):
+                    row[j] = source[columns[j]]
+                for slot in range(used):
+                    total = 0.0
+                    for j in range(length):
+                        total += row[j] * amplitudes[slot, j]
+                    out[determinant[first + i], present[slot]] += sign[first + i] * total

@@ -1,0 +1,170 @@
+"""CI states of one electron count, gathered into spatial multiplets."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hacc_steps.errors import ConvergenceError, InputError
+from hacc_steps.numerics.linalg import canonical_signs
+from hacc_steps.numerics.records import Array
+from hacc_steps.numerics.symmetry import Species, Symmetry
+from hacc_steps.states.configurations import Filling, Space, configurations
+from hacc_steps.states.hamiltonian import OrbitalHamiltonian
+from hacc_steps.states.orbitals import orbital_generators
+from hacc_steps.states.solver import State, lowest_states, one_body_density
+
+# Levels closer than this, such as 3s, 3p and 3d of a hydrogenic ion, are counted by rising j.
+_TIE = 5e-4
+_DEGENERATE = 1e-7
+
+
+@dataclass(eq=False)
+class Multiplet:
+    species: Species
+    states: list[State]
+
+    @property
+    def energy(self) -> float:
+        return self.states[0].energy
+
+    @property
+    def twice_spin(self) -> int:
+        return self.states[0].space.twice_spin
+
+    @property
+    def term(self) -> tuple[int, Species]:
+        return self.twice_spin, self.species
+
+
+@dataclass(eq=False)
+class Problem:
+    """A Hamiltonian with the configurations that it may use."""
+
+    symmetry: Symmetry
+    shells: list[Species]
+    hamiltonian: OrbitalHamiltonian
+    fillings: set[Filling]
+    sizes: list[int]
+    twice_spins: list[int]
+    _spaces: dict[tuple[int, int], Space] = field(default_factory=dict)
+    _rows: Array | None = None
+
+    @property
+    def orbitals(self) -> int:
+        return len(self.hamiltonian.irreps)
+
+    def space(self, twice_spin: int, irrep: int) -> Space:
+        if self._rows is None:
+            self._rows = configurations(self.fillings, self.sizes)
+        if (twice_spin, irrep) not in self._spaces:
+            space = Space.select(self._rows, self.hamiltonian.irreps, twice_spin, irrep)
+            self._spaces[twice_spin, irrep] = space
+        return self._spaces[twice_spin, irrep]
+
+    def survey(self, count: int, irreps: Iterable[int] | None = None) -> list[Multiplet]:
+        """The multiplets among the lowest `count` states of each irrep, as far as all are known."""
+        irreps = range(2 ** len(self.symmetry.flips)) if irreps is None else irreps
+        found = [
+            lowest_states(self.hamiltonian, self.space(spin, irrep), count, 1e-5)
+            for spin in self.twice_spins
+            for irrep in irreps
+        ]
+        energies = sorted(state.energy for states in found for state in states)
+        highest = energies[:count][-1] + 8 * _TIE if energies else 0
+        return self.gather([s for states in found for s in states if s.energy <= highest])
+
+    def refine(self, wanted: list[Multiplet], below: list[Multiplet]) -> list[Multiplet]:
+        """This problem's lowest multiplets of the wanted terms; `below` says how many roots to seek."""
+        needed = {(s.space.twice_spin, s.space.irrep) for each in wanted for s in each.states}
+        roots = Counter((s.space.twice_spin, s.space.irrep) for each in below for s in each.states)
+        for spare in (0, 2, 6):
+            states = [
+                state
+                for key in sorted(needed)
+                for state in lowest_states(self.hamiltonian, self.space(*key), roots[key] + spare)
+            ]
+            missing, chosen = Counter(each.term for each in wanted), []
+            for multiplet in self.gather(states):
+                if missing[multiplet.term]:
+                    missing[multiplet.term] -= 1
+                    chosen.append(multiplet)
+            if not missing.total():
+                return chosen
+        raise ConvergenceError(
+            "the CI space does not hold all the states asked for; enlarge ci.active_space or"
+            " ci.orbitals, or ask for fewer states"
+        )
+
+    def gather(self, states: list[State]) -> list[Multiplet]:
+        """Turn eigenstates into partners with standard phases, lowest multiplet first."""
+        rotations = orbital_generators(self.symmetry, self.shells)
+        result = []
+        for spin in self.twice_spins:
+            if not (members := [state for state in states if state.space.twice_spin == spin]):
+                continue
+            generators = np.zeros((3, len(members), len(members)))
+            if self.symmetry.rotations != "none":
+                for i, j in zip(*np.tril_indices(len(members), -1), strict=True):
+                    if abs(members[i].energy - members[j].energy) < 1e-2:
+                        density = one_body_density(members[i], members[j], self.orbitals)
+                        generators[:, i, j] = np.tensordot(rotations, density)
+            irreps = np.array([state.space.irrep for state in members])
+            adapted = self.symmetry.adapt(generators - generators.transpose(0, 2, 1), irreps)
+            for species, partners in adapted.items():
+                result += _eigen_multiplets(species, partners, members)
+        return sorted(result, key=lambda each: each.energy + _TIE * each.species[0])
+
+
+def _eigen_multiplets(species: Species, partners: Array, members: list[State]) -> list[Multiplet]:
+    own = np.array([state.energy for state in members])
+    energies, rotation = np.linalg.eigh(partners[0].T * own @ partners[0])
+    result = []
+    for energy, mixing in zip(energies, (partners @ rotation).transpose(2, 0, 1), strict=True):
+        states = []
+        for weights in mixing:
+            space = members[abs(weights).argmax()].space
+            vector = sum(
+                w * s.vector for w, s in zip(weights, members, strict=True) if s.space is space
+            )
+            states.append(State(space, vector / np.linalg.norm(vector), float(energy)))
+        sign = canonical_signs(states[0].vector)
+        for state in states:
+            state.vector *= sign
+        result.append(Multiplet(species, states))
+    return result
+
+
+def whole_counts(sizes: list[int], energies: list[float], terms: list[object]) -> list[int]:
+    """After each multiplet, the number of states so far, or 0 inside a degenerate level.
+
+    Without rotations in the symmetry, the components of a level are multiplets of their own.
+    """
+    totals = np.cumsum(sizes).tolist()
+    for i in range(len(sizes) - 1):
+        if abs(energies[i + 1] - energies[i]) < _DEGENERATE and terms[i] == terms[i + 1]:
+            totals[i] = 0
+    return totals
+
+
+def split_message(key: str, count: int, totals: list[int]) -> str:
+    whole = [total for total in totals if total]
+    nearest = [total for total in whole if total < count][-1:] + [t for t in whole if t > count][:1]
+    problem = (
+        "would split a degenerate multiplet" if count < totals[-1] else "is more than there are"
+    )
+    return f"{key}: {count} {problem}; use {' or '.join(map(str, nearest))}"
+
+
+def lowest_multiplets(found: list[Multiplet], count: int, key: str | None) -> list[Multiplet]:
+    """The first `count` states. With no key to blame, a split multiplet is completed."""
+    terms: list[object] = [(each.twice_spin, each.species[0]) for each in found]
+    totals = whole_counts(
+        [len(each.states) for each in found], [each.energy for each in found], terms
+    )
+    if not totals:
+        raise InputError("multiplicity: no state of this spin fits into the basis; enlarge it")
+    if key and count not in totals:
+        raise InputError(split_message(key, count, totals))
+    return found[: next((i + 1 for i, total in enumerate(totals) if total >= count), len(found))]

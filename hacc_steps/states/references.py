@@ -1,0 +1,155 @@
+"""Which configurations the ion and the neutral may use.
+
+The ion's references follow from the neutral's by removing an electron, so that both are
+correlated alike and their errors cancel in the ionization energies.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from hacc_steps.config.target import Correlation
+from hacc_steps.errors import InputError
+from hacc_steps.numerics.linalg import offsets
+from hacc_steps.states.configurations import (
+    Filling,
+    count_determinants,
+    excited,
+    with_hole,
+)
+from hacc_steps.states.multiplets import Multiplet
+from hacc_steps.states.orbitals import Shell
+
+# Virtual shells with a smaller natural occupation per orbital take no part in references.
+_INTERNAL_OCCUPATION = 0.01
+_WEIGHT_THRESHOLDS = (0.002, 0.003, 0.005, 0.01, 0.02, 0.05)
+
+
+@dataclass
+class Spaces:
+    method: str
+    sizes: list[int]
+    neutral: set[Filling]
+    ion: set[Filling]
+
+
+def internal_layout(shells: list[Shell], internal: int) -> tuple[list[int], Filling]:
+    """Shell sizes with all but the first few shells merged, and the Hartree-Fock filling."""
+    sizes = [shell.size for shell in shells[:internal]] + [sum(s.size for s in shells[internal:])]
+    return sizes, (*(shell.electrons for shell in shells[:internal]), 0)
+
+
+def survey_spaces(shells: list[Shell], level: int = 2) -> Spaces:
+    """Excitations of Hartree-Fock up to `level`, and up to one level less of its holes."""
+    sizes, reference = internal_layout(shells, sum(shell.electrons > 0 for shell in shells))
+    ion = excited(with_hole([reference]), sizes, max(level - 1, 0))
+    return Spaces("survey", sizes, excited([reference], sizes, level), ion)
+
+
+def final_spaces(
+    settings: Correlation,
+    shells: list[Shell],
+    neutrals: list[Multiplet],
+    ions: list[Multiplet],
+    irreps: int,
+) -> Spaces:
+    """`neutrals` and `ions` are the survey's states in these orbitals."""
+    method, budget = settings.method, settings.size * irreps
+    total, electrons = sum(s.size for s in shells), sum(s.electrons for s in shells)
+    given = settings.active_space or settings.references
+    if method == "fci" or (
+        method == "auto" and not given and count_determinants([(electrons,)], [total]) <= budget
+    ):
+        return Spaces("fci", [total], {(electrons,)}, {(electrons - 1,)})
+    if method in ("koopmans", "cisd"):
+        spaces = survey_spaces(shells, 0)
+    elif settings.active_space:
+        spaces = _active_space(shells, *settings.active_space)
+    elif settings.references:
+        spaces = _listed(shells, settings.references)
+    elif method == "casci":
+        spaces = _active_space(shells, electrons, _affordable_orbitals(shells, electrons, budget))
+    else:
+        return _selected(shells, neutrals, ions, budget)
+    level = 0 if method in ("koopmans", "casci") else 2
+    return _with_excitations(spaces, "mrcisd" if method == "auto" else method, level)
+
+
+def _with_excitations(spaces: Spaces, method: str, level: int) -> Spaces:
+    neutral, ion = (excited(each, spaces.sizes, level) for each in (spaces.neutral, spaces.ion))
+    return Spaces(method, spaces.sizes, neutral, ion)
+
+
+def _internal_shells(shells: list[Shell]) -> int:
+    return sum(shell.electrons > 0 or shell.value > _INTERNAL_OCCUPATION for shell in shells)
+
+
+def _affordable_orbitals(shells: list[Shell], electrons: int, budget: int) -> int:
+    ends = offsets([shell.size for shell in shells[: _internal_shells(shells)]]).tolist()
+    return int(max(end for end in ends if count_determinants([(electrons,)], [end]) <= budget))
+
+
+def _active_space(shells: list[Shell], electrons: int, orbitals: int) -> Spaces:
+    ends = offsets([shell.size for shell in shells]).tolist()
+    closed = (sum(shell.electrons for shell in shells) - electrons) // 2
+    if closed not in ends or closed + orbitals not in ends:
+        raise InputError(
+            "ci.active_space: splits degenerate orbitals or has too many; after the frozen core,"
+            f" shells end at orbital {', '.join(map(str, ends[1:16]))}"
+        )
+    neutral = {(2 * closed, electrons, 0)}
+    sizes = [closed, orbitals, ends[-1] - closed - orbitals]
+    return Spaces("", sizes, neutral, {(2 * closed, electrons - 1, 0)})
+
+
+def _listed(shells: list[Shell], references: list[str]) -> Spaces:
+    """A reference brings along its partners under rotation."""
+    ends = offsets([shell.size for shell in shells])
+    longest = max(len(reference) for reference in references)
+    if longest > ends[-1]:
+        raise InputError(f"ci.references: there are only {ends[-1]} orbitals after the frozen core")
+    internal = int(np.searchsorted(ends, longest))
+    neutral = {
+        (*(sum(map(int, text[ends[i] : ends[i + 1]])) for i in range(internal)), 0)
+        for text in references
+    }
+    return Spaces("", internal_layout(shells, internal)[0], neutral, with_hole(neutral))
+
+
+def filling_weights(multiplet: Multiplet, sizes: list[int], floor: float) -> dict[Filling, float]:
+    """The weights of the fillings, from the configurations that weigh more than `floor`."""
+    state = multiplet.states[0]
+    weights = np.bincount(state.space.configuration_of_function, state.vector**2)
+    shell_of = np.repeat(np.arange(len(sizes)), sizes)
+    result: dict[Filling, float] = defaultdict(float)
+    for row in np.flatnonzero(weights > floor):
+        counts = np.bincount(shell_of[state.space.rows[row]], minlength=len(sizes))
+        result[tuple(counts.tolist())] += weights[row]
+    return result
+
+
+def _selected(
+    shells: list[Shell], neutrals: list[Multiplet], ions: list[Multiplet], budget: int
+) -> Spaces:
+    """MR-CISD on the heaviest fillings, as many as the budget allows."""
+    sizes, reference = internal_layout(shells, _internal_shells(shells))
+
+    def heavy(multiplets: list[Multiplet], threshold: float) -> set[Filling]:
+        weighted = (filling_weights(each, sizes, 1e-5).items() for each in multiplets)
+        return {f for items in weighted for f, weight in items if weight > threshold and not f[-1]}
+
+    for threshold in _WEIGHT_THRESHOLDS:
+        neutral = heavy(neutrals, threshold) | {reference}
+        ion = heavy(ions, 5 * threshold)
+        for leading in heavy(ions, 0.25):
+            for filling in heavy(neutrals[:1], threshold):
+                moved = np.array(leading) + filling - np.array(reference)
+                if (moved >= 0).all() and (moved <= 2 * np.array(sizes)).all():
+                    ion.add(tuple(moved.tolist()))
+        spaces = _with_excitations(
+            Spaces("", sizes, neutral, ion or with_hole([reference])), "mrcisd", 2
+        )
+        if max(count_determinants(each, sizes) for each in (spaces.neutral, spaces.ion)) <= budget:
+            break
+    return spaces

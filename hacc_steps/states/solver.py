@@ -1,0 +1,112 @@
+"""The lowest eigenstates of a CI space, and the CI states as objects."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.linalg import eigh
+
+from hacc_steps.errors import ConvergenceError
+from hacc_steps.numerics.linalg import orthonormaliser
+from hacc_steps.numerics.records import Array
+from hacc_steps.states.configurations import Space
+from hacc_steps.states.determinants import Removal, add_transition, removal, spin_labels
+from hacc_steps.states.hamiltonian import DeterminantHamiltonian, OrbitalHamiltonian
+
+_DENSE_LIMIT = 500
+_MOST_ITERATIONS = 200
+
+
+@dataclass(eq=False)
+class State:
+    space: Space
+    vector: Array
+    energy: float
+
+    def coefficients(self, projection: int | None = None) -> Array:
+        """On the determinants of one spin projection, by default the highest."""
+        projection = self.space.twice_spin if projection is None else projection
+        return self.space.expand(self.vector[:, None], projection)[:, 0]
+
+
+@lru_cache(maxsize=32)
+def removal_from(space: Space, projection: int, orbitals: int, *spins: int) -> Removal:
+    return removal(space.determinants(projection), spin_labels(orbitals, *spins))
+
+
+def one_body_density(bra: State, ket: State, orbitals: int) -> Array:
+    """sum_spin <bra|a+_p a_q|ket> as [p, q]."""
+    result = np.zeros((orbitals, orbitals))
+    if (projection := bra.space.twice_spin) == ket.space.twice_spin:
+        for spin in (0, 1):
+            left, right = (removal_from(s.space, projection, orbitals, spin) for s in (bra, ket))
+            add_transition(result, left, bra.coefficients(), right, ket.coefficients())
+    return result
+
+
+class SpaceHamiltonian:
+    """H on the spin-adapted functions of a space."""
+
+    def __init__(self, orbitals: OrbitalHamiltonian, space: Space) -> None:
+        self.space = space
+        self._inner = DeterminantHamiltonian(orbitals, space.determinants(space.twice_spin))
+        self.diagonal = space.average(self._inner.diagonal)
+
+    def __matmul__(self, vectors: Array) -> Array:
+        return self.space.contract(self._inner @ self.space.expand(vectors, self.space.twice_spin))
+
+
+def lowest_states(
+    orbitals: OrbitalHamiltonian, space: Space, count: int, tolerance: float = 1e-6
+) -> list[State]:
+    count = min(count, space.size)
+    if count == 0:
+        return []
+    hamiltonian = SpaceHamiltonian(orbitals, space)
+    if space.size <= _DENSE_LIMIT:
+        energies, vectors = eigh(hamiltonian @ np.eye(space.size))
+    else:
+        energies, vectors = _davidson(
+            hamiltonian, _guess(orbitals, hamiltonian, count + 2), count, tolerance
+        )
+    return [State(space, vectors[:, i].copy(), float(energies[i])) for i in range(count)]
+
+
+def _guess(orbitals: OrbitalHamiltonian, hamiltonian: SpaceHamiltonian, count: int) -> Array:
+    """Eigenvectors among the lowest configurations; they find states of every higher symmetry."""
+    space = hamiltonian.space
+    owner = space.configuration_of_function
+    chosen = np.unique(owner[np.argsort(hamiltonian.diagonal, kind="stable")[: 150 + 4 * count]])
+    small = Space(space.rows[chosen], space.twice_spin, space.irrep)
+    vectors = eigh(SpaceHamiltonian(orbitals, small) @ np.eye(small.size))[1][:, :count]
+    guess = np.zeros((space.size, vectors.shape[1]))
+    guess[np.isin(owner, chosen)] = vectors
+    return guess
+
+
+def _davidson(
+    hamiltonian: SpaceHamiltonian, basis: Array, count: int, tolerance: float
+) -> tuple[Array, Array]:
+    """Block iteration that carries the guess's spare roots along, in case they end up lower."""
+    tracked = basis.shape[1]
+    images = hamiltonian @ basis
+    for _ in range(_MOST_ITERATIONS):
+        energies, rotation = eigh(basis.T @ images)
+        vectors = basis @ rotation[:, :tracked]
+        residuals = images @ rotation[:, :tracked] - vectors * energies[:tracked]
+        norms = np.linalg.norm(residuals, axis=0)
+        # A residual r lowers a root by about r^2 over the gap to the states that it mixes in.
+        may_overtake = energies[:tracked] - 2 * norms**2 < energies[count - 1]
+        active = (norms > tolerance) & ((np.arange(tracked) < count) | may_overtake)
+        if not active.any():
+            return energies, vectors
+        gaps = hamiltonian.diagonal[:, None] - energies[:tracked][active]
+        added = residuals[:, active] / np.maximum(abs(gaps), 0.05)
+        if basis.shape[1] > 6 * tracked + 12:
+            basis, images = basis @ rotation[:, : 2 * tracked], images @ rotation[:, : 2 * tracked]
+        for _ in range(2):
+            added -= basis @ (basis.T @ added)
+            added /= np.linalg.norm(added, axis=0)
+            added = added @ orthonormaliser(added.T @ added, 1e-10)
+        basis, images = np.hstack([basis, added]), np.hstack([images, hamiltonian @ added])
+    raise ConvergenceError("the CI did not converge; try other ci.references or fewer states")

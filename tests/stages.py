@@ -1,0 +1,91 @@
+"""The stages called directly, without stores, and remembered across the tests of a process."""
+
+import json
+from functools import cache, wraps
+
+import numpy as np
+
+from hacc_steps.config.run import Run
+from hacc_steps.config.target import Target
+from hacc_steps.densities.compute import compute_densities
+from hacc_steps.integrals.compute import compute_integrals
+from hacc_steps.observables.cross_section import compute_cross_section
+from hacc_steps.observables.levels import compute_levels
+from hacc_steps.observables.spectrum import compute_spectrum
+from hacc_steps.overlap.compute import compute_basis
+from hacc_steps.projection.compute import project_orbitals
+from hacc_steps.propagation.compute import propagate
+from hacc_steps.states.compute import compute_states
+
+H = {"atoms": "H"}
+HE = {"atoms": "He", "ionic_states": 5}
+H2_ATOMS = {"atoms": "H 0 0 -0.7; H 0 0 0.7", "unit": "bohr"}
+SMALL_H2 = H2_ATOMS | {"basis": "cc-pVDZ", "grid": {"l_max": 4, "order": 9}}
+
+
+def remembered(function):
+    cached = cache(lambda text: function(*json.loads(text)[0], **json.loads(text)[1]))
+    return wraps(function)(lambda *args, **kwargs: cached(json.dumps([args, kwargs])))
+
+
+def run_of(**keys):
+    return Run.model_validate({"target": ""} | keys)
+
+
+def pulse(wavelength, intensity, cycles=3, **more):
+    return {
+        "wavelength": f"{wavelength} nm",
+        "intensity": f"{intensity} W/cm2",
+        "cycles": cycles,
+    } | more
+
+
+@remembered
+def states(target):
+    return compute_states(Target.model_validate(target))
+
+
+@remembered
+def projection(target):
+    chemistry = {key: value for key, value in target.items() if key != "grid"}
+    return project_orbitals(states(chemistry), Target.model_validate(target).grid)
+
+
+@remembered
+def integrals(target):
+    own = states({key: value for key, value in target.items() if key != "grid"})
+    return compute_integrals(own.system, projection(target), compute_densities(own))
+
+
+@remembered
+def basis(target, **model):
+    return compute_basis(integrals(target), run_of(kind="levels", **model).model)
+
+
+def _basis_of(target, keys):
+    model = ("channels", "thresholds", "remove_spurious", "dependency_threshold")
+    return basis(target, **{key: value for key, value in keys.items() if key in model})
+
+
+@remembered
+def spectrum(target, **keys):
+    own, run = _basis_of(target, keys), run_of(**keys)
+    return compute_spectrum(own, propagate(own, run), run)
+
+
+def levels(target, **keys):
+    return compute_levels(_basis_of(target, keys), run_of(kind="levels", **keys))
+
+
+def cross_section(target, electronvolts, **keys):
+    run = run_of(
+        kind="cross_section", photon_energy=[f"{each} eV" for each in electronvolts], **keys
+    )
+    return compute_cross_section(_basis_of(target, keys), run)
+
+
+def distance(first, second):
+    """The L1 distance of two total spectra, relative to the second."""
+    energy, reference = second["energy"], second["dP_dE"].sum(axis=0)
+    other = np.interp(energy, first["energy"], first["dP_dE"].sum(axis=0))
+    return np.trapezoid(abs(other - reference), energy) / np.trapezoid(reference, energy)

@@ -1,0 +1,28 @@
+"""One rule per cached stage. They differ in their job files only; see hacc_steps/pipeline."""
+
+from hacc_steps.pipeline.keys import STAGES
+
+for stage in STAGES:
+
+    rule:
+        name:
+            stage
+        input:
+            lambda wildcards: job_inputs(wildcards.key),
+        output:
+            directory(str(store_path(stage, "{key}"))),
+        log:
+            f"results/logs/{stage}/{{key}}.log",
+        wildcard_constraints:
+            key="[0-9a-f]+",
+        threads: lambda wildcards: read_job(wildcards.key)["threads"]
+        resources:
+            mem_mb=memory_request,
+            runtime=runtime_request,
+        shell:
+            "{PYTHON:q} -m hacc_steps.pipeline.job {wildcards.key} {threads} {log:q}"
+
+
+# It takes seconds, which is less than a queue does.
+localrules:
+    projection,
