@@ -6,6 +6,7 @@ containing the other. PySCF's full-CI routines apply the operators.
 """
 
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pytest
@@ -41,10 +42,10 @@ CASES = {
     "2 singlet": (2, 0, 0, None),
     "2 triplet": (2, 2, 0, None),
     "3 doublet": (3, 1, 0, None),
-    "3 doublet, MR-CISD": (3, 1, 0, [(2, 1, 0, 0)]),
+    "3 doublet, MR-CISD": (3, 1, 0, ((2, 1, 0, 0),)),
     "4 singlet": (4, 0, 0, None),
-    "4 singlet, MR-CISD": (4, 0, 0, [(2, 2, 0, 0), (2, 0, 2, 0)]),
-    "4 triplet, MR-CISD": (4, 2, 0, [(2, 1, 1, 0)]),
+    "4 singlet, MR-CISD": (4, 0, 0, ((2, 2, 0, 0), (2, 0, 2, 0))),
+    "4 triplet, MR-CISD": (4, 2, 0, ((2, 1, 1, 0),)),
     "4 singlet, frozen core": (4, 0, 1, None),
 }
 
@@ -70,6 +71,7 @@ def model_integrals():
     return one_body, two_body.reshape((SIZE,) * 4), position
 
 
+@cache
 class Explicit:
     def __init__(self, electrons, spin, frozen, references):
         self.spin, self.frozen = spin, frozen
@@ -113,18 +115,40 @@ class Explicit:
         spins = [s for s in (spin - 1, spin + 1) if 0 <= s < electrons - 2 * frozen]
         self.ions, self.neutrals = lowest(ion, spins, 2), lowest(neutral, [spin], 2)
         self.system = System(
-            NO_SYMMETRY, spin, 1, CHARGES, POSITIONS, np.eye(3).tolist(), [0.0] * 3, frozen, [ONLY] * ORBITALS,
-            *([Level("", s.space.twice_spin, ONLY, s.energy) for s in each] for each in (self.ions, self.neutrals)),
-        )  # fmt: skip
+            NO_SYMMETRY,
+            spin,
+            1,
+            CHARGES,
+            POSITIONS,
+            np.eye(3).tolist(),
+            [0.0] * 3,
+            frozen,
+            [ONLY] * ORBITALS,
+            *(
+                [Level("", s.space.twice_spin, ONLY, s.energy) for s in each]
+                for each in (self.ions, self.neutrals)
+            ),
+        )
         spaces = [
             StoredSpace(s.space.twice_spin, 0, s.space.rows, np.array([i]), s.vector[None])
             for i, s in enumerate(self.ions + self.neutrals)
         ]
         energies = [np.array([s.energy for s in each]) for each in (self.ions, self.neutrals)]
         states = States(
-            self.system, "", {}, hamiltonian.constant, spaces, None, energies[0], None, energies[1],
-            None, None, hamiltonian.one_body, hamiltonian.two_body,
-        )  # fmt: skip
+            self.system,
+            "",
+            {},
+            hamiltonian.constant,
+            spaces,
+            None,
+            energies[0],
+            None,
+            energies[1],
+            None,
+            None,
+            hamiltonian.one_body,
+            hamiltonian.two_body,
+        )
         projection = with_operators(self.system, REGION, HARMONICS, self.orbitals.reshape(9, 2, -1))
         self.integrals = compute_integrals(self.system, projection, compute_densities(states))
         # Determinants are built in a basis whose first functions are the orbitals.
@@ -184,12 +208,19 @@ class Explicit:
         return vectors @ np.reshape(images, vectors.shape).T
 
 
-@pytest.fixture(scope="module", params=CASES)
+@pytest.fixture(scope="module", params=product(CASES, ["all", 1]), ids=str)
 def case(request):
-    explicit = Explicit(*CASES[request.param])
-    basis = compute_basis(explicit.integrals, run_of(kind="levels").model)
-    (block,), (inner, grid) = basis.blocks, explicit.primitives()
-    is_orbital = explicit.integrals.blocks[0].inner_level >= 0
+    name, channels = request.param
+    explicit = Explicit(*CASES[name])
+    basis = compute_basis(explicit.integrals, run_of(kind="levels", channels=channels).model)
+    (block,), (inner, grid), whole = (
+        basis.blocks,
+        explicit.primitives(),
+        explicit.integrals.blocks[0],
+    )
+    kept = whole.inner_level < len(basis.system.ions)
+    inner, is_orbital = inner[kept], whole.inner_level[kept] >= 0
+    grid = grid[np.repeat(whole.wave_level < len(basis.system.ions), REGION.points)]
     vectors = (block.inner - block.subtracted * is_orbital[:, None]).T @ inner + block.grid.T @ grid
     # Near-dependent eigenstates have large coefficients; errors count per unit coefficient.
     sizes = np.linalg.norm(np.vstack([block.inner, block.grid]), axis=0)

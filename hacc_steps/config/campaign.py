@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from hacc_steps.config.base import MisplacedKey, Number, PositiveCount, Section, key
-from hacc_steps.config.run import Run
+from hacc_steps.config.run import Run, TwoElectron
 from hacc_steps.config.scans import Axis, find_axes, lowered, scan_points
 from hacc_steps.config.target import Target
 from hacc_steps.config.text import read_text, suggestion
@@ -186,21 +186,33 @@ def _check_scan(scan: Scan, targets: dict[str, Target]) -> None:
                 "target", f"there is no target {run.target!r}; {suggestion(run.target, targets)}"
             )
         target, count = targets[run.target], run.channels.count or 0
-        if not target.pseudo_states and count > (
-            target.ionic_states or target.valence_orbitals + 2 * (target.twice_spin > 1)
-        ):
+        if count > (target.ionic_states or target.valence_orbitals + 2 * (target.twice_spin > 1)):
             raise MisplacedKey(
                 "channels",
-                f"{count} is more than {run.target!r} has ionic states; set its ionic_states to {count} or more",
+                f"{count} is more than {run.target!r} has ionic states;"
+                f" set its ionic_states to {count} or more",
             )
-        if run.method == "two_electron" and (target.electrons != 2 or target.twice_spin):
-            raise MisplacedKey(
-                "method",
-                f"two_electron needs a singlet with two electrons, which {run.target!r} is not",
-            )
+        if run.method == "two_electron":
+            _check_two_electron(run, target)
         delays = [axis for axis in scan.axes if axis.parameter == "delay"]
         if run.sidebands and (len(delays) != 1 or len(delays[0].values) < 3 or len(run.pulse) < 2):
             raise MisplacedKey(
                 "sidebands",
                 "needs a sum of pulses, and one delay scanned over at least three values",
             )
+
+
+def _check_two_electron(run: Run, target: Target) -> None:
+    has_core = target.electrons == 4 and len(target.nuclei) == 1
+    if target.twice_spin or not (target.electrons == 2 or has_core):
+        raise MisplacedKey(
+            "method",
+            "two_electron needs a singlet of two electrons, or an atom of two outside a 1s core",
+        )
+    if (
+        has_core
+        and not TwoElectron.model_construct(
+            target=target, bound_electron=run.bound_electron
+        ).screening
+    ):
+        raise MisplacedKey("bound_electron", "give the screening of this atom's core")

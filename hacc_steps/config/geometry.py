@@ -128,5 +128,5 @@ def _nuclei(rows: list[tuple[str, str]], unit: str) -> list[Nucleus]:
 
 
 def core_orbitals(charge: int) -> int:
-    """The orbitals of the preceding noble gas."""
-    return max(shell for shell in (0, 2, 10, 18) if shell < charge) // 2
+    """The orbitals of the preceding noble gas, and the 3d shell from gallium on."""
+    return 14 if charge > 30 else max(shell for shell in (0, 2, 10, 18) if shell < charge) // 2

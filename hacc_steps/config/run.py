@@ -25,9 +25,13 @@ from hacc_steps.config.base import (
     key,
 )
 from hacc_steps.config.pulse import Pulse
+from hacc_steps.config.target import Target
 
 Kind = Literal["spectrum", "levels", "cross_section", "static_rate"]
 SMALLEST_THRESHOLD, LARGEST_THRESHOLD = 1e-6, 1e-2
+
+# By nuclear charge: the core potential that gives the measured binding energy of the ion.
+_CORE_SCREENING = {4: 2.351}
 
 _KEYS_OF_KIND = {
     "spectrum": {
@@ -47,7 +51,9 @@ _KEYS_OF_KIND = {
 
 
 class ChannelChoice(Section):
-    count: PositiveCount | None = key(None, "The lowest so many of those that pass the rest.")
+    count: PositiveCount | None = key(
+        None, "The lowest so many true states of those that pass the rest."
+    )
     labels: Annotated[list[str], Listed] | None = key(
         None, "Labels, or their beginnings: `2p` takes all three components."
     )
@@ -66,6 +72,31 @@ class Model(Section):
     dependency_threshold: float
     thresholds: list[float] | None
     remove_spurious: bool
+
+
+class BoundElectron(Section):
+    max_energy: Energy | None = key(
+        None, "Its highest state, from the ion's own threshold. Default: half its binding energy."
+    )
+    l_max: Count = key(2, "Its highest l; for a molecule, the mean l of a state.", le=8)
+    screening: Number | None = key(
+        None, "beta of a closed 1s core, for atoms of four electrons. Default: 2.351 for Be.", gt=0
+    )
+
+    enlarged: bool = False  # Set by a convergence study.
+
+
+class TwoElectron(Section):
+    """What the two-electron stage depends on."""
+
+    target: Target
+    bound_electron: BoundElectron
+
+    @property
+    def screening(self) -> float | None:
+        if self.target.electrons == 2:
+            return None
+        return self.bound_electron.screening or _CORE_SCREENING.get(self.target.nuclei[0][0])
 
 
 class Numerics(Section):
@@ -152,6 +183,10 @@ class Run(Section):
     convergence: bool = key(False, "Vary each numerical setting in turn, for an error band.")
     numerics: Numerics = key(Numerics.model_construct(), "The outer region and the time step.")
 
+    bound_electron: BoundElectron = key(
+        BoundElectron.model_construct(), "two_electron: the states of the electron that stays."
+    )
+
     pulse: Annotated[list[Pulse], Listed] = key([], "spectrum: a pulse, or a list to be summed.")
     angle: Annotated[list[Angle], Listed] | None = key(
         None,
@@ -222,9 +257,20 @@ class Run(Section):
             raise MisplacedKey("route", "the resolvent gives one-photon cross sections; use pulse")
         if self.intensity and not self.by_pulse:
             raise MisplacedKey("intensity", "needs route: pulse")
-        if self.method == "two_electron" and self.kind != "spectrum":
-            raise MisplacedKey("method", "two_electron computes kind: spectrum only")
+        if self.method == "two_electron":
+            self._check_two_electron()
+        elif "bound_electron" in self.model_fields_set:
+            raise MisplacedKey("bound_electron", "needs method: two_electron")
         return self
+
+    def _check_two_electron(self) -> None:
+        if self.kind not in ("spectrum", "static_rate") and not self.by_pulse:
+            raise MisplacedKey(
+                "method",
+                "two_electron computes spectra, static rates, and cross sections by route: pulse",
+            )
+        if haccs := {"channels", "thresholds", "harmonics", "ensemble"} & self.model_fields_set:
+            raise MisplacedKey(min(haccs), "does not apply to method: two_electron; remove it")
 
     @property
     def by_pulse(self) -> bool:

@@ -101,6 +101,10 @@ def find_axes(run: dict[str, Any]) -> tuple[dict[str, Any], list[Axis]]:
     for axis in axes:
         if not axis.values:
             raise MisplacedKey(axis.parameter, "is an empty scan; give at least one value")
+        if axis.parameter != "polarization" and not all(
+            isinstance(each, str | int | float) for each in axis.values
+        ):
+            raise MisplacedKey(axis.parameter, "a scan is a list of single values")
     return run, axes
 
 

@@ -47,7 +47,7 @@ class Correlation(Section):
         None, "How many natural orbitals to keep after the frozen core. Default: about 40."
     )
     size: PositiveCount = key(
-        300_000, "The number of determinants per symmetry that automatic choices aim to stay under."
+        400_000, "The number of determinants per symmetry that automatic choices aim to stay under."
     )
 
 
@@ -88,8 +88,11 @@ class Target(Section):
     neutral_states: PositiveCount | None = key(
         None, "Correlated states of the target in the basis. Default: the ground multiplet."
     )
-    pseudo_states: Count = key(
-        0, "Orders of polarisation response added to every ionic state.", le=4
+    pseudo_states: Count | None = key(
+        None,
+        "Orders of polarisation response added to every ionic state."
+        " Default: 1 for atoms of 12 electrons or more, and 0 otherwise.",
+        le=4,
     )
     symmetry: bool = key(True, "Whether to use spatial symmetry.")
     centre: tuple[Length, Length, Length] | None = key(
@@ -98,7 +101,7 @@ class Target(Section):
     ci: Correlation = key(Correlation.model_construct(), "The quantum chemistry.")
     grid: InnerGrid = key(InnerGrid.model_construct(), "The region that holds the orbitals.")
 
-    nuclei: list[geometry.Nucleus] = []
+    nuclei: tuple[geometry.Nucleus, ...] = ()
     basis_text: str | None = None
     molden_text: str | None = None
 
@@ -149,6 +152,13 @@ class Target(Section):
                 geometry.core_orbitals(2 * geometry.core_orbitals(n[0]) or 1) for n in self.nuclei
             )
         return cores if self.electrons > max(6, 2 * cores + self.twice_spin - 1) else 0
+
+    @property
+    def response_orders(self) -> int:
+        """From the third row on, empty d orbitals make an ion too polarisable to do without."""
+        is_soft_atom = len(self.nuclei) == 1 and self.electrons > 11
+        automatic = int(is_soft_atom and self.ci.method in ("auto", "mrcisd", "fci"))
+        return automatic if self.pseudo_states is None else self.pseudo_states
 
     @property
     def valence_orbitals(self) -> int:

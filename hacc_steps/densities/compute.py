@@ -7,7 +7,10 @@ By the Wigner-Eckart theorem each sum over the bra's spin s is one of its terms 
 that term's Clebsch-Gordan coefficient, so only the bra's highest projection is needed.
 """
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
+from numba import get_num_threads
 from pyscf import ao2mo
 
 from hacc_steps.densities.record import Densities, inner_matrix
@@ -49,12 +52,7 @@ class Channels:
 
     def densities(self) -> Densities:
         ions, neutrals, n = self.ions, self.neutrals, self.n
-        indices, values = [], []
-        for i, bra in enumerate(ions):
-            for ket in ions[: i + 1]:
-                pair = self._pair(bra, ket).ravel() if self.ion_electrons > 1 else np.zeros(0)
-                indices.append(np.flatnonzero(abs(pair) > _NEGLIGIBLE).astype(np.uint32))
-                values.append(pair[indices[-1]])
+        indices, values = zip(*self._sparse_pairs(), strict=True)
         size = len(ions) * n + len(neutrals)
         result = Densities(
             direct=np.array([[one_body_density(bra, ket, n) for ket in ions] for bra in ions]),
@@ -73,6 +71,21 @@ class Channels:
         removal_from.cache_clear()
         self._fill_inner(result)
         return result
+
+    def _sparse_pairs(self) -> list[tuple[Array, Array]]:
+        def elements(states: tuple[int, int]) -> tuple[Array, Array]:
+            bra, ket = (self.ions[i] for i in states)
+            pair = self._pair(bra, ket).ravel() if self.ion_electrons > 1 else np.zeros(0)
+            indices = np.flatnonzero(abs(pair) > _NEGLIGIBLE).astype(np.uint32)
+            return indices, pair[indices]
+
+        pairs = [(i, j) for i in range(len(self.ions)) for j in range(i + 1)]
+        # Pairs of the same two spaces come together, so that their tables are built once.
+        spaces = [(ion.space.twice_spin, ion.space.irrep) for ion in self.ions]
+        order = sorted(pairs, key=lambda pair: (spaces[pair[0]], spaces[pair[1]]))
+        with ThreadPoolExecutor(get_num_threads()) as pool:
+            found = dict(zip(order, pool.map(elements, order), strict=True))
+        return [found[pair] for pair in pairs]
 
     def _added_spin(self, ion: State) -> tuple[int, float]:
         """The spin that goes with the ion's highest projection, and its coefficient."""

@@ -1,5 +1,7 @@
 """Figures of levels, cross sections and static rates."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
@@ -13,9 +15,7 @@ def levels(result: xr.Dataset) -> Figure:
     terms = list(dict.fromkeys(result.term.values.ravel().tolist()))
     for colour, (label, point) in enumerate(curves(result, result.attrs["scan"])):
         columns = np.array([terms.index(term) for term in point.term.values], float)
-        axes.hlines(
-            point.energy, columns - 0.3, columns + 0.3, colors=f"C{colour}", label=label or None
-        )
+        axes.hlines(point.energy, columns - 0.3, columns + 0.3, colors=f"C{colour}", label=label)
         axes.bar(
             columns, point.width, 0.6, point.energy - point.width / 2, color=f"C{colour}", alpha=0.3
         )
@@ -37,7 +37,11 @@ def cross_section(result: xr.Dataset) -> Figure:
         result.photon_energy.values * HARTREE_IN_EV,
         [str(d) for d in result.sigma.dims if d != "photon_energy"],
     )
-    style = {"marker": "o" if len(energy) < 40 else "", "markersize": 3, "linewidth": 1.2}
+    style: dict[str, Any] = {
+        "marker": "o" if len(energy) < 40 else "",
+        "markersize": 3,
+        "linewidth": 1.2,
+    }
     for label, point in curves(result, others):
         line_with_band(
             axes[0],
@@ -49,8 +53,11 @@ def cross_section(result: xr.Dataset) -> Figure:
             **({} if others else {"color": "black"}),
         )
     groups = {
-        name: each for name, each in multiplets(result).items() if point.partial_sigma[each].any()
+        name: each
+        for name, each in multiplets(result).items()
+        if point.partial_sigma.isel(channel=each).any()
     }
+    point = point.transpose("channel", ...)
     for name, channels in groups.items():
         is_open = point.partial_sigma[channels[0]].values > 0
         if len(groups) > 1 and not others:

@@ -51,7 +51,7 @@ def curves(result: xr.Dataset, dimensions: list[str]) -> Iterator[tuple[str, xr.
 
 
 def multiplets(result: xr.Dataset) -> dict[str, list[int]]:
-    """Channel positions by multiplet; pseudo-states count as one."""
+    """Channel positions by multiplet."""
     groups: dict[str, list[int]] = {}
     energies, labels = result.ion_energy.values, result.channel.values.tolist()
     for i, label in enumerate(labels):
@@ -61,10 +61,7 @@ def multiplets(result: xr.Dataset) -> dict[str, list[int]]:
             for j, other in enumerate(labels)
             if energies[j] == energies[i] and other.rsplit("_", 1)[0] == stem
         ]
-        name = (
-            "pseudo-states" if result.is_pseudo_state[i] else stem if len(partners) > 1 else label
-        )
-        groups.setdefault(name, []).append(i)
+        groups.setdefault(stem if len(partners) > 1 else label, []).append(i)
     return groups
 
 

@@ -85,7 +85,7 @@ class CoulombIntegrals:
         wedge, weights = self._wedge
         orbital_irreps = self.system.orbital_irreps
         harmonics = self.harmonic_values[self.harmonic_irreps == irrep][:, wedge] * weights
-        k, pair = self.triples(irrep)
+        k = self.triples(irrep)[0]
         on_grid = np.empty((len(harmonics), len(self.r), len(k)))
         on_orbitals = np.zeros(((orbital_irreps == irrep).sum(), len(k)))
         multipole_irreps = self.system.symmetry.harmonic_irreps(self.multipoles)

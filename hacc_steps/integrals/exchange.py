@@ -73,7 +73,7 @@ def _subtract(
 
 def _wave_moments(waves: Array, moments: Array, present: Array) -> dict[int, tuple[Array, Array]]:
     """By multipole: the columns (channel, orbital) that are not zero, and [(wave, r), column]."""
-    used = waves.any(axis=0)
+    used = np.asarray(waves.any(axis=0))
     result = {}
     for multipole in range(moments.shape[1]):
         columns, values = [], []

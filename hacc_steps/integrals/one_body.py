@@ -50,11 +50,8 @@ def collect_operators(system: System, projection: Projection, densities: Densiti
     core = system.core_orbitals
     active = projection.operators[:, core:, core:]
     positions = active_positions(system, densities)
-    dyson = densities.inner_overlap[: system.channels * densities.orbitals]
-    by_channel = dyson.reshape(system.channels, densities.orbitals, -1)
     where, values = [], []
     for index, matrix in enumerate(inner_operators(densities, active)):
-        matrix -= dyson.T @ (active[index] @ by_channel).reshape(dyson.shape)
         rows, columns = np.nonzero(abs(matrix) > _NEGLIGIBLE)
         where.append(
             np.array([np.full(len(rows), index), positions[rows], positions[columns]], np.int32)

@@ -36,7 +36,7 @@ class Operators:
     frozen_core: Array = labelled("operator", "au")
     orbital: Array = labelled("operator bra_orbital orbital", "au")
     on_grid: Array = labelled("operator inner_harmonic r orbital", "au")
-    # Sparse: the inner space's matrix, less the part carried by its Dyson orbitals.
+    # The inner space's matrices, sparse: positions are (operator, row, column).
     inner_position: Array = labelled("element_index inner_element")
     inner_value: Array = labelled("inner_element", "au")
 

@@ -105,7 +105,7 @@ class Symmetry:
             return [(m, vectors) for m, vectors in by_m.items() if m == 0 or not like_sine]
         if 0 not in by_m:
             return []
-        l_squared = sum(generator.T @ generator for generator in generators)
+        l_squared = np.tensordot(generators, generators, ([0, 1], [0, 1]))
         return list(_integer_eigenspaces(by_m[0], l_squared, 1).items())
 
     def _partners(self, seeds: Array, j: int, generators: Array) -> Array:

@@ -49,6 +49,6 @@ def _mulliken_name(character: dict[int, int]) -> str:
     if len(turns) == 3:
         return ("A" if min(turns) > 0 else f"B{turns.index(1) + 1}") + parity
     if turns:
-        index = "12"[mirrors[0] < 0] if len(mirrors) == 2 else parity
+        index = "12"[mirrors[1] < 0] if len(mirrors) == 2 else parity
         return "AB"[turns[0] < 0] + index
     return "A" + ("'" * (1 + (mirrors[0] < 0)) if mirrors else parity)

@@ -8,21 +8,41 @@ from hacc_steps.propagation.layout import Layout
 from hacc_steps.states.record import System
 
 
-def channel_order(system: System) -> Array:
-    """Results list the channels by rising energy."""
-    return np.argsort(system.channel_energies, kind="stable")
+def channel_groups(system: System) -> Array:
+    """Which channels each listed one sums, as [listed, channel], by rising energy.
+
+    Pseudo-states mean nothing singly, so they are listed as one, at the lowest of their energies.
+    """
+    pseudo = np.array([level.pseudo for level in system.ions])[system.channel_level]
+    groups = np.vstack(
+        [np.eye(system.channels, dtype=bool)[~pseudo], *[pseudo] * pseudo.any().item()]
+    )
+    return groups[
+        np.argsort([system.channel_energies[each].min() for each in groups], kind="stable")
+    ]
+
+
+def multiplet_groups(system: System) -> tuple[Array, Array]:
+    """The same, widened to whole multiplets, and each listed channel's share of its multiplet."""
+    groups = channel_groups(system)
+    widened = groups @ (system.channel_level[:, None] == system.channel_level)
+    return widened * 1.0, groups.sum(axis=1) / widened.sum(axis=1)
 
 
 def channel_table(system: System, ground_energy: float) -> Table:
     """The variables that every kind of result starts with."""
-    table, order = Table(), channel_order(system)
-    table.add("channel", "channel", np.array(system.channel_labels)[order])
-    table.add("ion_energy", "channel", system.channel_energies[order], "hartree")
+    table, groups = Table(), channel_groups(system)
+    members = groups.argmax(axis=1)
+    pseudo = np.array([system.ions[level].pseudo for level in system.channel_level[members]])
     table.add(
-        "is_pseudo_state",
         "channel",
-        np.array([level.pseudo for level in system.ions])[system.channel_level][order],
+        "channel",
+        np.where(pseudo, "pseudo-states", np.array(system.channel_labels)[members]),
     )
+    table.add(
+        "ion_energy", "channel", [system.channel_energies[each].min() for each in groups], "hartree"
+    )
+    table.add("is_pseudo_state", "channel", pseudo)
     table.add("ground_energy", "", ground_energy, "hartree")
     table.add("ionization_potential", "", system.channel_energies.min() - ground_energy, "hartree")
     return table

@@ -63,8 +63,7 @@ def compute_cross_section(basis: Basis, run: Run) -> Table:
             ]
         )
 
-    order = channels.channel_order(system)
-    same_level = system.channel_level[order, None] == system.channel_level
+    groups, (same_level, share) = channels.channel_groups(system), channels.multiplet_groups(system)
     strengths = np.trace(np.array(tensors), axis1=1, axis2=2)
     table.add("photon_energy", "photon_energy", photons, "hartree")
     table.add(
@@ -80,9 +79,9 @@ def compute_cross_section(basis: Basis, run: Run) -> Table:
     )
     if run.angle:
         partial = factor * np.einsum(
-            "ai,aj,cije->ace", polarisations, polarisations, np.array(tensors)[order]
+            "ai,aj,cije->ace", polarisations, polarisations, np.tensordot(groups, tensors, 1)
         )
-        patterns_by_angle = (factor[:, None] * np.array(patterns)[order]).swapaxes(0, 1)
+        patterns_by_angle = (factor[:, None] * np.tensordot(groups, patterns, 1)).swapaxes(0, 1)
         table.add("angle", "angle", run.angle, "rad")
         table.add(
             "dsigma_dOmega",
@@ -94,7 +93,7 @@ def compute_cross_section(basis: Basis, run: Run) -> Table:
         alignment = run.ensemble.alignment if run.ensemble else 0
         mean = (np.eye(3) + 2 * alignment * np.outer(axes[:, 2], axes[:, 2])) / (2 * alignment + 3)
         partial = factor * np.einsum("ij,cije->ce", mean, np.array(tensors))
-        partial = same_level @ partial / same_level.sum(axis=1, keepdims=True)
+        partial = same_level @ partial * share[:, None]
     leading = "angle " * bool(run.angle)
     table.add("partial_sigma", leading + "channel photon_energy", partial, "Mb")
     table.add("sigma", leading + "photon_energy", partial.sum(axis=-2), "Mb")

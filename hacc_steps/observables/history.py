@@ -68,7 +68,7 @@ class History:
             if np.iscomplexobj(energies):  # A contour needs an analytic function: all or nothing.
                 rows = np.arange(len(energies) * (excess.real.max() > _DEEPEST))
             for part in np.array_split(rows, len(rows) // 512 + 1):
-                result[np.ix_(part, [0, 1], layout.level == level)] = fourier_integral(
+                result[np.ix_(part, np.arange(2), layout.level == level)] = fourier_integral(
                     self._levels[level], self.step, excess[part], (-0.05, highest)
                 )
         return result

@@ -35,13 +35,12 @@ def compute_rate_cross_section(basis: Basis, propagation: Propagation, run: Run)
     if order > 1:
         size = constants.BOHR_IN_CM ** (2 * order) * (constants.TIME_IN_FS * 1e-15) ** (order - 1)
         units = f"cm{2 * order} s{order - 1 if order > 2 else ''}"
-    ranks = channels.channel_order(system)
-    same_level = system.channel_level[ranks, None] == system.channel_level
+    same_level, share = channels.multiplet_groups(system)
     table = channels.channel_table(system, propagation.ground_energy)
     table.add(
         "partial_sigma",
         "channel",
-        same_level @ rates / same_level.sum(axis=1) / flux**order * size,
+        same_level @ rates * share / flux**order * size,
         units,
     )
     table.add("sigma", "", rates.sum() / flux**order * size, units)
@@ -54,7 +53,8 @@ def compute_rate_cross_section(basis: Basis, propagation: Propagation, run: Run)
     )
     if abs(np.linalg.norm(early) ** 2 - np.linalg.norm(late) ** 2) > _STEADY * rates.sum():
         table.warn(
-            f"the rate at {pulse.frequency:.4f} hartree is not steady; move photon_energy from the resonance or threshold"
+            f"the rate at {pulse.frequency:.4f} hartree is not steady;"
+            " move photon_energy from the resonance or threshold"
         )
     return table
 

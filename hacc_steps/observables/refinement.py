@@ -42,9 +42,15 @@ def interpolate(grid: Array, values: Array, at: Array) -> Array:
 
 
 def refine(
-    energies: Array, evaluate: Callable[[Array], Array], scale: Callable[[Array], Array]
+    energies: Array,
+    evaluate: Callable[[Array], Array],
+    scale: Callable[[Array], Array],
+    artificial: float,
 ) -> Samples:
-    """Bisect until `evaluate` can be interpolated. Times `scale`, it is a probability amplitude."""
+    """Bisect until `evaluate` can be interpolated. Times `scale`, it is a probability amplitude.
+
+    Above the energy `artificial`, resonances belong to pseudo-states, and only strong ones matter.
+    """
     values, added = evaluate(energies), np.zeros(len(energies), bool)
     total = np.trapezoid((abs(values * scale(energies)) ** 2).sum(axis=1), energies)
     left, right, first_pass = energies[:-1], energies[1:], True
@@ -53,9 +59,9 @@ def refine(
         exact, factor = evaluate(middle), scale(middle)
         error = np.linalg.norm((exact - interpolate(energies, values, middle)) * factor, axis=1)
         rough = error > _RELATIVE_ERROR * np.linalg.norm(exact * factor, axis=1)
-        rough &= (
-            error**2 * width * np.maximum(1, width / _NARROW_WIDTH) > _NEGLIGIBLE_SHARE * total
-        ) & (width > _FINEST)
+        share = _NEGLIGIBLE_SHARE * np.where(middle > artificial, 1e3, 1)
+        rough &= error**2 * width * np.maximum(1, width / _NARROW_WIDTH) > share * total
+        rough &= width > _FINEST
         order = np.argsort(np.concatenate([energies, middle]))
         energies, values = (
             np.concatenate([energies, middle])[order],

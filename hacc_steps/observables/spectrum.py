@@ -4,7 +4,7 @@ import numpy as np
 
 from hacc_steps.config.run import Run, SpectrumGrid
 from hacc_steps.errors import InputError
-from hacc_steps.numerics.harmonics import unit_vectors
+from hacc_steps.numerics.harmonics import harmonic_set, unit_vectors
 from hacc_steps.numerics.records import Array, Table
 from hacc_steps.observables import channels
 from hacc_steps.observables.balance import add_balance
@@ -25,7 +25,8 @@ def compute_spectrum(basis: Basis, propagation: Propagation, run: Run) -> Table:
     thresholds, outer = layout.model.thresholds, propagation.outer
     if run.spectrum.energy and max(run.spectrum.energy) > outer.max_energy:
         raise InputError(
-            f"spectrum.energy: the propagation resolves {outer.max_energy:.3g} hartree at most; raise numerics.max_energy"
+            f"spectrum.energy: the propagation resolves {outer.max_energy:.3g} hartree at most;"
+            " raise numerics.max_energy"
         )
     outgoing, history = Outgoing(layout), History(layout, propagation)
     sources = outgoing.sources(1j * propagation.final_state)
@@ -34,7 +35,11 @@ def compute_spectrum(basis: Basis, propagation: Propagation, run: Run) -> Table:
         return outgoing.on_surface(energies, sources, history(energies))
 
     lattice = _lattice(outer.max_energy, float(np.ptp(propagation.time)))
-    samples = refine(_total_energies(lattice, thresholds), evaluate, outgoing.normalisation)
+    true = [level.energy for level in basis.system.ions if not level.pseudo]
+    artificial = max(true, default=-np.inf) if len(true) < len(thresholds) else np.inf
+    samples = refine(
+        _total_energies(lattice, thresholds), evaluate, outgoing.normalisation, artificial
+    )
 
     def amplitudes(energies: Array, exact: bool = False) -> Array:
         """[photoelectron energy, wave]."""
@@ -121,13 +126,19 @@ def _output_grid(lattice: Array, samples: Samples, outgoing: Outgoing) -> Array:
 def _add_yields(table: Table, layout: Layout, energies: Array, waves: Array) -> None:
     """The ion's density matrix is the photoelectron traced out; its diagonal holds the yields."""
     weights = np.convolve(np.diff(energies), [0.5, 0.5])
-    size = (layout.model.outer.l_max + 1) ** 2
-    order = channels.channel_order(layout.model.system)
-    projectors = [layout.products[channel * size : (channel + 1) * size] for channel in order]
+    size, groups = (layout.model.outer.l_max + 1) ** 2, channels.channel_groups(layout.model.system)
+    projectors = [
+        layout.products[first * size : (first + 1) * size] for first in groups.argmax(axis=1)
+    ]
     moments = (waves * weights[:, None]).T @ waves.conj()
     matrix = np.array(
         [[(a.T @ b).multiply(moments).sum() for b in projectors] for a in projectors], complex
     )
+    matrix *= np.outer(~table["is_pseudo_state"], ~table["is_pseudo_state"])
+    present = np.flatnonzero(np.diff(layout.products.indptr))
+    squares = (layout.products[present] * (layout.products[present] @ moments.real)).sum(axis=1)
+    shares = np.bincount(present // size, squares, groups.shape[1])
+    np.fill_diagonal(matrix, groups @ shares)
     table.add("ion_density_matrix", "channel ket_channel", matrix)
     table.add("ket_channel", "ket_channel", table["channel"])
     table.add("channel_yield", "channel", matrix.diagonal().real)
@@ -137,35 +148,33 @@ def _add_yields(table: Table, layout: Layout, energies: Array, waves: Array) -> 
 def _add_distributions(
     table: Table, layout: Layout, energies: Array, waves: Array, rotation: Array, grid: SpectrumGrid
 ) -> None:
-    order = channels.channel_order(layout.model.system)
-    parts = [channels.channel_harmonics(layout, channel, waves) for channel in order]
+    groups = channels.channel_groups(layout.model.system)
     weights = (abs(waves) ** 2).sum(axis=0)
-    degree = layout.l[weights >= 1e-5 * weights.max()].max()
-    m_max = max(abs(harmonics[:, 1]).max(initial=0) for harmonics, _ in parts)
-    azimuthal = min(m_max, degree) if abs(rotation[2, 2]) > 1 - 1e-9 else degree
+    significant = weights >= 1e-5 * weights.max()
+    harmonics = harmonic_set(layout.model.outer.l_max)
+    degree, m_max = abs(
+        harmonics[layout.products[:, significant].nonzero()[0] % len(harmonics)]
+    ).max(axis=0)
+    azimuthal = m_max if abs(rotation[2, 2]) > 1 - 1e-9 else degree
     theta, phi = channels.angle_grids(
         table,
         grid.theta or (61 if degree <= 12 else 121),
         grid.phi or next((n for n in (12, 24, 48) if n > 2 * azimuthal), 96),
     )
     directions = unit_vectors(theta, phi) @ rotation.T
-    resolved = np.empty((len(order), len(energies), len(directions)), np.float32)
-    for target, (harmonics, values) in zip(resolved, parts, strict=True):
+    integrated = np.zeros((len(groups), len(energies)))
+    resolved = np.zeros((len(groups), len(energies), len(directions)), np.float32)
+    for listed, channel in zip(*np.nonzero(groups), strict=True):
+        present, values = channels.channel_harmonics(layout, channel, waves)
+        integrated[listed] += (abs(values) ** 2).sum(axis=1)
         for first in range(0, len(energies), 1024):
-            target[first : first + 1024] = (
-                abs(channels.in_directions(harmonics, values[first : first + 1024], directions))
-                ** 2
-            )
+            amplitudes = channels.in_directions(present, values[first : first + 1024], directions)
+            resolved[listed, first : first + 1024] += amplitudes.real**2 + amplitudes.imag**2
     table.add("energy", "energy", energies, "hartree")
-    table.add(
-        "dP_dE",
-        "channel energy",
-        [(abs(values) ** 2).sum(axis=1) for _, values in parts],
-        "1/hartree",
-    )
+    table.add("dP_dE", "channel energy", integrated, "1/hartree")
     table.add(
         "dP_dEdOmega",
         "channel energy theta phi",
-        resolved.reshape(len(order), -1, len(theta), len(phi)),
+        resolved.reshape(len(groups), -1, len(theta), len(phi)),
         "1/(hartree sr)",
     )

@@ -109,12 +109,12 @@ def _correction(
 ) -> Array:
     """Solve (H - E) x = -residual orthogonally to the state, by conjugate orthogonal gradients."""
     solution, direction, remainder = np.zeros_like(state), np.zeros_like(state), -residual
-    previous, goal = 1.0, tolerance * np.linalg.norm(residual)
+    previous, goal = 1 + 0j, tolerance * np.linalg.norm(residual)
     for _ in range(_MOST_PRODUCTS):
         smoothed = -remainder
         solve(smoothed)
         smoothed -= state * (state @ smoothed)
-        current = remainder @ smoothed
+        current = complex(remainder @ smoothed)
         direction = smoothed + current / previous * direction
         image = apply(direction) - energy * direction
         image -= state * (state @ image)
@@ -123,5 +123,4 @@ def _correction(
         remainder -= step * image
         if np.linalg.norm(remainder) < goal:
             break
-    log.info("%d products", _)
     return solution

@@ -6,9 +6,19 @@ import xarray as xr
 from hacc_steps.observables.joining import resample
 
 _BANDED = (
-    "dP_dE", "channel_yield", "total_yield", "sigma", "partial_sigma", "beta", "rate", "energy", "width",
-    "ground_energy", "ionization_potential", "polarizability",
-)  # fmt: skip
+    "dP_dE",
+    "channel_yield",
+    "total_yield",
+    "sigma",
+    "partial_sigma",
+    "beta",
+    "rate",
+    "energy",
+    "width",
+    "ground_energy",
+    "ionization_potential",
+    "polarizability",
+)
 _HEADLINE = {"dP_dE": "energy", "sigma": None, "rate": None, "ionization_potential": None}
 _ADVICE = {
     "l_max": "raise numerics.l_max and grid.l_max",

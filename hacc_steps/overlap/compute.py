@@ -9,7 +9,7 @@ from hacc_steps.config.run import Model
 from hacc_steps.errors import InputError
 from hacc_steps.integrals.adapted import NEUTRAL
 from hacc_steps.integrals.record import Block, Integrals, Operators
-from hacc_steps.numerics.linalg import canonical_signs
+from hacc_steps.numerics.linalg import canonical_signs, orthonormaliser
 from hacc_steps.numerics.records import Array
 from hacc_steps.overlap.pseudo_inverse import independent_functions
 from hacc_steps.overlap.record import Basis, Eigenstates
@@ -46,11 +46,18 @@ class Problem:
         self.dropped = int(tests.sum()) - len(self.hamiltonian)
 
     def shift_thresholds(self, shifts: Array, ground: Array | None) -> None:
-        """Add each level's shift times the norm of its Dyson orbital, except in the ground state."""
+        """Shift each level's channel, but not the ground state.
+
+        Channels overlap in the inner space. What two of them share moves with the lower.
+        """
         functions, split = self.functions, self.split
         inner, grid = np.append(shifts, 0)[self.inner_level], shifts[self.grid_level]
-        dyson, change = self.overlap @ functions.inner, np.zeros_like(self.hamiltonian)
-        change[:split, :split] = dyson.T * inner @ dyson
+        states, change = functions.inner.T @ self.overlap, np.zeros_like(self.hamiltonian)
+        for level in np.unique(self.inner_level[self.inner_level != NEUTRAL]):
+            own = states[:, self.inner_level == level]
+            own = own @ orthonormaliser(own.T @ own, 1e-6)
+            change[:split, :split] += shifts[level] * own @ own.T
+            states -= own @ (own.T @ states)
         change[split:, split:] = functions.grid.T * grid @ functions.grid
         change[split:, split:] -= functions.orbital.T * inner @ functions.orbital
         if ground is not None:
@@ -90,7 +97,7 @@ class Problem:
         excitation = energies - ground_energy
         kept = (excitation < _HIGHEST_ENERGY) | (leak > _NEGLIGIBLE_SHIFT * excitation)
         parts = ((each * signs)[..., kept] for each in (inner, grid, subtracted, dyson, edge))
-        return Eigenstates(self.species, energies[kept], *parts)
+        return Eigenstates(self.species, energies[kept], self.overlap, *parts)
 
 
 def compute_basis(integrals: Integrals, model: Model) -> Basis:

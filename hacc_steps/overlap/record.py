@@ -13,6 +13,7 @@ from hacc_steps.states.record import System
 class Eigenstates:
     species: Species
     energy: Array = labelled("state", "hartree")
+    inner_overlap: Array = labelled("bra_inner inner")
     # A state is its inner functions plus its grid functions, less the orbitals within those.
     inner: Array = labelled("inner state")
     grid: Array = labelled("grid state")

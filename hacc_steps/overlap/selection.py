@@ -28,6 +28,8 @@ def select_levels(system: System, choice: ChannelChoice) -> list[int]:
         chosen = [i for i in chosen if levels[i].energy - levels[0].energy <= choice.below]
     if not chosen:
         raise InputError("channels: no ionic state meets all these conditions; relax one")
+    if choice.count:  # A count is one of true states.
+        chosen = [i for i in chosen if not levels[i].pseudo] or chosen
     totals = whole_counts(
         [system.symmetry.size(levels[i].species) for i in chosen],
         [levels[i].energy for i in chosen],

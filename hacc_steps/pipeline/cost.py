@@ -27,10 +27,10 @@ class Cost:
 
 
 class TargetSize:
-    def __init__(self, target: Target) -> None:
-        self.target, self.frame = target, body_frame(target)
+    def __init__(self, target: Target, method: str) -> None:
+        self.target, self.frame, self.method = target, body_frame(target), method
         self.channels = (target.ionic_states or target.valence_orbitals) * (
-            1 + 3.5 * target.pseudo_states
+            1 + 3.5 * target.response_orders
         )
         distances = np.linalg.norm(self.frame.positions, axis=1)
         self.sharpness = float((np.maximum(self.frame.charges, 2.5) * distances).max())
@@ -40,12 +40,14 @@ class TargetSize:
         self.orbitals = (
             target.ci.orbitals
             if isinstance(target.ci.orbitals, int)
-            else max(40, 6 * target.valence_orbitals)
+            else max(40, 5 * target.valence_orbitals)
         )
         excited = max((target.ionic_states or 0) - target.valence_orbitals, 0)
         self.points = (55 + 8 * len(set(distances.round(3))) + 25 * excited**0.5) * max(
             target.grid.refinement, 1
         )
+        if method == "two_electron":
+            self.channels, self.points = 55, 55
         if target.electrons == 1:
             self.orbitals, self.l_max = 1, self.l_max - 3
 
@@ -54,6 +56,8 @@ class TargetSize:
         waves = channels * (self.l_max + 1)
         if self.frame.symmetry.rotations == "all":
             return self.l_max + 3, 0.75 * channels * self.points
+        if self.method == "two_electron":  # Only M = 0 is reached.
+            return 2, waves * self.points / 3.5
         if self.frame.symmetry.rotations == "about_z":
             return 1.5 * self.irreps, 4 / self.irreps * waves * self.points
         return self.irreps, waves * (self.l_max + 1) / self.irreps * self.points
@@ -74,6 +78,8 @@ class TargetSize:
                 250 * pairs + 14 * tensor + 40 * self.orbitals**4,
                 1 + 4e-7 * pairs * self.channels**2,
             )
+        if stage == "two_electron":
+            return Cost(3 * matrices, 10 + 1e-7 * matrices)
         if stage == "integrals":
             three_orbital = self.points * (self.l_max + 1) ** 2 * self.orbitals**3 / self.irreps**2
             return Cost(

@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from hacc_steps.errors import HaccError
+from hacc_steps.pipeline.keys import FORMAT_VERSION, STAGES, code_digest
+from hacc_steps.pipeline.locations import read_job, store_path
 
 _LIBRARIES = ("hacc", "numpy", "scipy", "numba", "pyscf", "zarr")
 
@@ -27,6 +29,7 @@ def provenance(job: dict[str, Any], key: str) -> dict[str, Any]:
     return {
         "stage": job["stage"],
         "key": key,
+        "format_version": FORMAT_VERSION,
         "inputs": [f"{stage}/{each}" for stage, each in job["inputs"]],
         "versions": {name: version(name) for name in _LIBRARIES}
         | {"python": sys.version.split()[0]},
@@ -35,8 +38,6 @@ def provenance(job: dict[str, Any], key: str) -> dict[str, Any]:
 
 def run_stage(key: str, job: dict[str, Any]) -> None:
     from filelock import FileLock
-
-    from hacc_steps.pipeline.locations import store_path
 
     own = store_path(job["stage"], key)
     shared = Path(job["shared_cache"], job["stage"], own.name) if job["shared_cache"] else own
@@ -65,8 +66,6 @@ def _is_intact(path: Path) -> bool:
 
 def _compute(key: str, job: dict[str, Any], path: Path) -> None:
     from hacc_steps.pipeline.checkpoint import FileCheckpoint
-    from hacc_steps.pipeline.keys import STAGES, code_digest
-    from hacc_steps.pipeline.locations import store_path
     from hacc_steps.pipeline.stages import compute_stage
     from hacc_steps.pipeline.store import write_store
 
@@ -94,8 +93,6 @@ def _compute(key: str, job: dict[str, Any], path: Path) -> None:
 
 def main(key: str, threads: str, log_file: str) -> int:
     limit_threads(int(threads))
-    from hacc_steps.pipeline.locations import read_job
-
     job = read_job(key)
     name = job.get("target") or job["settings"]["run"]
     handlers: list[logging.Handler] = [logging.StreamHandler(), logging.FileHandler(log_file)]

@@ -16,6 +16,7 @@ STAGES = {
     "projection": ("projection.compute", "project_orbitals"),
     "densities": ("densities.compute", "compute_densities"),
     "integrals": ("integrals.compute", "compute_integrals"),
+    "two_electron": ("two_electron.compute", "compute_two_electron"),
     "overlap": ("overlap.compute", "compute_basis"),
     "propagation": ("propagation.compute", "propagate"),
     "spectrum": ("observables.spectrum", "compute_spectrum"),

@@ -79,11 +79,19 @@ class Plan:
             for study in ["", *(variants.studies(first) if first.convergence else [])]
         }
         settings = {
-            "run": name, "kind": first.kind, "axes": axes, "studies": studies, "sidebands": first.sidebands,
-            "momentum": first.spectrum.momentum, "frequencies": [pulse.frequency for pulse in first.pulse],
+            "run": name,
+            "kind": first.kind,
+            "axes": axes,
+            "studies": studies,
+            "sidebands": first.sidebands,
+            "momentum": first.spectrum.momentum,
+            "frequencies": [pulse.frequency for pulse in first.pulse],
             "spin_about_z": bool(first.ensemble and variants.is_along_z(first)),
-            "config": {"target": target.model_dump(exclude={"molden_text", "basis_text"}), "run": first.model_dump(exclude={"pulse": {"__all__": {"table"}}})},
-        }  # fmt: skip
+            "config": {
+                "target": target.model_dump(exclude={"molden_text", "basis_text"}),
+                "run": first.model_dump(exclude={"pulse": {"__all__": {"table"}}}),
+            },
+        }
         inputs = sorted({key for study in studies.values() for point in study for _, key in point})
         key = cache_key(settings, code_digest("pipeline.publish"))
         self.jobs[key] = {
@@ -100,7 +108,10 @@ class Plan:
         return Result(first.kind, key, [first.kind, *(extra if first.kind == "spectrum" else [])])
 
     def _ensemble(self, target: Target, run: Run) -> list[tuple[float, str]]:
-        symmetry = self._size(target).frame.symmetry
+        frame = self._size(target, run).frame
+        symmetry = frame.symmetry
+        if run.method == "two_electron":
+            variants.check_axial(run, frame)
         return [
             (weight, self._observable(target, each))
             for weight, each in variants.orientations(run, target, symmetry)
@@ -115,23 +126,26 @@ class Plan:
                 include=set(_RUN_SETTINGS[stage]), exclude={"spectrum": {"momentum"}}
             )
 
-        chemistry = target.model_dump(exclude={"grid", "atoms", "unit", "molden"})
-        states = add("states", chemistry | {"multiplicity": target.twice_spin + 1})
-        projection, densities = (
-            add("projection", target.grid.model_dump(), states),
-            add("densities", {}, states),
-        )
+        if run.method == "two_electron":
+            nuclei = target.model_dump(include={"nuclei", "charge", "symmetry", "centre", "grid"})
+            integrals = add(
+                "two_electron",
+                {"target": nuclei, "bound_electron": run.bound_electron.model_dump()},
+            )
+        else:
+            chemistry = target.model_dump(exclude={"grid", "atoms", "unit", "molden"})
+            states = add("states", chemistry | {"multiplicity": target.twice_spin + 1})
+            projection = add("projection", target.grid.model_dump(), states)
+            integrals = add("integrals", {}, states, projection, add("densities", {}, states))
         model = run.model
         if (
             model.channels.model_dump(exclude_defaults=True) == {"count": target.ionic_states}
-            and not target.pseudo_states
+            and not target.response_orders
         ):
             model = model.model_copy(
                 update={"channels": model.channels.model_copy(update={"count": None})}
             )
-        basis = add(
-            "overlap", model.model_dump(), add("integrals", {}, states, projection, densities)
-        )
+        basis = add("overlap", model.model_dump(), integrals)
         if not run.pulse:
             return add(run.kind, settings_of(run.kind), basis)
         stage = "spectrum" if run.kind == "spectrum" else "flat_top_rate"
@@ -139,9 +153,9 @@ class Plan:
             stage, settings_of(stage), basis, add("propagation", settings_of("propagation"), basis)
         )
 
-    def _size(self, target: Target) -> TargetSize:
-        if (name := target.model_dump_json()) not in self._sizes:
-            self._sizes[name] = TargetSize(target)
+    def _size(self, target: Target, run: Run) -> TargetSize:
+        if (name := target.model_dump_json() + run.method) not in self._sizes:
+            self._sizes[name] = TargetSize(target, run.method)
         return self._sizes[name]
 
     def _add(
@@ -151,10 +165,11 @@ class Plan:
         key = cache_key(stage, settings, inputs, code)
         if key in self.jobs:
             return key
-        cost = self._size(target).stage(stage, run)
+        cost = self._size(target, run).stage(stage, run)
         if cost.gigabytes > limits.memory_gb or cost.seconds > 3600 * limits.hours:
             raise InputError(
-                f"the {stage} stage would need about {cost.gigabytes:.3g} GB and {cost.seconds / 3600:.2g} core-hours;"
+                f"the {stage} stage would need about {cost.gigabytes:.3g} GB"
+                f" and {cost.seconds / 3600:.2g} core-hours;"
                 " check the pulse and the number of states, or raise limits.memory_gb or limits.hours"
             )
         if stage == "states" and target.basis and not store_path(stage, key).exists():

@@ -4,7 +4,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from hacc_steps.config.run import Model, Run
+from hacc_steps.config.base import Section
+from hacc_steps.config.run import Model, Run, TwoElectron
 from hacc_steps.config.target import InnerGrid, Target
 from hacc_steps.numerics.records import Table
 from hacc_steps.pipeline.checkpoint import FileCheckpoint
@@ -18,6 +19,7 @@ _RECORDS = {
 
 
 def read_stage(stage: str, path: Path) -> Any:
+    stage = "integrals" if stage == "two_electron" else stage
     return read_record(path, getattr(import_module(f"hacc_steps.{stage}.record"), _RECORDS[stage]))
 
 
@@ -29,7 +31,13 @@ def compute_stage(
     if stage == "integrals":
         arguments[0] = arguments[0].system
     elif stage != "densities":
-        model = {"states": Target, "projection": InnerGrid, "overlap": Model}.get(stage)
+        models: dict[str, type[Section]] = {
+            "states": Target,
+            "projection": InnerGrid,
+            "overlap": Model,
+            "two_electron": TwoElectron,
+        }
+        model = models.get(stage)
         arguments.append(
             model.restore(settings) if model else Run.restore({"target": ""} | settings)
         )

@@ -37,10 +37,11 @@ def write_store(path: Path, table: Table) -> None:
         shutil.rmtree(path, ignore_errors=True)
         partial.rename(path)
     except OSError as error:
-        shutil.rmtree(partial, ignore_errors=True)
         raise StoreError(
             f"cannot write {path}: {error.strerror}; make room and run again"
         ) from None
+    finally:
+        shutil.rmtree(partial, ignore_errors=True)
 
 
 def _write(path: Path, table: Table) -> None:
@@ -54,9 +55,7 @@ def _write(path: Path, table: Table) -> None:
     for name, variable in table.variables.items():
         values = variable.values
         if values.dtype.kind in "fc" and not np.isfinite(values).all():
-            raise StoreError(
-                f"{name} is not finite, so {path.name.split('.partial')[0]} was not written; check the numerics"
-            )
+            raise StoreError(f"{name} is not finite, so nothing was stored; check the numerics")
         chunks = [max(size, 1) for size in values.shape]
         while np.prod(chunks) * values.itemsize > _CHUNK_BYTES:
             axis = next(i for i, size in enumerate(chunks) if size > 1)

@@ -47,8 +47,10 @@ def sections(dataset: xr.Dataset) -> dict[str, Rows]:
             ]
             for c in costs
         ],
-        "Versions": [["format", str(notes["format_version"])]] * ("format_version" in notes)
-        + [list(each) for each in notes.get("versions", {}).items()],
+        "Versions": [
+            ["format", str(notes["format_version"])],
+            *map(list, notes["versions"].items()),
+        ],
     }
     return {
         title: rows[:_MOST_ROWS]
@@ -80,5 +82,9 @@ def diagnostics_page(dataset: xr.Dataset) -> str:
         + "</table>"
         for heading, rows in sections(dataset).items()
     )
-    style = "body{font:15px sans-serif;margin:2em}td{padding:.2em .8em;border-bottom:1px solid #ddd}table{border-collapse:collapse}"
-    return f'<!doctype html><meta charset="utf-8"><title>{title}</title><style>{style}</style><h1>{title}</h1>{body}'
+    style = (
+        "body{font:15px sans-serif;margin:2em}table{border-collapse:collapse}"
+        "td{padding:.2em .8em;border-bottom:1px solid #ddd}"
+    )
+    head = f'<!doctype html><meta charset="utf-8"><title>{title}</title><style>{style}</style>'
+    return f"{head}<h1>{title}</h1>{body}"

@@ -10,8 +10,11 @@ from hacc_steps.config.pulse import Pulse
 from hacc_steps.config.run import Run
 from hacc_steps.config.target import Target
 from hacc_steps.constants import INTENSITY_IN_W_PER_CM2
+from hacc_steps.errors import InputError
 from hacc_steps.numerics.field import Field
 from hacc_steps.numerics.symmetry import Symmetry
+from hacc_steps.propagation.orientation import geometry_to_lab
+from hacc_steps.states.frame import Frame
 
 Changed = TypeVar("Changed", bound=Section)
 
@@ -58,6 +61,22 @@ def fastest_electron(run: Run) -> float:
 
 def is_along_z(run: Run) -> bool:
     return bool(run.pulse) and not Field(run.pulse).directions[:, :2].any()
+
+
+def check_axial(run: Run, frame: Frame) -> None:
+    """The two-electron solver keeps M = 0."""
+    rotation = frame.axes @ geometry_to_lab(run).T
+    directions = Field(run.pulse, rotation).directions if run.pulse else rotation[None, :, 2]
+    is_averaged = run.kind == "cross_section" and not run.angle
+    is_along_axis = (
+        frame.symmetry.rotations == "about_z"
+        and abs(directions[0, 2]) > 1 - 1e-9
+        and not is_averaged
+    )
+    if len(directions) > 1 or not (frame.symmetry.rotations == "all" or is_along_axis):
+        raise InputError(
+            "method: two_electron needs a linear field, along the axis of a molecule; set angle"
+        )
 
 
 def orientations(run: Run, target: Target, symmetry: Symmetry) -> list[tuple[float, Run]]:
@@ -121,5 +140,8 @@ def enlarged(target: Target, run: Run, study: str) -> tuple[Target, Run]:
             _with(grid, order=grid.order + 3),
             _with(numerics, refinement=1.3 * numerics.refinement),
         )
-    channels = _with(run.channels, one_fewer=study == "channels")
-    return _with(target, grid=grid), _with(run, numerics=numerics, channels=channels)
+    if study == "channels" and run.method == "two_electron":
+        run = _with(run, bound_electron=_with(run.bound_electron, enlarged=True))
+    elif study == "channels":
+        run = _with(run, channels=_with(run.channels, one_fewer=True))
+    return _with(target, grid=grid), _with(run, numerics=numerics)

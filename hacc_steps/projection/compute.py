@@ -29,7 +29,7 @@ def nuclear_potential(system: System, r: float, directions: Array, l_max: int) -
     """The nuclei's potential on one sphere, in multipoles up to l_max."""
     total = np.zeros(len(directions))
     for charge, position in zip(system.charges, np.array(system.positions), strict=True):
-        distance = np.linalg.norm(position)
+        distance = float(np.linalg.norm(position))
         ratios = (min(r, distance) / max(r, distance)) ** np.arange(l_max + 1)
         cosines = directions @ position / (distance or 1)
         total -= charge / max(r, distance) * np.polynomial.legendre.legval(cosines, ratios)
@@ -43,7 +43,7 @@ def project_orbitals(states: States, settings: InnerGrid) -> Projection:
         return molecule.eval_gto("GTOval_sph", points) @ states.orbitals
 
     radius, gauge_radius = choose_radii(states, settings, orbitals_at)
-    grid = inner_grid(states, settings, radius, gauge_radius)
+    grid = inner_grid(states.system, settings, radius, gauge_radius)
     l_inner, m_inner, harmonics = _angular_momenta(states.system, molecule, settings)
     region = InnerRegion(grid.boundaries, grid.orders, gauge_radius, l_inner, m_inner)
     log.info("%d points to %g bohr, exchange to l = %d", region.points, radius, l_inner)

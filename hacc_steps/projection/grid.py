@@ -10,7 +10,7 @@ from hacc_steps.errors import InputError
 from hacc_steps.numerics.harmonics import sphere_quadrature
 from hacc_steps.numerics.radial import RadialGrid, element_width
 from hacc_steps.numerics.records import Array
-from hacc_steps.states.record import States
+from hacc_steps.states.record import States, System
 
 _ORBITAL_TAIL = 1e-7
 # Electrons that may lie beyond the gauge radius, in the ground state and in the mean ionic state.
@@ -58,13 +58,13 @@ def choose_radii(
 
 
 def inner_grid(
-    states: States, settings: InnerGrid, radius: float, gauge_radius: float
+    system: System, settings: InnerGrid, radius: float, gauge_radius: float
 ) -> RadialGrid:
     """Element widths grow in proportion to the distance from the nearest nucleus."""
-    distances = np.round(np.linalg.norm(states.system.positions, axis=1), 8)
+    distances = np.round(np.linalg.norm(system.positions, axis=1), 8)
     widest = element_width(settings.max_energy or INNER_ENERGY, settings.order)
     # An off-centre cusp is smoothed by the angular average.
-    narrowest = np.where(distances > 0, 1.0, 0.35) / states.system.charges / settings.refinement
+    narrowest = np.where(distances > 0, 1.0, 0.35) / system.charges / settings.refinement
     fixed = [0.0]
     for point in sorted({*distances.tolist(), gauge_radius, radius}):
         if point - fixed[-1] > 0.02 or point in (gauge_radius, radius):
@@ -76,8 +76,9 @@ def inner_grid(
         density = 1 / np.minimum((narrowest + growth).min(axis=1), widest)
         count = np.concatenate([[0], np.cumsum((density[1:] + density[:-1]) * np.diff(r) / 2)])
         elements = max(1, int(np.ceil(count[-1] - 0.15)))
-        boundaries += np.interp(
-            np.linspace(0, count[-1], elements + 1)[1:-1], count, r
-        ).tolist() + [stop]
+        boundaries += [
+            *np.interp(np.linspace(0, count[-1], elements + 1)[1:-1], count, r).tolist(),
+            stop,
+        ]
     orders = np.rint(settings.order * np.minimum(0.58 + 0.5 * np.diff(boundaries) / widest, 1))
     return RadialGrid(tuple(boundaries), tuple(int(max(order, 3)) for order in orders))

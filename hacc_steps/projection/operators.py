@@ -19,7 +19,7 @@ from hacc_steps.numerics.radial import RadialGrid
 from hacc_steps.numerics.records import Array
 
 PAIRS = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
-OPERATORS = [
+OPERATORS: list[tuple[str, tuple[int, ...]]] = [
     (kind, (i,)) for kind in ("position", "length", "velocity", "force") for i in range(3)
 ] + [(kind, pair) for kind in ("quadratic", "moment") for pair in PAIRS]
 NAMES = [f"{kind}_{''.join('xyz'[i] for i in axes)}" for kind, axes in OPERATORS]

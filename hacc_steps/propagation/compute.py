@@ -87,10 +87,14 @@ def propagate(basis: Basis, run: Run, checkpoint: Checkpoint | None = None) -> P
     # A steady rate is read off the surface, so there the slow electrons need not be held.
     radius = default_radius(field, system.residual_charge) if run.kind == "spectrum" else 25.0
     outer = outer_region(
-        basis.region, system.residual_charge, settings, field.max_energy,
-        radius, default_l_max(field, basis.region.gauge_radius),
+        basis.region,
+        system.residual_charge,
+        settings,
+        field.max_energy,
+        radius,
+        default_l_max(field, basis.region.gauge_radius),
         field.peaks[2] * 1.01,
-    )  # fmt: skip
+    )
     model = Discretisation(basis, outer)
     members = reachable(model, field.directions)
     layout = Layout(model, members)
@@ -137,10 +141,14 @@ def propagate(basis: Basis, run: Run, checkpoint: Checkpoint | None = None) -> P
         )
     potential, electric = field(times) @ field.rotation
     used = {
-        "l_max": outer.l_max, "radius": outer.surface, "max_energy": outer.max_energy,
-        "time_step": float(times[1] - times[0]), "steps": int(history["steps"]), "functions": layout.size,
+        "l_max": outer.l_max,
+        "radius": outer.surface,
+        "max_energy": outer.max_energy,
+        "time_step": float(times[1] - times[0]),
+        "steps": int(history["steps"]),
+        "functions": layout.size,
         "highest_l_weight": highest_l,
-    }  # fmt: skip
+    }
     return Propagation(
         outer=outer,
         members=members,
@@ -174,11 +182,16 @@ def _integrate(
         equation, times[1] - times[0]
     )
     history = (checkpoint.load() if checkpoint else None) or {
-        "done": np.array(0), "substeps": np.array(1), "steps": np.array(0), "state": ground,
-        "excited": np.array(0.0), "highest_l": np.array(0.0), "ground": np.ones(len(times)),
+        "done": np.array(0),
+        "substeps": np.array(1),
+        "steps": np.array(0),
+        "state": ground,
+        "excited": np.array(0.0),
+        "highest_l": np.array(0.0),
+        "ground": np.ones(len(times)),
         "surface": np.zeros((len(times), 2, len(surface.entries)), complex),
         "moments": np.zeros((len(times) * run.harmonics, 6)),
-    }  # fmt: skip
+    }
     stepper.substeps, stepper.steps = int(history["substeps"]), int(history["steps"])
     moments = _moment_probe(equation) if run.harmonics else None
     potentials, excursions = field(times)[0], field.drift(times)[0]
@@ -202,10 +215,13 @@ def _integrate(
         if moments:
             history["moments"][i] = moments(state)
         history |= {
-            "done": np.array(i), "substeps": np.array(stepper.substeps), "steps": np.array(stepper.steps), "state": state,
+            "done": np.array(i),
+            "substeps": np.array(stepper.substeps),
+            "steps": np.array(stepper.steps),
+            "state": state,
             "excited": np.maximum(history["excited"], 1 - abs(amplitude) ** 2),
             "highest_l": np.maximum(history["highest_l"], (abs(waves[top, :unscaled]) ** 2).sum()),
-        }  # fmt: skip
+        }
         if checkpoint:
             checkpoint.offer(history)
         if (now := clock.monotonic()) > reported + _SECONDS_BETWEEN_REPORTS:

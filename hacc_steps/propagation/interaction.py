@@ -5,7 +5,7 @@ sparse. The eigenstates of the inner region are expanded to the grid for that. A
 thin border. With c, o and y the `inner`, `subtracted` and `dyson` coefficients of the overlap stage
 and g the grid's,
 
-    <O> = g (O + O_ion) g + y O y + y O g + g O y - o O_ion o + c (the inner remainder) c.
+    <O> = g (O + O_ion) g + y O y + y O g + g O y - o O_ion o + c (O_inner - S O S) c.
 """
 
 from dataclasses import dataclass
@@ -52,9 +52,14 @@ class Expansion:
         blocks = [block for block in layout.blocks if block.sector.states]
         functions = [adapted[block.sector.species].matrix(block.partner) for block in blocks]
         self.inner = sparse.hstack(functions, format="csr")
+        self.overlap = without_noise(
+            sparse.block_diag([b.sector.states.inner_overlap for b in blocks if b.sector.states])
+        )
         self.border = 3 * self.inner.shape[1]
         self.size = self.border + layout.waves * layout.points
-        starts, matrices, rows, tasks = {}, [], [], []
+        starts, tasks = {}, []
+        matrices: list[Array] = []
+        rows: list[Array] = []
         for block, first in zip(
             blocks, offsets([each.shape[1] for each in functions]), strict=False
         ):
@@ -159,7 +164,8 @@ class Interaction:
         gauge_radius = model.basis.region.gauge_radius
         radial = operators.radial_profiles(model.grid, gauge_radius)
         profiles: dict[object, Array] = {}
-        entries = []  # (profile, component, matrix); the constant part is the last component.
+        # (profile, component, matrix); the constant part is the last component.
+        entries: list[tuple[object, int, sparse.coo_array]] = []
         for index, component in enumerate(self.components):
             for name, matrix in self.angular_matrices(component).items():
                 key = name if name == operators.DERIVATIVE else (name, component.imaginary)
@@ -221,7 +227,7 @@ class Interaction:
         model, weights = layout.model, component.weights
         stored, system = model.basis.operators, model.system
         index, row, column = stored.inner_position
-        remainder = sparse.csr_array(
+        whole = sparse.csr_array(
             (stored.inner_value * weights[index], (row, column)), shape=(inner.shape[0],) * 2
         )
         orbitals = inner[: system.channels * system.orbitals]
@@ -242,13 +248,14 @@ class Interaction:
             layout.products[harmonics.ravel()].T, sparse.eye_array(layout.points), "csr"
         )
         cross = waves @ (on_grid @ orbitals)
+        among, overlap = orbitals.T @ among @ orbitals, self.expansion.overlap
         blocks = [
-            [inner.T @ remainder @ inner, None, None, None],
+            [inner.T @ whole @ inner - overlap @ among @ overlap, None, None, None],
             [None, -(orbitals.T @ ion @ orbitals), None, None],
             [
                 None,
                 None,
-                orbitals.T @ among @ orbitals,
+                among,
                 cross.T * (-1 if component.imaginary else 1),
             ],
             [None, None, cross, None],

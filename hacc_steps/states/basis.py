@@ -1,6 +1,9 @@
 """The Gaussian basis: named, read from a file, or chosen for the ionic states asked for."""
 
+import contextlib
+import re
 import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,7 +11,9 @@ from pyscf import gto
 
 from hacc_steps.config.geometry import ELEMENTS
 from hacc_steps.config.target import Target
+from hacc_steps.config.text import number
 from hacc_steps.errors import InputError
+from hacc_steps.numerics.terms import ORBITAL_LETTERS
 from hacc_steps.states.frame import Frame
 
 Shells = list[Any]
@@ -18,28 +23,52 @@ _EVEN_TEMPERED_RATIO = 2.1
 
 def load_shells(name: str, charge: int, text: str | None = None) -> Shells:
     symbol = ELEMENTS[charge - 1]
-    try:
-        with warnings.catch_warnings():
+    if text:
+        return _nwchem_shells(text, symbol)
+    # PySCF would take anything but a plain name for a definition, and evaluate parts of it.
+    if re.fullmatch(r"[\w+*(), -]+", name) and not Path(name).is_file():
+        with (
+            contextlib.suppress(RuntimeError, KeyError, ValueError, OSError),
+            warnings.catch_warnings(),
+        ):
             warnings.simplefilter("ignore")
-            if text:
-                return list(
-                    gto.basis.parse_nwchem.parse(_numbers_only(text), symbol, optimize=False)
+            return list(gto.basis.load(name, symbol))
+    raise InputError(
+        f"basis {name!r} is unknown or lacks {symbol}; try cc-pVTZ, or check the file's path"
+    )
+
+
+def _nwchem_shells(text: str, symbol: str) -> Shells:
+    blocks: list[tuple[str, list[list[float]]]] = []
+    is_wanted = False
+    for line_number, line in enumerate(text.split("\n"), 1):
+        fields = line.split("#")[0].lower().split()
+        if fields and fields[0][0].isalpha():
+            is_wanted = fields[0] == symbol.lower()
+            if is_wanted and (len(fields) != 2 or fields[1] not in ("sp", *ORBITAL_LETTERS[:7])):
+                raise InputError(
+                    f"line {line_number} of the basis file is no shell; core potentials are not supported"
                 )
-            # PySCF would take a line break for the start of a basis definition.
-            return list(gto.basis.load(name.replace("\n", " "), symbol))
-    except (RuntimeError, KeyError, ValueError, IndexError, OSError, AssertionError):
-        hint = "check that it is in NWChem format" if text else "try cc-pVTZ or aug-cc-pVTZ"
-        raise InputError(f"basis {name!r} is unknown or lacks {symbol}; {hint}") from None
-
-
-def _numbers_only(text: str) -> str:
-    """PySCF evaluates rows that are not numbers as Python, so those are refused first."""
-    for line in text.split("\n"):
-        fields = line.split("#")[0].split()
-        if fields and not fields[0][0].isalpha():
-            for field in fields:
-                float(field.lower().replace("d", "e"))
-    return text
+            blocks += [(fields[-1], [])] * is_wanted
+        elif fields and is_wanted:
+            blocks[-1][1].append([number(field) for field in fields])
+    shells: Shells = []
+    for letters, rows in blocks:
+        widths = {len(row) for row in rows}
+        if len(widths) != 1 or min(widths) <= len(letters) or min(row[0] for row in rows) <= 0:
+            raise InputError(f"the basis file has a malformed {letters} shell for {symbol}")
+        for i, letter in enumerate(letters, 1):
+            shells.append(
+                [
+                    ORBITAL_LETTERS.index(letter),
+                    *([row[0], row[i]] if letters == "sp" else row for row in rows),
+                ]
+            )
+    if not shells:
+        raise InputError(
+            f"the basis file has no shells for {symbol}; check that it is in NWChem format"
+        )
+    return sorted(shells, key=lambda shell: shell[0])
 
 
 def build_molecule(target: Target, frame: Frame) -> tuple[gto.Mole, str]:
@@ -92,7 +121,7 @@ def _extension(target: Target, frame: Frame, basis: dict[str, Shells]) -> Shells
     if loose_target:
         smallest = min(smallest, 0.15 * (max(target.charge + 1, 1) / 4) ** 2)
     shells = []
-    for l in range(max(shell, 2 + (target.pseudo_states > 0))):
+    for l in range(max(shell, 2 + (target.response_orders > 0))):
         present = [row[0] for each in basis.values() for s in each if s[0] == l for row in s[1:]]
         exponent = min(present, default=1.0)
         while exponent > smallest:

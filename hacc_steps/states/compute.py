@@ -64,12 +64,15 @@ class Setting:
         )
 
     def pseudo_states(self, problem: Problem, ions: list[Multiplet]) -> list[Multiplet]:
-        if not self.target.pseudo_states or self.target.electrons - 2 * self.target.frozen_core < 2:
+        if (
+            not self.target.response_orders
+            or self.target.electrons - 2 * self.target.frozen_core < 2
+        ):
             return []
         gaussians = np.vstack([self.molecule.intor("int1e_r"), [self.molecule.intor("int1e_r2")]])
         operators = stacked(self.shells).T @ gaussians @ stacked(self.shells)
         binding = max(-max(shell.value for shell in self.shells if shell.electrons), 0.1)
-        return pseudo_states(problem, ions, operators, self.target.pseudo_states, binding)
+        return pseudo_states(problem, ions, operators, self.target.response_orders, binding)
 
     def density(self, multiplet: Multiplet) -> Array:
         count = len(self.hamiltonian.irreps)
@@ -175,7 +178,9 @@ def _natural_orbitals(setting: Setting) -> list[Shell]:
         excited = (
             sum(len(each.states) for each in survey.ions + survey.neutrals + pseudo) - occupied
         )
-        wanted = max(40, 6 * occupied) + max(excited, 0) // 2
+        # Beyond four electrons, more orbitals cost too much in the two-particle densities.
+        is_small = sum(shell.electrons for shell in shells) <= 4
+        wanted = max(40, 5 * occupied) + max(excited, 0) // 2 * is_small
     kept = (
         int(
             np.searchsorted(

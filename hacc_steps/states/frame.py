@@ -51,7 +51,7 @@ def body_frame(target: Target) -> Frame:
         axes = _completed(axis, np.eye(3)[abs(axis).argmin()])
         rotations, flips = "about_z", _flips(charges, positions @ axes.T)
     else:
-        axes = max(_candidate_axes(positions), key=lambda a: len(_flips(charges, positions @ a.T)))
+        axes = max(_candidate_axes(positions), key=lambda a: _merit(charges, positions @ a.T))
         rotations, flips = "none", _flips(charges, positions @ axes.T)
     positions = positions @ axes.T
     for flip in flips:
@@ -75,6 +75,16 @@ def _flips(charges: Array, positions: Array) -> tuple[int, ...]:
             generators.append(flip)
             group |= {member ^ flip for member in group}
     return tuple(generators)
+
+
+def _merit(charges: Array, positions: Array) -> tuple[int, bool, bool]:
+    """The most symmetry; then, as Mulliken labels assume, a two-fold z axis and a plane in yz."""
+    has_axis = images(charges, positions, 3) is not None
+    return (
+        len(_flips(charges, positions)),
+        has_axis,
+        bool(has_axis and abs(positions[:, 0]).max() < _TOLERANCE),
+    )
 
 
 def _completed(z: Array, towards_x: Array) -> Array:

@@ -23,7 +23,8 @@ from hacc_steps.states.orbitals import Shell
 
 # Virtual shells with a smaller natural occupation per orbital take no part in references.
 _INTERNAL_OCCUPATION = 0.01
-_WEIGHT_THRESHOLDS = (0.002, 0.003, 0.005, 0.01, 0.02, 0.05)
+# The least weight of a reference in the neutral and in the ion, from generous to sparing.
+_WEIGHT_THRESHOLDS = ((0.002, 0.01), (0.005, 0.025), (0.01, 0.05), (0.05, 0.25))
 
 
 @dataclass
@@ -98,7 +99,7 @@ def _active_space(shells: list[Shell], electrons: int, orbitals: int) -> Spaces:
             "ci.active_space: splits degenerate orbitals or has too many; after the frozen core,"
             f" shells end at orbital {', '.join(map(str, ends[1:16]))}"
         )
-    neutral = {(2 * closed, electrons, 0)}
+    neutral: set[Filling] = {(2 * closed, electrons, 0)}
     sizes = [closed, orbitals, ends[-1] - closed - orbitals]
     return Spaces("", sizes, neutral, {(2 * closed, electrons - 1, 0)})
 
@@ -139,9 +140,9 @@ def _selected(
         weighted = (filling_weights(each, sizes, 1e-5).items() for each in multiplets)
         return {f for items in weighted for f, weight in items if weight > threshold and not f[-1]}
 
-    for threshold in _WEIGHT_THRESHOLDS:
+    for threshold, ion_threshold in _WEIGHT_THRESHOLDS:
         neutral = heavy(neutrals, threshold) | {reference}
-        ion = heavy(ions, 5 * threshold)
+        ion = heavy(ions, ion_threshold)
         for leading in heavy(ions, 0.25):
             for filling in heavy(neutrals[:1], threshold):
                 moved = np.array(leading) + filling - np.array(reference)

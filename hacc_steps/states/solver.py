@@ -29,7 +29,7 @@ class State:
         return self.space.expand(self.vector[:, None], projection)[:, 0]
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=48)
 def removal_from(space: Space, projection: int, orbitals: int, *spins: int) -> Removal:
     return removal(space.determinants(projection), spin_labels(orbitals, *spins))
 

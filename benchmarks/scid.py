@@ -1,0 +1,99 @@
+"""Hydrogen at 800 nm on one core, beside a SCID-TDSE executable that the user supplies."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from benchmarks.common import WORK, distance, pulse, run_all
+from benchmarks.ratios import Row, cost
+
+_NAME = "H at 800 nm, one core: our propagation and spectrum processes over SCID-TDSE"
+_OMEGA, _POTENTIAL, _STEP, _ANGLES, _MOMENTA = 0.0569541906614, 0.93724922774, 0.15, 18, 480
+_LENGTH = 12 * np.pi / _OMEGA
+_INPUT = f"""&sph_tdse
+ omp_num_threads=1, verbose=0, skip_tests=.T., skip_left_propagation=.T., task='real time',
+ initial_wfn='single', initial_wfn_index=0,0,1, initial_wfn_energy=(-0.5,0.0),
+ sd_nradial=1515, sd_rgrid='uniform', sd_rgrid_dr=0.33, sd_rgrid_zeta=1.0, sd_lmax=16, sd_mmin=0, sd_mmax=0,
+ pot_name='hydrogenic', pot_param=1.0, dt={_STEP}, timesteps={int(_LENGTH / _STEP) + 1}, output_each=100000,
+ vp_shape='z Sin2', vp_scale={_POTENTIAL}, vp_param(1:4)={_OMEGA},0.0,{_LENGTH / 2},{_LENGTH},
+ initial_wf_dump_prefix=' ', final_wf_dump_prefix=' ', field_preview=' ', detail_output=' ',
+ wt_atomic_cache_prefix=' ', composition_threshold=-1,
+ sts_volkov=.F., sts_volkov_atend=.F., sts_coulomb_atend=.T., sts_rmatch=-38.0, sts_coulomb_table='out',
+ sts_kgrid='uniform', sts_kgrid_max=2.4, sts_kgrid_count={_MOMENTA}, sts_coulomb_opendx=' ',
+ sts_dgrid='product', sts_dgrid_nphi=1, sts_dgrid_ntheta={_ANGLES}, sts_coulomb_waves=' '
+/
+"""
+
+
+def _run_peer(executable: Path) -> tuple[xr.Dataset, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        started = time.monotonic()
+        subprocess.run(
+            [executable.absolute()],
+            input=_INPUT,
+            cwd=folder,
+            text=True,
+            capture_output=True,
+            check=True,
+        )
+        seconds = time.monotonic() - started
+        k, theta, real, imaginary = np.loadtxt(Path(folder, "out"))[:, [3, 4, 6, 7]].T.reshape(
+            4, _ANGLES, -1
+        )
+    # Fejer's weights make the midpoints in theta a Gauss-like rule in its cosine.
+    j = np.arange(1, _ANGLES // 2 + 1)[:, None, None]
+    weights = 2 / _ANGLES * (1 - 2 * (np.cos(2 * j * theta) / (4 * j**2 - 1)).sum(axis=0))
+    density = 2 * np.pi * (weights * k * (real**2 + imaginary**2)).sum(axis=0)
+    return xr.Dataset(
+        {"dP_dE": (("channel", "energy"), density[None])}, {"energy": k[0] ** 2 / 2}
+    ), seconds
+
+
+def compare(executable: Path | None) -> list[Row]:
+    """Both errors are taken against our own result with every setting raised."""
+    if executable is None:
+        return [[_NAME, "skipped: no executable was given", "0.5 or less"]]
+    run = {"target": "h", "pulse": pulse(800, 1e14)}
+    tuned = {
+        "radius": "90 bohr",
+        "l_max": 30,
+        "max_energy": "1.3 hartree",
+        "order": 8,
+        "absorber_order": 14,
+        "tolerance": 3e-4,
+    }
+    results, _ = run_all(
+        {
+            "converged": run | {"numerics": {"radius": "250 bohr", "l_max": 42}},
+            "tuned": run | {"numerics": tuned, "spectrum": {"theta": _ANGLES, "phi": 1}},
+        }
+    )
+    ours = 0.0
+    for stage in ("propagation", "spectrum"):
+        key = cost(results["tuned"], stage)["key"]
+        shutil.rmtree(WORK / "results/cache" / stage / f"{key}.zarr")
+        started = time.monotonic()
+        subprocess.run(
+            [sys.executable, "-m", "hacc_steps.pipeline.job", key, "1", os.devnull],
+            cwd=WORK,
+            check=True,
+        )
+        ours += time.monotonic() - started
+    peer, theirs = _run_peer(executable)
+    errors = " and ".join(
+        f"{distance(each, results['converged']):.1%}" for each in (results["tuned"], peer)
+    )
+    return [
+        [
+            _NAME,
+            f"{ours / theirs:.2f} ({ours:.1f} s and {theirs:.1f} s), with L1 errors {errors}",
+            "0.5 or less",
+        ]
+    ]

@@ -1,0 +1,107 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from stages import pulse
+
+from hacc_steps.config.pulse import Pulse
+from hacc_steps.errors import InputError
+from hacc_steps.numerics.field import Field
+from hacc_steps.propagation import integrators
+
+ENVELOPES = ["cos2", "cos^8", "Gaussian", "flat-top"]
+
+
+def field_of(*pulses):
+    return Field([Pulse.model_validate(each) for each in pulses])
+
+
+def test_default_pulse_is_the_papers():
+    field, omega = field_of(pulse(400, 1e14, cep=0.3)), 0.1139083813
+    t = np.linspace(field.start, field.stop, 50)
+    expected = 0.46862461 * np.cos(omega * t / 12) ** 2 * np.sin(omega * t + 0.3)
+    assert field.stop == pytest.approx(3 * 2 * np.pi / omega)
+    assert field(t)[0] == pytest.approx(np.outer(expected, [0, 0, 1]), abs=1e-6)
+
+
+@given(
+    st.sampled_from(ENVELOPES),
+    st.floats(-0.5, 0.5),
+    st.floats(-1, 1),
+    st.floats(0, 6),
+    st.floats(3, 6),
+)
+def test_field_is_minus_the_derivative_of_a_potential_that_ends_at_zero(
+    envelope, chirp, ellipticity, cep, cycles
+):
+    keys = {
+        "envelope": envelope,
+        "chirp": chirp,
+        "ellipticity": ellipticity,
+        "cep": cep,
+        "delay": "1 fs",
+    }
+    field = field_of(pulse(200, 1e14, cycles, **keys), pulse(100, 1e13, polarization=[1, 2, 3]))
+    t = np.linspace(field.start, field.stop, 97)[1:-1]
+    assert abs((field(t + 1e-6)[0] - field(t - 1e-6)[0]) / 2e-6 + field(t)[1]).max() < 1e-6
+    assert abs(field(np.array([field.start + 1e-9, field.stop - 1e-9]))[0]).max() < 1e-9
+
+
+@pytest.mark.parametrize("envelope", ENVELOPES)
+def test_fwhm_and_intensity_mean_what_they_say(envelope):
+    circular = {"wavelength": "100 nm", "intensity": "1e14 W/cm2", "fwhm": "8 fs", "ellipticity": 1}
+    field = field_of(circular | {"envelope": envelope})
+    t = np.linspace(field.start, field.stop, 20001)
+    potential, electric = (field(t) ** 2).sum(axis=2)
+    assert np.ptp(t[potential > potential.max() / 2]) * 0.02418884 == pytest.approx(8, rel=1e-3)
+    assert 2 * electric[10000] * 3.509445e16 == pytest.approx(1e14, rel=1e-4)
+
+
+def test_positive_ellipticity_turns_from_x_to_y():
+    potential, electric = field_of(pulse(800, 1e14, polarization="x", ellipticity=1))(
+        np.array([0.0, 1.0])
+    )
+    assert np.cross(*potential)[2] > 0 and np.cross(*electric)[2] > 0
+
+
+def test_tabulated_field_reproduces_the_pulse_and_an_offset_is_refused(tmp_path):
+    analytic, path = field_of(pulse(400, 1e14)), tmp_path / "field.txt"
+    t = np.linspace(analytic.start, analytic.stop, 600)
+    keys = {"file": str(path), "time_unit": "au", "field_unit": "au"}
+    np.savetxt(path, np.column_stack([t, analytic(t)[1, :, 2]]))
+    table = field_of(keys)
+    assert abs(table(t) - analytic(t)).max() < 1e-6
+    assert table.lowest_frequency == pytest.approx(analytic.lowest_frequency, rel=0.03)
+    np.savetxt(path, np.column_stack([t, analytic(t)[1, :, 2] + 1e-4]))
+    with pytest.raises((InputError, ValueError), match="vector potential ends at"):
+        field_of(keys)
+
+
+class TwoLevels:
+    """A rotating drive, for which Rabi's solution is exact, beside a very stiff level."""
+
+    size, energies = 3, np.array([0, 1.0, 1e6])
+
+    def stiff(self, vector):
+        return self.energies * vector
+
+    def solver(self, energy):
+        return lambda vector: np.divide(vector, energy - self.energies, out=vector)
+
+    def weights(self, times):
+        return 0.1 * np.exp(1j * times)[:, None]
+
+    def driven(self, weights, vector, out):
+        out[:] = [weights[0] * vector[1], weights[0].conj() * vector[0], 0]
+
+
+@pytest.mark.parametrize("scheme", [integrators.ImplicitExplicit, integrators.RungeKutta])
+def test_integrators_are_of_fourth_order_and_meet_their_tolerance(scheme):
+    def error(intervals, allowed):
+        stepper, state = scheme(TwoLevels(), 8 / intervals), np.array([1, 0, 0], complex)
+        for i in range(intervals):
+            state = stepper.advance(state, 8 * i / intervals, allowed)
+        return abs(state[1] + 1j * np.sin(0.8) * np.exp(-8j))
+
+    assert np.log2(error(20, 1) / error(40, 1)) == pytest.approx(4, abs=0.3)
+    assert error(4, 1e-7) < 8e-7

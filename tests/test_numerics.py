@@ -1,0 +1,137 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import integrate, special
+
+from hacc_steps.numerics import harmonics
+from hacc_steps.numerics.coulomb import boundary_slopes, open_waves
+from hacc_steps.numerics.radial import Absorber, RadialGrid
+from hacc_steps.numerics.symmetry import Symmetry
+from hacc_steps.observables.history import fourier_integral
+from hacc_steps.observables.refinement import refine
+from hacc_steps.pipeline.variants import _aligned_quadrature
+
+SPHERE = Symmetry("all", (1, 2, 4))
+DIRECTIONS, WEIGHTS = harmonics.sphere_quadrature(16)
+
+
+@given(st.integers(0, 40), st.floats(-1, 1), st.floats(0.01, 3.1), st.floats(0, 6.2))
+def test_harmonics_equal_scipy(l, fraction, theta, phi):
+    m = round(l * fraction)
+    value = special.sph_harm_y(l, abs(m), theta, phi) * (-1) ** m
+    expected = value.real if m == 0 else np.sqrt(2) * (value.real if m > 0 else value.imag)
+    direction = harmonics.unit_vectors(np.array([theta]), np.array([phi]))
+    assert harmonics.evaluate(np.array([[l, m]]), direction) == pytest.approx(expected, abs=1e-11)
+
+
+def test_direction_matrices_equal_quadrature():
+    values = harmonics.evaluate(harmonics.harmonic_set(5), DIRECTIONS)
+    for i, j in np.ndindex(3, 3):
+        first = values * WEIGHTS * DIRECTIONS[:, i]
+        assert abs(first @ values.T - harmonics.direction_matrices(5)[i]).max() < 1e-13
+        assert (
+            abs(first * DIRECTIONS[:, j] @ values.T - harmonics.direction_products(5)[i, j]).max()
+            < 1e-13
+        )
+
+
+@pytest.mark.parametrize("l", [1, 2, 5])
+def test_generators_rotate_the_harmonics(l):
+    shell = np.array([(l, m) for m in SPHERE.projections(l)])
+    for axis, generator in zip(np.eye(3), SPHERE.generators(l), strict=True):
+        step = 1e-6 * np.cross(axis, DIRECTIONS)
+        change = harmonics.evaluate(shell, DIRECTIONS + step) - harmonics.evaluate(
+            shell, DIRECTIONS - step
+        )
+        assert (
+            abs(harmonics.evaluate(shell, DIRECTIONS) * WEIGHTS @ change.T / 2e-6 - generator).max()
+            < 1e-7
+        )
+
+
+@given(st.integers(0, 3), st.integers(0, 6), st.sampled_from(["all", "about_z"]))
+def test_coupled_multiplets_are_complete_and_transform_alike(first, second, rotations):
+    symmetry = Symmetry(rotations, (1, 2, 4))
+    coupled = symmetry.couple(
+        *((j, symmetry.harmonic_irrep(j, 0 if rotations == "all" else j)) for j in (first, second))
+    )
+    rows = np.vstack([each.reshape(len(each), -1) for each in coupled.values()])
+    assert np.allclose(rows.T @ rows, np.eye(rows.shape[1]))
+    for (j, _), vectors in coupled.items():
+        for a, b, own in zip(
+            *(symmetry.generators(each) for each in (first, second, j)), strict=True
+        ):
+            assert np.allclose(a @ vectors + vectors @ b.T, np.tensordot(own.T, vectors, 1))
+
+
+def test_hydrogen_levels_are_real_under_complex_scaling():
+    grid = RadialGrid((0.0, 2.0, 6.0, 12.0), (12, 12, 12), Absorber(24, 0.4, 0.4))
+    levels = np.sort(np.linalg.eigvals(grid.kinetic - np.diag(1 / grid.points)))[:4]
+    assert abs(levels + 0.5 / np.arange(1, 5) ** 2).max() < 1e-9
+
+
+def test_coulomb_kernel_gives_the_1s_repulsion():
+    grid = RadialGrid((0.0, 1.0, 4.0, 10.0, 18.0), (12,) * 4)
+    r = grid.points[:-1]
+    density = 4 * r**2 * np.exp(-2 * r) * grid.weights[:-1]
+    assert density @ grid.coulomb_kernel(0) @ density / (4 * np.pi) == pytest.approx(
+        5 / 8, abs=1e-9
+    )
+
+
+@pytest.mark.parametrize(
+    ("energy", "charge", "l"), [(0.5, 1, 0), (0.003, 1, 14), (2.0, 3, 5), (0.2, 0, 9)]
+)
+def test_outgoing_waves_solve_the_radial_equation_and_have_the_stated_far_field(energy, charge, l):
+    def wave(radius):
+        values, slopes = open_waves(np.array([energy]), charge, radius, l)
+        return values[0, l] * np.array([1, slopes[0, l]])
+
+    def equation(r, y):
+        return [y[1], (l * (l + 1) / r**2 - 2 * charge / r - 2 * energy) * y[0]]
+
+    carried = integrate.solve_ivp(
+        equation, (90, 50), wave(90.0), rtol=1e-11, atol=1e-13, method="DOP853"
+    )
+    assert carried.y[:, -1] == pytest.approx(wave(50.0), rel=1e-7)
+    k, far = np.sqrt(2 * energy), 2e6
+    assert wave(far)[0] == pytest.approx(
+        np.exp(1j * (k * far + charge / k * np.log(2 * k * far))), abs=2e-3
+    )
+
+
+def test_closed_channels_decay_like_bound_states():
+    slope = boundary_slopes(np.array([-0.125]), 1, 30.0, np.array([1]))
+    assert slope == pytest.approx(2 / 30 - 1 / 2)  # r^2 exp(-r/2)
+
+
+def test_fourier_integral_of_a_wave_that_is_cut_off():
+    step, frequency = 0.4, 0.7 + 0.03j
+    times, energies = -step * np.arange(2500)[::-1], np.linspace(0, 3, 50)
+    result = fourier_integral(np.exp(-1j * frequency * times), step, energies, (-0.05, 3.0))
+    assert result == pytest.approx(1 / (1j * (energies - frequency)), rel=1e-5)
+
+
+def test_refinement_finds_a_resonance_far_narrower_than_the_grid():
+    width, weight = 2e-6, 0.01
+
+    def amplitude(energy):
+        return (np.sqrt(weight * width / (2 * np.pi)) / (energy - 0.4321 + 0.5j * width) * 1j + 1j)[
+            :, None
+        ]
+
+    samples = refine(
+        np.linspace(0, 1, 300), amplitude, lambda energy: np.ones((len(energy), 1)), np.inf
+    )
+    assert np.trapezoid(abs(samples.values[:, 0]) ** 2, samples.energies) - 1 == pytest.approx(
+        weight, rel=0.02
+    )
+
+
+@pytest.mark.parametrize("power", [0, 1, 3.5])
+def test_aligned_quadrature_gives_the_moments(power):
+    cosines, weights = _aligned_quadrature(4, power)
+    assert [weights @ cosines**n for n in (0, 2, 6)] == pytest.approx(
+        [(2 * power + 1) / (2 * power + 1 + n) for n in (0, 2, 6)]
+    )

@@ -1,0 +1,200 @@
+"""Propagation and spectra against independent solvers, perturbation theory and invariances."""
+
+import numpy as np
+import pytest
+from stages import HE, SMALL_H2, H, basis, cross_section, distance, pulse, run_of, spectrum
+
+from hacc_steps.config.run import BoundElectron, TwoElectron
+from hacc_steps.config.target import Target
+from hacc_steps.observables.multiphoton import compute_rate_cross_section
+from hacc_steps.observables.spectrum import compute_spectrum
+from hacc_steps.overlap.compute import compute_basis
+from hacc_steps.pipeline.variants import single_values
+from hacc_steps.propagation.compute import propagate
+from hacc_steps.two_electron.compute import compute_two_electron
+
+XUV = pulse(21, 1e15)
+# Hydrogen at 400 nm and 1e14 W/cm2 from SCID-TDSE (Patchkovskii and Muller): the yield, and dP/dE by k.
+TRUNCATED = 2.241002e-2, {0.1: 0.09994, 0.35: 0.04544, 0.6: 0.01311, 0.8: 0.002866}
+COULOMB = 2.352667e-2, {0.1: 0.2147, 0.35: 0.0488, 0.6: 0.01429, 0.8: 0.002589}
+
+
+@pytest.mark.parametrize(
+    ("numerics", "reference"), [({"truncation": ["20 bohr", "30 bohr"]}, TRUNCATED), ({}, COULOMB)]
+)
+def test_hydrogen_equals_scid(numerics, reference):
+    result, (total, points) = spectrum(H, pulse=pulse(400, 1e14), numerics=numerics), reference
+    assert result["total_yield"] == pytest.approx(total, rel=5e-3)
+    ours = np.interp(np.array(list(points)) ** 2 / 2, result["energy"], result["dP_dE"][0])
+    assert ours == pytest.approx(list(points.values()), rel=0.02)
+    assert result["flux_balance"] == pytest.approx(1, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("channels", "light", "expected", "tolerance"),
+    [(1, XUV, 2.374e-2, 0.03), (5, XUV, 2.554e-2, 0.03), (1, pulse(400, 3e14), 1.01e-4, 0.08)],
+)
+def test_helium_yields_equal_an_independent_solver_of_this_model(
+    channels, light, expected, tolerance
+):
+    result = spectrum(HE, pulse=light, channels=channels)
+    assert result["total_yield"] == pytest.approx(expected, rel=tolerance)
+    assert result["flux_balance"] == pytest.approx(1, abs=0.01)
+    assert not result.notes.get("warnings")
+
+
+def test_distributions_integrate_to_the_yields_and_the_resonance_is_resolved():
+    result = spectrum(HE, pulse=XUV, channels=5)
+    over_angles = np.trapezoid(
+        result["dP_dEdOmega"].mean(axis=3) * np.sin(result["theta"]), result["theta"]
+    )
+    assert np.trapezoid(2 * np.pi * over_angles, result["energy"]) == pytest.approx(
+        result["channel_yield"], rel=2e-3
+    )
+    assert np.trapezoid(result["dP_dE"], result["energy"]) == pytest.approx(
+        result["channel_yield"], rel=1e-9
+    )
+    yields = dict(zip(result["channel"].tolist(), result["channel_yield"], strict=True))
+    assert [yields["2s 2S"], yields["2p 2Po_z"]] == pytest.approx([8.3e-5, 1.83e-4], rel=0.05)
+    assert np.linalg.eigvalsh(result["ion_density_matrix"]).min() > 0
+    assert (abs(result["energy"] - (2 - 0.68868)) < 1.6e-3).sum() > 8
+
+
+def test_weak_pulse_gives_the_cross_section_times_the_fluence():
+    result = spectrum(
+        HE,
+        pulse=pulse(30, 1e11),
+        spectrum={"energy": ["0.4 hartree", "0.7 hartree", "0.9 hartree"]},
+    )
+    photons = result["energy"] + result["ionization_potential"]
+    transform = np.trapezoid(
+        np.exp(1j * np.outer(photons, result["time"])) * result["electric_field"][:, 2],
+        result["time"],
+    )
+    sigma = cross_section(HE, photons * 27.211386246)["sigma"] / 28.0028521
+    assert result["dP_dE"][0] == pytest.approx(
+        137.036 * sigma * abs(transform) ** 2 / (4 * np.pi**2 * photons), rel=2e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("target", "numerics"),
+    [
+        (HE | {"grid": {"gauge_radius": "10 bohr"}}, {}),
+        (HE, {"scaling_angle": 0.55}),
+        (HE, {"integrator": "rk4"}),
+    ],
+)
+def test_gauge_radius_scaling_angle_and_integrator_change_nothing(target, numerics):
+    light = pulse(100, 3e14, 2)
+    reference, other = (
+        spectrum(HE, pulse=light, channels=1),
+        spectrum(target, pulse=light, channels=1, numerics=numerics),
+    )
+    assert distance(other, reference) < 5e-3
+
+
+def test_too_few_angular_momenta_or_too_low_an_energy_are_reported():
+    light = pulse(400, 2e14, 1)
+    assert (
+        "numerics.l_max"
+        in propagate(basis(H), run_of(pulse=light, numerics={"l_max": 3})).warnings[0]
+    )
+    narrow = spectrum(H, pulse=pulse(60, 1e13, 2), numerics={"max_energy": "0.2 hartree"})
+    assert "numerics.max_energy" in narrow.notes["warnings"][0]
+
+
+def test_half_cycle_pulse_sends_electrons_against_the_vector_potential():
+    # A is never negative here, and an electron freed at any time ends with p = -A(then).
+    result = spectrum(
+        H,
+        pulse={"photon_energy": "0.1 hartree", "field": "0.08 au", "cycles": 0.25, "cep": "90 deg"},
+    )
+    assert result["vector_potential"][:, 2].min() >= 0
+    weights = result["dP_dEdOmega"][0].mean(axis=2) * np.sin(result["theta"])
+    mean = np.trapezoid(weights @ np.cos(result["theta"]), result["energy"]) / np.trapezoid(
+        weights.sum(axis=1), result["energy"]
+    )
+    assert mean < -0.5
+
+
+def test_helicities_give_mirror_images_and_one_photon_a_doughnut():
+    left, right = (
+        spectrum(H, pulse=pulse(150, 1e14, 1, polarization="x", ellipticity=e)) for e in (1, -1)
+    )
+    mirrored = np.roll(right["dP_dEdOmega"][..., ::-1], 1, axis=-1)
+    assert abs(left["dP_dEdOmega"] - mirrored).max() < 1e-5 * mirrored.max()
+    assert abs(left["dP_dEdOmega"] - right["dP_dEdOmega"]).max() > 0.05 * mirrored.max()
+    weak = spectrum(H, pulse=pulse(50, 1e9, 4, polarization="x", ellipticity=1))
+    pattern = weak["dP_dEdOmega"][0, weak["dP_dE"][0].argmax()].mean(axis=1)
+    assert pattern / pattern.max() == pytest.approx(np.sin(weak["theta"]) ** 2, abs=1e-3)
+
+
+def test_turning_molecule_and_field_together_changes_nothing():
+    light, grid = (
+        pulse(60, 1e14, 1),
+        {"energy": ["0.1 hartree", "0.4 hartree"], "theta": 7, "phi": 8},
+    )
+    keys = {"frame": "molecule", "spectrum": grid}
+    upright = spectrum(
+        SMALL_H2, pulse=light | {"polarization": [np.sin(0.6), 0, np.cos(0.6)]}, **keys
+    )
+    by_angle = spectrum(SMALL_H2, pulse=light, angle="0.6 rad", **keys)
+    assert (
+        abs(by_angle["dP_dEdOmega"] - upright["dP_dEdOmega"]).max()
+        < 1e-6 * upright["dP_dEdOmega"].max()
+    )
+    axis, across = np.array([2, -1, 2]) / 3, np.array([1, 2, 0]) / np.sqrt(5)
+    turned = SMALL_H2 | {"atoms": "H 0 0 0; H {:.12f} {:.12f} {:.12f}".format(*1.4 * axis)}
+    direction = (np.cos(0.6) * axis + np.sin(0.6) * across).tolist()
+    assert spectrum(turned, pulse=light | {"polarization": direction}, **keys)[
+        "dP_dE"
+    ] == pytest.approx(upright["dP_dE"], rel=1e-6)
+    plain = spectrum(SMALL_H2 | {"symmetry": False}, pulse=light, angle="0.6 rad", **keys)
+    assert (
+        abs(plain["dP_dEdOmega"] - upright["dP_dEdOmega"]).max()
+        < 1e-3 * upright["dP_dEdOmega"].max()
+    )
+
+
+def test_harmonics_from_dipole_and_acceleration_agree_and_end_at_the_cutoff():
+    result = spectrum(H, pulse=pulse(600, 1.5e14, 2), harmonics=True)
+    energy, dipole = result["harmonic_energy"], result["harmonic_spectrum"][:, 2]
+    cutoff = 0.5 + 3.17 * 1.5e14 / 3.509e16 / (4 * (45.563 / 600) ** 2)
+    plateau, acceleration = (
+        (energy > 0.5) & (energy < cutoff),
+        result["harmonic_spectrum_from_acceleration"][:, 2],
+    )
+    assert abs(dipole - acceleration)[plateau].sum() < 0.1 * acceleration[plateau].sum()
+    assert acceleration[abs(energy - cutoff) < 0.1].mean() > 0.05 * acceleration[plateau].mean()
+    assert acceleration[energy > cutoff + 0.6].max() < 1e-3 * acceleration[plateau].mean()
+
+
+def flat_top(own, electronvolts, **keys):
+    (run,) = single_values(
+        run_of(kind="cross_section", photon_energy=f"{electronvolts} eV", **keys), ["photon_energy"]
+    )
+    return compute_rate_cross_section(own, propagate(own, run), run)
+
+
+def test_decay_rates_give_one_and_two_photon_cross_sections():
+    by_pulse = flat_top(basis(HE), 35, route="pulse")
+    assert by_pulse["sigma"] == pytest.approx(cross_section(HE, [35])["sigma"][0], rel=0.01)
+    assert by_pulse["beta"][0] == pytest.approx(2, abs=1e-3)
+    # Mihelic and Horvat, Phys. Rev. A 103, 043108, Fig. 3.
+    assert flat_top(basis(HE), 16, photons=2)["sigma"] / 1.046e-51 == pytest.approx(1, abs=0.07)
+
+
+def test_two_electron_solver_agrees_with_hacc():
+    bound = BoundElectron.model_validate({"max_energy": "-0.4 hartree"})
+    settings = TwoElectron.model_construct(
+        target=Target.model_validate({"atoms": "He"}), bound_electron=bound
+    )
+    own, run = (
+        compute_basis(compute_two_electron(settings), run_of(kind="levels").model),
+        run_of(pulse=XUV),
+    )
+    assert 0 < own.ground_energy + 2.903724 < 5e-4
+    result = compute_spectrum(own, propagate(own, run), run)
+    assert result["flux_balance"] == pytest.approx(1, abs=1e-3)
+    assert distance(result, spectrum(HE, pulse=XUV, channels=5)) < 0.02

@@ -1,0 +1,108 @@
+"""Stores are whole or refused, and those of every released format still open."""
+
+import ast
+import json
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import hacc_steps
+from hacc_steps.numerics.records import Table
+from hacc_steps.pipeline import keys
+from hacc_steps.pipeline.store import write_store
+
+FLOW = [
+    "config", "numerics", "states", "projection", "densities", "integrals", "two_electron", "overlap",
+    "propagation", "observables", "figures", "pipeline",
+]  # fmt: skip
+
+
+@pytest.fixture
+def store(tmp_path):
+    table = Table()
+    table.add("real", "x", np.arange(1.0, 300))
+    table.add("amplitude", "x", np.arange(1.0, 300) * 1j)
+    table.add("count", "x", np.arange(1, 300))
+    write_store(tmp_path / "a.zarr", table)
+    return tmp_path / "a.zarr"
+
+
+@pytest.mark.parametrize("name", ["real", "amplitude", "count"])
+@pytest.mark.parametrize("damage", ["missing", "cut", "altered"])
+def test_damaged_chunks_are_refused_by_name(store, name, damage):
+    chunk = store / name / "0"
+    data = bytearray(chunk.read_bytes())
+    data[len(data) // 2] ^= 4
+    chunk.unlink()
+    if damage != "missing":
+        chunk.write_bytes(data[:20] if damage == "cut" else data)
+    with pytest.raises(hacc_steps.StoreError, match=f"a.zarr is damaged .{name}"):
+        hacc_steps.open_result(store)
+
+
+def test_plain_xarray_reads_a_lost_chunk_as_nan(store):
+    (store / "real" / "0").unlink()
+    assert np.isnan(xr.open_zarr(store)["real"]).all()
+
+
+def test_newer_formats_and_nan_are_refused(store):
+    notes = json.loads((store / ".zattrs").read_text())
+    (store / ".zattrs").write_text(json.dumps(notes | {"format_version": keys.FORMAT_VERSION + 1}))
+    with pytest.raises(hacc_steps.StoreError, match="upgrade haCC"):
+        hacc_steps.open_result(store)
+    table = Table()
+    table.add("rate", "", np.nan)
+    with pytest.raises(hacc_steps.StoreError, match="rate is not finite"):
+        write_store(store.with_name("b.zarr"), table)
+    assert [path.name for path in store.parent.iterdir()] == ["a.zarr"]
+
+
+def test_stores_of_format_1_open_whole(tmp_path):
+    with zipfile.ZipFile(Path(__file__).parent / "fixtures" / "format-1.zip") as archive:
+        archive.extractall(tmp_path)
+    opened = {
+        path.parent.name + "/" + path.stem: hacc_steps.open_result(path)
+        for path in tmp_path.glob("**/*.zarr")
+    }
+    assert {each.attrs["stage"] for each in opened.values()} >= {
+        "states",
+        "projection",
+        "densities",
+        "integrals",
+        "overlap",
+        "propagation",
+        "publish",
+    }
+    assert all(set(each.variables) == set(each.attrs["checksums"]) for each in opened.values())
+    assert opened["levels/levels"].ground_energy == pytest.approx(-0.5, abs=1e-3)
+    assert opened["sigma/cross_section"].beta.values == pytest.approx(2)
+    assert opened["static/static_rate"].rate.values == pytest.approx(0.0145, rel=0.02)
+    assert opened["xuv/spectrum"].flux_balance == pytest.approx(1, abs=0.01)
+
+
+def test_imports_follow_the_flow_of_data():
+    for rank, folder in enumerate(FLOW):
+        for path in (keys.PACKAGE / folder).glob("*.py"):
+            nodes = [
+                node
+                for node in ast.walk(ast.parse(path.read_text()))
+                if isinstance(node, ast.ImportFrom | ast.Import)
+            ]
+            modules = [getattr(node, "module", None) or node.names[0].name for node in nodes]
+            assert not [
+                name
+                for name in modules
+                if name.startswith("hacc_steps.") and name.split(".")[1] in FLOW[rank + 1 :]
+            ], path
+            assert folder == "pipeline" or not {"zarr", "snakemake"} & set(modules), path
+
+
+def test_a_stages_key_covers_the_code_that_it_imports_and_no_later_code():
+    files = {
+        str(path.relative_to(keys.PACKAGE)) for path in keys.source_files("propagation.compute")
+    }
+    assert {"propagation/kernels.py", "numerics/radial.py", "projection/operators.py"} <= files
+    assert not [name for name in files if name.startswith(("observables", "figures"))]
