@@ -49,7 +49,9 @@ def _run_peer(executable: Path) -> tuple[xr.Dataset, float]:
         )
     # Fejer's weights make the midpoints in theta a Gauss-like rule in its cosine.
     j = np.arange(1, _ANGLES // 2 + 1)[:, None, None]
-    weights = 2 / _ANGLES * (1 - 2 * (np.cos(2 * j * theta) / (4 * j**2 - 1)).sum(axis=0))
+    weights = (
+        2 / _ANGLES * (1 - 2 * (np.cos(2 * j * np.radians(theta)) / (4 * j**2 - 1)).sum(axis=0))
+    )
     density = 2 * np.pi * (weights * k * (real**2 + imaginary**2)).sum(axis=0)
     return xr.Dataset(
         {"dP_dE": (("channel", "energy"), density[None])}, {"energy": k[0] ** 2 / 2}
@@ -62,10 +64,10 @@ def compare(executable: Path | None) -> list[Row]:
         return [[_NAME, "skipped: no executable was given", "0.5 or less"]]
     run = {"target": "h", "pulse": pulse(800, 1e14)}
     tuned = {
-        "radius": "90 bohr",
+        "radius": "70 bohr",
         "l_max": 30,
-        "max_energy": "1.3 hartree",
-        "order": 8,
+        "max_energy": "1.6 hartree",
+        "order": 6,
         "absorber_order": 14,
         "tolerance": 3e-4,
     }

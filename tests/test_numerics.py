@@ -9,7 +9,7 @@ from hacc_steps.numerics.coulomb import boundary_slopes, open_waves
 from hacc_steps.numerics.radial import Absorber, RadialGrid
 from hacc_steps.numerics.symmetry import Symmetry
 from hacc_steps.observables.history import fourier_integral
-from hacc_steps.observables.refinement import refine
+from hacc_steps.observables.refinement import interpolate, refine
 from hacc_steps.pipeline.variants import _aligned_quadrature
 
 SPHERE = Symmetry("all", (1, 2, 4))
@@ -127,6 +127,12 @@ def test_refinement_finds_a_resonance_far_narrower_than_the_grid():
     assert np.trapezoid(abs(samples.values[:, 0]) ** 2, samples.energies) - 1 == pytest.approx(
         weight, rel=0.02
     )
+
+
+def test_interpolation_does_not_magnify_noise_in_a_cluster_of_points():
+    grid = np.sort(np.concatenate([np.arange(10.0), 5 + np.array([1e-7, 1e-5, 1e-3])]))
+    values = np.where((grid > 5) & (grid < 5.1), 1.0, 0.0)[:, None]
+    assert abs(interpolate(grid, values, np.linspace(0, 9, 200))).max() < 5
 
 
 @pytest.mark.parametrize("power", [0, 1, 3.5])

@@ -86,6 +86,12 @@ def test_hydrogen_molecule_ionization_potential_and_polarizability():
     )
 
 
+def test_one_electron_molecule_gets_its_cusps_from_the_orbitals():
+    result = levels({"atoms": "H 0 0 -1; H 0 0 1", "unit": "bohr", "charge": 1}, states=3)
+    # Riccati-Pade benchmark, doi:10.5281/zenodo.5044229.
+    assert result["energy"] == pytest.approx([-0.602634, -0.167534, 0.071228], abs=2e-4)
+
+
 def test_hydrogen_levels_strengths_and_polarizability_are_exact():
     result = levels(H, states=3)
     assert result["energy"] == pytest.approx([-0.5, -0.125, -0.125], abs=5e-6)

@@ -106,7 +106,7 @@ class Numerics(Section):
     max_energy: Energy | None = key(
         None, "The fastest photoelectron to resolve. Default: from the field.", gt=0
     )
-    order: PositiveCount = key(12, "Polynomial order of the outer elements.", ge=4, le=24)
+    order: PositiveCount = key(8, "Polynomial order of the outer elements.", ge=4, le=24)
     refinement: Number = key(1.0, "Divides the width of the outer elements.", ge=0.2, le=8)
     scaling_angle: Phase = key(
         0.35, "Of the complex scaling; radians by default.", ge=0.05, le=0.75

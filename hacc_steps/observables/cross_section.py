@@ -24,9 +24,9 @@ _ENERGY_STEP = 1e-6
 
 def compute_cross_section(basis: Basis, run: Run) -> Table:
     system, photons = basis.system, np.array(run.photon_energy)
-    response = dipole_response(
-        basis, run.numerics, photons.max() + basis.ground_energy - system.channel_energies.min()
-    )
+    # Delays are derivatives of phases, so the fastest electron gets some margin.
+    fastest = photons.max() + basis.ground_energy - system.channel_energies.min()
+    response = dipole_response(basis, run.numerics, 2 * fastest)
     layout, outgoing = response.layout, Outgoing(response.layout)
     energies = response.ground_energy + np.concatenate([photons, photons + _ENERGY_STEP])
     waves = np.array(

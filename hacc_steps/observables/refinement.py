@@ -11,7 +11,7 @@ import numpy as np
 
 from hacc_steps.numerics.records import Array
 
-_STENCIL = 6
+_STENCILS, _LARGEST_GAIN = (6, 4, 2), 5.0
 _RELATIVE_ERROR = 1e-3
 # A resonance of this width is sought if it may hold this share of the yield.
 _NARROW_WIDTH, _NEGLIGIBLE_SHARE = 1e-5, 1e-7
@@ -28,16 +28,22 @@ class Samples:
 
 
 def interpolate(grid: Array, values: Array, at: Array) -> Array:
-    """Local Lagrange interpolation of [energy, wave]."""
-    stencil = np.clip(np.searchsorted(grid, at) - _STENCIL // 2, 0, len(grid) - _STENCIL)[
-        :, None
-    ] + np.arange(_STENCIL)
-    nodes, result = grid[stencil], np.zeros((len(at), values.shape[1]), values.dtype)
-    for i in range(_STENCIL):
-        others = np.delete(nodes, i, axis=1)
-        result += ((at[:, None] - others) / (nodes[:, [i]] - others)).prod(axis=1)[
-            :, None
-        ] * values[stencil[:, i]]
+    """Local Lagrange interpolation of [energy, wave].
+
+    Beside a cluster of points a wide stencil would magnify whatever is unresolved in the cluster,
+    so there the order is lowered.
+    """
+    result, pending = np.zeros((len(at), values.shape[1]), values.dtype), np.arange(len(at))
+    for size in _STENCILS:
+        first = np.clip(np.searchsorted(grid, at[pending]) - size // 2, 0, len(grid) - size)
+        nodes, weights = grid[first[:, None] + np.arange(size)], np.empty((len(pending), size))
+        for i in range(size):
+            others = np.delete(nodes, i, axis=1)
+            weights[:, i] = ((at[pending, None] - others) / (nodes[:, [i]] - others)).prod(axis=1)
+        stable = (abs(weights).sum(axis=1) < _LARGEST_GAIN) | (size == _STENCILS[-1])
+        for i in range(size):
+            result[pending[stable]] += weights[stable, i, None] * values[first[stable] + i]
+        pending = pending[~stable]
     return result
 
 

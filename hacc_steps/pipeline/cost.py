@@ -34,7 +34,7 @@ class TargetSize:
         )
         distances = np.linalg.norm(self.frame.positions, axis=1)
         self.sharpness = float((np.maximum(self.frame.charges, 2.5) * distances).max())
-        self.l_max = target.grid.l_max or 5 + ceil(0.6 * self.sharpness)
+        self.l_max = target.grid.l_max or 3 + max(2, ceil(0.6 * self.sharpness))
         self.irreps = 2 ** len(self.frame.symmetry.flips)
         self.electrons = target.electrons - 2 * target.frozen_core
         self.orbitals = (

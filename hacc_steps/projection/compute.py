@@ -136,7 +136,7 @@ def _angular_momenta(
     # A cusp of charge Z at distance d subtends the angle 1 / (Z d).
     sharpness = float((np.maximum(system.charges, 2.5) * distances).max())
     # The quadratic gauge term reaches two steps beyond the orbitals.
-    l_inner = highest + 2 + ceil(0.6 * sharpness) if settings.l_max is None else settings.l_max
+    l_inner = highest + max(2, ceil(0.6 * sharpness)) if settings.l_max is None else settings.l_max
     l_orbitals = settings.orbital_l_max or highest + (8 + ceil(4 * sharpness) if sharpness else 0)
     if settings.enlarged == "l_max":
         l_inner, l_orbitals = l_inner + 2, l_orbitals * 5 // 4

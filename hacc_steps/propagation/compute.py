@@ -194,7 +194,10 @@ def _integrate(
     }
     stepper.substeps, stepper.steps = int(history["substeps"]), int(history["steps"])
     moments = _moment_probe(equation) if run.harmonics else None
-    potentials, excursions = field(times)[0], field.drift(times)[0]
+    excursions = field.drift(times)[0]
+    phases = surface.phases(
+        field(times)[0], excursions, times[1] - times[0], layout.model.outer.far_charge
+    )
     # Before anything is excited, errors are measured against the polarisation that will be.
     floor = 0.2 * field.peaks[1] / max(1, field.lowest_frequency**2)
     top, unscaled = (
@@ -210,7 +213,7 @@ def _integrate(
         scale = max(floor, float(np.sqrt(history["excited"])))
         state = stepper.advance(state, times[i - 1], tolerance * scale)
         waves, amplitude = layout.on_grid(state), ground @ state
-        history["surface"][i] = surface.sample(waves, potentials[i], excursions[i])
+        history["surface"][i] = surface.sample(waves, phases[i], excursions[i])
         history["ground"][i] = abs(amplitude) ** 2
         if moments:
             history["moments"][i] = moments(state)

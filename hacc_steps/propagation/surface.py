@@ -51,14 +51,27 @@ class Surface:
             self._barycentric[i, : order + 1] = barycentric_weights(lobatto(order)[0])
         self._scale = 1 / np.sqrt(grid.weights)
 
-    def sample(self, waves: Array, potential: Array, excursion: Array) -> Array:
+    def phases(self, potentials: Array, excursions: Array, step: float, charge: int) -> Array:
+        """The vectors v, by time, of the factor exp(-i v . n) on the surface.
+
+        Beside the gauge phase, v has the first order of the nucleus's quiver, Z excursion . n / R^2,
+        summed over the time for which an electron of unit speed stays near the surface.
+        """
+        quiver, fading = np.zeros_like(excursions), np.exp(-2 * step / self.radius)
+        for i in range(len(quiver) - 2, -1, -1):
+            quiver[i] = (
+                fading * (quiver[i + 1] + step / 2 * excursions[i + 1]) + step / 2 * excursions[i]
+            )
+        return self.gauge_radius * potentials + charge * quiver / self.radius**2
+
+    def sample(self, waves: Array, phase: Array, excursion: Array) -> Array:
         """[value or derivative, entry], without the phase of A^2."""
         reach = np.linalg.norm(excursion) + 2 * _HALF_GAP
         inner, outer = np.searchsorted(self._boundaries, [self.radius - reach, self.radius + reach])
         span = slice(self._firsts[inner - 1], self._firsts[outer] + 1)
         values = self._products @ (waves[:, span] * self._scale[span])
         on_spheres = _on_spheres(
-            values, self.entries, self._directions, self.radius, excursion, potential * self.gauge_radius,
+            values, self.entries, self._directions, self.radius, excursion, phase,
             self._boundaries, self._firsts - span.start, self._nodes, self._barycentric, self._recurrence,
         )  # fmt: skip
         inside, outside = _project(

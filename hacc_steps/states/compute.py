@@ -166,6 +166,12 @@ def _natural_orbitals(setting: Setting) -> list[Shell]:
         for weight, group in ((1, survey.neutrals), (0.5, survey.ions), (0.01, pseudo))
         for rank, multiplet in enumerate(group)
     )
+    if setting.frame.positions.any():
+        # Even empty orbitals supply cusps that the grid lacks, the low ones first.
+        energies = np.array(
+            [max(shell.value, 0) for shell in setting.shells for _ in range(shell.size)]
+        )
+        density = density + np.diag(10 * _NEGLIGIBLE_OCCUPATION / (1 + energies) ** 2)
     shells = orbitals.natural_virtuals(setting.molecule, setting.shells, np.asarray(density))
     wanted = setting.target.ci.orbitals
     if wanted == "all":
