@@ -3,7 +3,7 @@ CORES ?= all
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: run test lint validate benchmark docs
+.PHONY: run test lint validate benchmark paper references docs
 
 run: $(INSTALLED)
 	$(BIN)/snakemake --cores $(CORES) --quiet rules
@@ -24,6 +24,13 @@ validate: $(INSTALLED)
 
 benchmark: $(INSTALLED)
 	$(BIN)/python -m benchmarks.speed $(if $(SCID),--scid "$(SCID)")
+
+# NAMES picks runs by the beginning of their names, as in NAMES=he.
+paper: $(INSTALLED)
+	$(BIN)/python -m benchmarks.paper $(NAMES)
+
+references: $(INSTALLED)
+	$(BIN)/python -m benchmarks.references $(NAMES)
 
 docs: $(INSTALLED)
 	$(BIN)/python -m hacc_steps.config.reference

@@ -106,12 +106,10 @@ def rabbitt_row(result: xr.Dataset, wigner: xr.Dataset) -> Row:
     omega, attoseconds = 1.55 / HARTREE_IN_EV, 1000 * TIME_IN_FS
     momenta = np.sqrt(2 * result.sideband.values)
     expected = wigner.wigner_delay.values[0] + [continuum_delay(k, omega) for k in momenta]
-    # Sidebands of sine carriers peak a quarter period from zero delay.
-    measured = (result.sideband_phase.values % (2 * np.pi) - np.pi) / (2 * omega)
-    print("RABBITT delays (as):", measured * attoseconds, expected * attoseconds)
+    measured = result.sideband_delay.values
     source = "Wigner delay + continuum-continuum model"
     return absolute(
-        "He RABBITT delay, sidebands 20 and 22",
+        "He RABBITT delay, sidebands 28 and 30",
         source,
         measured * attoseconds,
         expected * attoseconds,
@@ -125,6 +123,10 @@ def atoms() -> list[Row]:
     rabbitt = yaml.safe_load((ROOT / "config/examples/rabbitt.yaml").read_text())["runs"][
         "he_rabbitt"
     ]
+    # The model of the continuum-continuum delay holds for fast electrons only.
+    for harmonic, order in zip(rabbitt["pulse"], (27, 29, 31), strict=False):
+        harmonic["photon_energy"] = f"{1.55 * order} eV"
+    rabbitt["sidebands"] = ["18.83 eV", "21.93 eV"]
     r, _ = run_all(
         {
             **{
@@ -135,13 +137,14 @@ def atoms() -> list[Row]:
             "he_400": {"target": "he", "pulse": pulse(400, 3e14), "channels": 1},
             "he_sigma": sigma("he", p.HE_SIGMA),
             "he_sigma_pseudo": sigma("he_pseudo", p.HE_SIGMA),
+            "he_sigma_exact": sigma("he", p.HE_SIGMA, method="two_electron"),
             "he_sigma_pulse": sigma("he", list(p.HE_SIGMA)[1::2], route="pulse"),
             "he_two_photon": sigma("he", p.HE_TWO_PHOTON, photons=2),
             "he_levels": {"target": "he"} | near,
             "he_levels_pseudo": {"target": "he_pseudo"} | near,
             "he_static": rates("he", p.HE_RATES, 0),
             "he_rabbitt": rabbitt | {"channels": 1},
-            "he_wigner": sigma("he", [31.0, 34.1], channels=1),
+            "he_wigner": sigma("he", [43.4, 46.5], channels=1),
             "be_ion": sigma("be_tz", [30]),
             "be_sigma": sigma("be", p.BE_SIGMA),
             "li_sigma": sigma("li", p.LI_SIGMA),
@@ -175,6 +178,17 @@ def atoms() -> list[Row]:
         relative("He yield, 400 nm, 1 channel", model, r["he_400"].total_yield, 1.01e-4, 8),
         sigma_row("He cross section, 5 channels", "Samson", r["he_sigma"], p.HE_SIGMA, 5),
         sigma_row("He cross section, pseudo-states", "Samson", r["he_sigma_pseudo"], p.HE_SIGMA, 2),
+        sigma_row(
+            "He cross section, two-electron solver", "Samson", r["he_sigma_exact"], p.HE_SIGMA, 2
+        ),
+        absolute(
+            "He ground state, two-electron solver",
+            "exact",
+            r["he_sigma_exact"].ground_energy,
+            -2.903724,
+            5e-4,
+            "hartree",
+        ),
         relative(
             "He cross section from a flat-top pulse",
             "the resolvent",

@@ -25,10 +25,17 @@ def snakemake(config: Path, directory: Path, cores: int | None, options: Sequenc
     if not config.is_file():
         raise InputError(f"there is no config {config}; 'hacc init' writes one")
     command = [
-        sys.executable, "-m", "snakemake", "--snakefile", str(workflow_folder() / "Snakefile"),
-        "--directory", str(directory), "--cores", str(cores or "all"), "--rerun-incomplete",
-        *options,
-    ]  # fmt: skip
+        sys.executable,
+        "-m",
+        "snakemake",
+        "--snakefile",
+        str(workflow_folder() / "Snakefile"),
+    ]
+    command += ["--directory", str(directory), "--rerun-incomplete"]
+    # A profile knows its cluster's cores better than this machine does.
+    if cores or not any(option.startswith("--profile") for option in options):
+        command += ["--cores", str(cores or "all")]
+    command += options
     # Snakemake's --configfile would reject encodings and tabs that haCC reads.
     environment = os.environ | {"HACC_CONFIG": str(config.absolute())}
     return subprocess.run(command, env=environment, check=False).returncode
@@ -59,6 +66,8 @@ def run(
     folder = Path(directory)
     path = folder / "results" / "config.json" if isinstance(config, Mapping) else Path(config)
     if isinstance(config, Mapping):
+        if config.get("cache"):
+            config = {**config, "cache": (folder / Path(config["cache"]).expanduser()).absolute()}
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(
             json.dumps(dict(config), indent=1, default=_plain, ensure_ascii=False), encoding="utf-8"

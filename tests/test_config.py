@@ -144,6 +144,7 @@ def test_field_tables_as_saved():
     for text, message in (
         (TABLE.replace(" ", " 7 "), "ambiguous"),
         (TABLE.replace(".", ","), "line 2.*decimal"),
+        (TABLE.replace("0 0", "0 NA", 1), "line 1: 'NA' is not a number"),
         (TABLE.replace("3 ", "1 "), "line 4.*increase"),
     ):
         with pytest.raises(InputError, match=message):

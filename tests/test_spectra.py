@@ -6,6 +6,7 @@ from stages import HE, SMALL_H2, H, basis, cross_section, distance, pulse, run_o
 
 from hacc_steps.config.run import BoundElectron, TwoElectron
 from hacc_steps.config.target import Target
+from hacc_steps.observables.cross_section import compute_cross_section
 from hacc_steps.observables.multiphoton import compute_rate_cross_section
 from hacc_steps.observables.spectrum import compute_spectrum
 from hacc_steps.overlap.compute import compute_basis
@@ -197,4 +198,6 @@ def test_two_electron_solver_agrees_with_hacc():
     assert 0 < own.ground_energy + 2.903724 < 5e-4
     result = compute_spectrum(own, propagate(own, run), run)
     assert result["flux_balance"] == pytest.approx(1, abs=1e-3)
+    weak = compute_cross_section(own, run_of(kind="cross_section", photon_energy="30 eV"))
+    assert weak["sigma"] == pytest.approx([5.38], rel=0.02)  # Samson et al., J. Phys. B 27, 887.
     assert distance(result, spectrum(HE, pulse=XUV, channels=5)) < 0.02

@@ -197,6 +197,11 @@ def test_spurious_state_is_reported_and_can_be_removed():
         levels(HE, channels=1, remove_spurious=each, near=f"{energy} hartree")
         for each in (False, True)
     ]
+    photons = [(energy - kept.ground_energy) * EV]
+    warned = [
+        cross_section(HE, photons, channels=1, remove_spurious=each).notes for each in (False, True)
+    ]
+    assert "remove_spurious" in warned[0]["warnings"][0] and "warnings" not in warned[1]
     assert [
         ((abs(each["energy"] - energy) < 0.3) & (each["width"] < 0.5)).sum() for each in found
     ] == [1, 0]

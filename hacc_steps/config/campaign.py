@@ -109,7 +109,7 @@ class _Reader:
             if (
                 not re.fullmatch(r"\w[\w.+-]{0,99}", name)
                 or ".." in name
-                or name.lower() in ("cache", "logs", "readme.md")
+                or name.lower() in ("cache", "logs", "readme.md", "config.json")
             ):
                 raise self.error(
                     ("runs", name),

@@ -15,7 +15,7 @@ def parse_field_table(text: str, wanted: list[int] | None) -> list[list[float]]:
     rows: list[list[float]] = []
     for line_number, line in enumerate(text.split("\n"), 1):
         fields = columns(re.split(r"[#!%]", line)[0])
-        if not fields or (not rows and not all(_looks_numeric(each) for each in fields[:2])):
+        if not fields or (not rows and not _looks_numeric(fields[0])):
             continue
         try:
             rows.append(_row(fields, wanted, rows))
@@ -33,11 +33,12 @@ def _looks_numeric(field: str) -> bool:
 
 def _row(fields: list[str], wanted: list[int] | None, earlier: list[list[float]]) -> list[float]:
     if wanted is None:
-        while fields and re.match(r"(?!nan|inf)[A-Za-z]", fields[-1], re.IGNORECASE):
+        while len(fields) > 2 and re.match(r"(?!nan|inf)[A-Za-z]", fields[-1], re.IGNORECASE):
             fields = fields[:-1]
         if len(fields) not in (2, 4):
             raise InputError(
-                f"{len(fields)} columns are ambiguous; give time and E, or time, Ex, Ey and Ez,"
+                f"the number of columns, {len(fields)}, is ambiguous;"
+                " give time and E, or time, Ex, Ey and Ez,"
                 " with decimal points, or pick them with 'columns'"
             )
     elif max(wanted) > len(fields):

@@ -264,11 +264,6 @@ class Run(Section):
         return self
 
     def _check_two_electron(self) -> None:
-        if self.kind not in ("spectrum", "static_rate") and not self.by_pulse:
-            raise MisplacedKey(
-                "method",
-                "two_electron computes spectra, static rates, and cross sections by route: pulse",
-            )
         if haccs := {"channels", "thresholds", "harmonics", "ensemble"} & self.model_fields_set:
             raise MisplacedKey(min(haccs), "does not apply to method: two_electron; remove it")
 

@@ -4,8 +4,11 @@ import numpy as np
 
 from hacc_steps.numerics.harmonics import evaluate, harmonic_set
 from hacc_steps.numerics.records import Array, Table
+from hacc_steps.overlap.record import Basis
 from hacc_steps.propagation.layout import Layout
 from hacc_steps.states.record import System
+
+_SPURIOUS_WIDTH = 0.15
 
 
 def channel_groups(system: System) -> Array:
@@ -46,6 +49,20 @@ def channel_table(system: System, ground_energy: float) -> Table:
     table.add("ground_energy", "", ground_energy, "hartree")
     table.add("ionization_potential", "", system.channel_energies.min() - ground_energy, "hartree")
     return table
+
+
+def warn_of_spurious_state(table: Table, basis: Basis, energies: Array) -> None:
+    """`energies` are the total energies at which a result matters."""
+    energy = basis.used["spurious_energy"]
+    if (
+        isinstance(energy, float)
+        and not basis.used["spurious_removed"]
+        and (abs(energies - energy) < _SPURIOUS_WIDTH).any()
+    ):
+        table.warn(
+            f"the spurious state lies {energy - basis.ground_energy:.2f} hartree above the ground state,"
+            " and may show as a false resonance; set remove_spurious, or add channels"
+        )
 
 
 def channel_harmonics(layout: Layout, channel: int, waves: Array) -> tuple[Array, Array]:

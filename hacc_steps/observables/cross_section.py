@@ -97,6 +97,7 @@ def compute_cross_section(basis: Basis, run: Run) -> Table:
     leading = "angle " * bool(run.angle)
     table.add("partial_sigma", leading + "channel photon_energy", partial, "Mb")
     table.add("sigma", leading + "photon_energy", partial.sum(axis=-2), "Mb")
+    channels.warn_of_spurious_state(table, basis, energies)
     table.notes["used"] = response.used
     return table
 

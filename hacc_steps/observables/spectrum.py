@@ -6,13 +6,13 @@ from hacc_steps.config.run import Run, SpectrumGrid
 from hacc_steps.errors import InputError
 from hacc_steps.numerics.harmonics import harmonic_set, unit_vectors
 from hacc_steps.numerics.records import Array, Table
-from hacc_steps.observables import channels
+from hacc_steps.observables import channels, energy_grid
 from hacc_steps.observables.balance import add_balance
 from hacc_steps.observables.bound import add_neutral_populations
 from hacc_steps.observables.emission import add_harmonics
 from hacc_steps.observables.history import History
 from hacc_steps.observables.outgoing import Outgoing
-from hacc_steps.observables.refinement import Samples, interpolate, refine
+from hacc_steps.observables.refinement import interpolate, refine
 from hacc_steps.overlap.record import Basis
 from hacc_steps.propagation.discretisation import Discretisation
 from hacc_steps.propagation.layout import Layout
@@ -34,11 +34,14 @@ def compute_spectrum(basis: Basis, propagation: Propagation, run: Run) -> Table:
     def evaluate(energies: Array) -> Array:
         return outgoing.on_surface(energies, sources, history(energies))
 
-    lattice = _lattice(outer.max_energy, float(np.ptp(propagation.time)))
+    lattice = energy_grid.base_lattice(outer.max_energy, float(np.ptp(propagation.time)))
     true = [level.energy for level in basis.system.ions if not level.pseudo]
     artificial = max(true, default=-np.inf) if len(true) < len(thresholds) else np.inf
     samples = refine(
-        _total_energies(lattice, thresholds), evaluate, outgoing.normalisation, artificial
+        energy_grid.total_energies(lattice, thresholds),
+        evaluate,
+        outgoing.normalisation,
+        artificial,
     )
 
     def amplitudes(energies: Array, exact: bool = False) -> Array:
@@ -54,10 +57,17 @@ def compute_spectrum(basis: Basis, propagation: Propagation, run: Run) -> Table:
             result[:, own] = values * outgoing.normalisation(total)[:, own]
         return result
 
-    energies = _output_grid(lattice, samples, outgoing)
+    energies = energy_grid.output_grid(lattice, samples, outgoing)
     waves = amplitudes(energies)
+    kept = energy_grid.thinned(
+        energies, abs(waves) ** 2 @ (layout.level[:, None] == np.arange(len(thresholds))), lattice
+    )
+    energies, waves = energies[kept], waves[kept]
     table = channels.channel_table(basis.system, propagation.ground_energy)
     _add_yields(table, layout, energies, waves)
+    density = (abs(waves) ** 2).sum(axis=1)
+    visible = energies[density * np.ptp(energies) > 1e-2 * table["total_yield"]]
+    channels.warn_of_spurious_state(table, basis, thresholds.min() + visible)
     if run.spectrum.energy:
         energies = np.unique(run.spectrum.energy)
         waves = amplitudes(energies, exact=True)
@@ -79,48 +89,6 @@ def compute_spectrum(basis: Basis, propagation: Propagation, run: Run) -> Table:
             "there are more narrow resonances than the energy grid could resolve; use fewer channels"
         )
     return table
-
-
-def _lattice(highest: float, duration: float) -> Array:
-    """Multiples of a power of two, so that the grids of a scan nest, and a few towards zero."""
-    spacing = 2.0 ** np.floor(np.log2(min(highest / 400, 2.4 / duration)))
-    return np.concatenate(
-        [
-            [2.0**-24],
-            spacing * 2.0 ** np.arange(-6, 0),
-            np.arange(1, highest // spacing + 1) * spacing,
-        ]
-    )
-
-
-def _total_energies(lattice: Array, thresholds: Array) -> Array:
-    """The lattice from each threshold up to the next, at half its density."""
-    edges = np.unique(thresholds)
-    coarse = np.concatenate([lattice[:8], lattice[8::2], lattice[-1:] * 1.002])
-    parts = [
-        edge + coarse[edge + coarse < following - 1e-8]
-        for edge, following in zip(edges, [*edges[1:], np.inf], strict=True)
-    ]
-    return np.concatenate(parts)
-
-
-def _output_grid(lattice: Array, samples: Samples, outgoing: Outgoing) -> Array:
-    """The lattice, with the refined energies at which a channel departs from its course on it."""
-    layout, extra = outgoing.layout, [lattice]
-    densities = abs(samples.values * outgoing.normalisation(samples.energies)) ** 2
-    for level, threshold in enumerate(layout.model.thresholds):
-        excess, density = (
-            samples.energies - threshold,
-            densities[:, layout.level == level].sum(axis=1),
-        )
-        expected = np.interp(excess, lattice, np.interp(lattice, excess, density))
-        departs = abs(density - expected) > 2e-3 * np.maximum(
-            density, 1e-3 * np.median(density[density >= density.mean()])
-        )
-        extra.append(
-            excess[samples.added & departs & (excess > lattice[0]) & (excess < lattice[-1])]
-        )
-    return np.unique(np.round(np.concatenate(extra) * 2.0**34)) / 2.0**34
 
 
 def _add_yields(table: Table, layout: Layout, energies: Array, waves: Array) -> None:

@@ -70,21 +70,21 @@ class TargetSize:
         count, size = self.blocks(self.channels if stage == "integrals" else channels)
         matrices = 8 * count * size**2
         if stage == "states":
-            return Cost(8e8 + 120 * pairs, 5 + 1e-6 * pairs * (self.channels + 1))
+            return Cost(4e8 + 50 * pairs, 5 + 3e-7 * pairs * (self.channels + 1))
         if stage == "projection":
             return Cost(3e8 + 1e6 * self.sharpness**2, 2 + 0.05 * self.sharpness**2)
         if stage == "densities":
             return Cost(
-                250 * pairs + 14 * tensor + 40 * self.orbitals**4,
-                1 + 4e-7 * pairs * self.channels**2,
+                150 * pairs + 14 * tensor + 40 * self.orbitals**4,
+                1 + 1e-6 * pairs * self.channels,
             )
         if stage == "two_electron":
-            return Cost(3 * matrices, 10 + 1e-7 * matrices)
+            return Cost(3 * matrices, 5 + 3e-8 * matrices)
         if stage == "integrals":
             three_orbital = self.points * (self.l_max + 1) ** 2 * self.orbitals**3 / self.irreps**2
             return Cost(
                 8e8 + 1.5 * matrices + 7 * tensor + 16 * three_orbital,
-                5 + 5e-8 * matrices + 0.5 * self.sharpness**2,
+                5 + 5e-8 * matrices + 3e-7 * tensor + 0.5 * self.sharpness**2,
             )
         if stage == "overlap":
             whole = self.blocks(self.channels)

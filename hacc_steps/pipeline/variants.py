@@ -20,6 +20,8 @@ Changed = TypeVar("Changed", bound=Section)
 
 # The paper's pulse for cross sections: 40 flat cycles between ramps of 3.
 _FLAT_TOP_CYCLES, _FLAT_TOP_INTENSITY = 23.0, 1e12 / INTENSITY_IN_W_PER_CM2
+# At high frequencies it is lengthened to this, to tell the line from resonances an eV away.
+_SHORTEST_FLAT_TOP = 600.0
 
 
 def _with(section: Changed, **changes: Any) -> Changed:
@@ -42,15 +44,13 @@ def single_values(run: Run, names: list[str]) -> list[Run]:
     ]
     if not (run.kind == "cross_section" and run.by_pulse):
         return points
-    shape: dict[str, Any] = {
-        "intensity": run.intensity or _FLAT_TOP_INTENSITY,
-        "cycles": _FLAT_TOP_CYCLES,
-        "envelope": "flat_top",
-    }
-    return [
-        _with(each, pulse=[Pulse.model_construct(photon_energy=each.photon_energy[0], **shape)])
-        for each in points
-    ]
+    return [_with(each, pulse=[_flat_top(each)]) for each in points]
+
+
+def _flat_top(run: Run) -> Pulse:
+    cycles = max(_FLAT_TOP_CYCLES, float(round(_SHORTEST_FLAT_TOP * run.photon_energy[0] / (4 * np.pi))))
+    intensity = run.intensity or _FLAT_TOP_INTENSITY
+    return Pulse.model_construct(photon_energy=run.photon_energy[0], intensity=intensity, cycles=cycles, envelope="flat_top")
 
 
 def fastest_electron(run: Run) -> float:
@@ -67,7 +67,9 @@ def check_axial(run: Run, frame: Frame) -> None:
     """The two-electron solver keeps M = 0."""
     rotation = frame.axes @ geometry_to_lab(run).T
     directions = Field(run.pulse, rotation).directions if run.pulse else rotation[None, :, 2]
-    is_averaged = run.kind == "cross_section" and not run.angle
+    is_averaged = not (
+        run.kind == "static_rate" or (run.pulse and (run.kind == "spectrum" or run.angle))
+    )
     is_along_axis = (
         frame.symmetry.rotations == "about_z"
         and abs(directions[0, 2]) > 1 - 1e-9
@@ -75,7 +77,8 @@ def check_axial(run: Run, frame: Frame) -> None:
     )
     if len(directions) > 1 or not (frame.symmetry.rotations == "all" or is_along_axis):
         raise InputError(
-            "method: two_electron needs a linear field, along the axis of a molecule; set angle"
+            "method: two_electron needs a linear field along the axis of a molecule; set angle,"
+            " and for a cross section route: pulse"
         )
 
 

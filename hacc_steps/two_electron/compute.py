@@ -288,7 +288,9 @@ def _operators(system: System, projection: Projection, pair_function: Array) -> 
     )
     states = sparse.hstack([products, sparse.csr_array(pair_function.reshape(-1, 1))], format="csr")
     where, values = [], []
-    for index in (i for i, name in enumerate(NAMES) if name.endswith(("_z", "_zz"))):
+    for index in (
+        i for i, name in enumerate(NAMES) if name.endswith(("_z", "_zz")) or "position" in name
+    ):
         operator = sparse.kron(
             sparse.eye_array(n), without_noise(projection.operators[index]), "csr"
         )
