@@ -11,6 +11,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from benchmarks.common import ROOT, run_all, write_table
+from benchmarks.published import BE_SIGMA
 from benchmarks.references import path_of, shipped_config
 
 FOLDER = ROOT / "results" / "paper"
@@ -91,6 +92,39 @@ def _compare(
     return figure, [title, error(enlarged), ", ".join(errors)]
 
 
+def _draw_yield(result: xr.Dataset) -> Figure:
+    figure = Figure(figsize=(7, 4), layout="constrained")
+    axes, binding = figure.subplots(), float(result.ionization_potential.mean())
+    for count in result.channels.values:
+        axes.semilogy(
+            result.photon_energy,
+            result.total_yield.sel(channels=count),
+            "o-",
+            markersize=3,
+            label=f"haCC({count})",
+        )
+    for photons in (2, 3):
+        axes.axvline(binding / photons, color="grey", linestyle="--")
+        axes.annotate(
+            f" {photons} photons", (binding / photons, 0.02), xycoords=("data", "axes fraction")
+        )
+    axes.set(title="H2, 10 fs, 1e12 W/cm2", xlabel="photon energy (hartree)", ylabel="yield")
+    axes.legend()
+    return figure
+
+
+def _draw_cross_section(result: xr.Dataset, by_pulse: xr.Dataset) -> Figure:
+    figure = Figure(figsize=(7, 4), layout="constrained")
+    axes = figure.subplots()
+    for count in result.channels.values:
+        axes.plot(result.photon_energy_eV, result.sigma.sel(channels=count), label=f"haCC({count})")
+    axes.plot(by_pulse.photon_energy_eV, by_pulse.sigma, "C0s", label="haCC(4), flat-top pulse")
+    axes.plot(list(BE_SIGMA), list(BE_SIGMA.values()), "ko", label="Verner et al. (1996)")
+    axes.set(title="Be", xlabel="photon energy (eV)", ylabel="cross section (Mb)", ylim=(0, 2.5))
+    axes.legend()
+    return figure
+
+
 def main(prefixes: list[str]) -> None:
     config = shipped_config("paper.yaml", prefixes)
     targets = {f"paper_{name}": each for name, each in config["targets"].items()}
@@ -106,6 +140,12 @@ def main(prefixes: list[str]) -> None:
             figure.savefig(FOLDER / f"{name}_{(channel or 'total').replace(' ', '_')}.png", dpi=100)
             rows.append(row)
         rows += [_compare(results, name, channel, _TWO_PHOTONS)[1] for channel in channels[:1]]
+    if "h2_yield" in results:
+        _draw_yield(results["h2_yield"]).savefig(FOLDER / "h2_yield.png", dpi=100)
+    if "be_sigma" in results:
+        _draw_cross_section(results["be_sigma"], results["be_sigma_pulse"]).savefig(
+            FOLDER / "be_sigma.png", dpi=100
+        )
     write_table("paper.md", "spectra", HEADER, rows)
 
 

@@ -1,7 +1,17 @@
 """Single published values, each with its source. Energies are in eV, cross sections in Mb."""
 
 # Samson, He, Yin and Haddad, J. Phys. B 27, 887 (1994).
-HE_SIGMA = {25: 7.21, 30: 5.38, 35: 4.09, 40: 3.16, 45: 2.48, 50: 2.02, 53: 1.77, 55: 1.67, 58: 1.58}
+HE_SIGMA = {
+    25: 7.21,
+    30: 5.38,
+    35: 4.09,
+    40: 3.16,
+    45: 2.48,
+    50: 2.02,
+    53: 1.77,
+    55: 1.67,
+    58: 1.58,
+}
 # Mihelic and Horvat, Phys. Rev. A 103, 043108 (2021), Fig. 3; in cm^4 s.
 HE_TWO_PHOTON = {13: 1.331e-51, 15: 1.164e-51, 17: 9.466e-52, 19: 8.021e-52}
 # Position and width in hartree: arXiv:2507.01382.

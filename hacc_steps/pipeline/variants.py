@@ -48,9 +48,13 @@ def single_values(run: Run, names: list[str]) -> list[Run]:
 
 
 def _flat_top(run: Run) -> Pulse:
-    cycles = max(_FLAT_TOP_CYCLES, float(round(_SHORTEST_FLAT_TOP * run.photon_energy[0] / (4 * np.pi))))
+    cycles = max(
+        _FLAT_TOP_CYCLES, float(round(_SHORTEST_FLAT_TOP * run.photon_energy[0] / (4 * np.pi)))
+    )
     intensity = run.intensity or _FLAT_TOP_INTENSITY
-    return Pulse.model_construct(photon_energy=run.photon_energy[0], intensity=intensity, cycles=cycles, envelope="flat_top")
+    return Pulse.model_construct(
+        photon_energy=run.photon_energy[0], intensity=intensity, cycles=cycles, envelope="flat_top"
+    )
 
 
 def fastest_electron(run: Run) -> float:
