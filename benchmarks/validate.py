@@ -16,28 +16,20 @@ Row = list[str]
 HEADER = ["Quantity", "Reference", "Largest deviation", "Target", "Met"]
 
 
-def relative(name: str, source: str, ours: Any, theirs: Any, limit: float) -> Row:
-    deviations = (np.ravel(ours) / np.ravel(theirs) - 1) * 100
-    worst = deviations[abs(deviations).argmax()]
-    return [
-        name,
-        source,
-        f"{worst:+.2g}%",
-        f"{limit:g}%",
-        "yes" if abs(worst) <= limit else "**no**",
-    ]
-
-
 def absolute(name: str, source: str, ours: Any, theirs: Any, limit: float, unit: str) -> Row:
     deviations = np.ravel(ours) - np.ravel(theirs)
-    worst = deviations[abs(deviations).argmax()]
+    worst, unit = deviations[abs(deviations).argmax()], unit if unit == "%" else f" {unit}"
     return [
         name,
         source,
-        f"{worst:+.2g} {unit}",
-        f"{limit:g} {unit}",
+        f"{worst:+.2g}{unit}",
+        f"{limit:g}{unit}",
         "yes" if abs(worst) <= limit else "**no**",
     ]
+
+
+def relative(name: str, source: str, ours: Any, theirs: Any, limit: float) -> Row:
+    return absolute(name, source, 100 * np.ravel(ours) / np.ravel(theirs), 100, limit, "%")
 
 
 def sigma(target: str, energies: Any, **more: Any) -> dict[str, Any]:

@@ -54,13 +54,8 @@ def test_grid_integrals_of_an_off_centre_molecule_equal_pyscf():
     coulomb = CoulombIntegrals(own.system, projected)
     for irrep in set(own.system.orbital_irreps.tolist()):
         k, pair = coulomb.triples(irrep)
-        assert (
-            abs(
-                coulomb.three_orbital(irrep)[1]
-                - exact[own.system.orbital_irreps == irrep][:, k, pair]
-            ).max()
-            < 2e-4
-        )
+        expected = exact[own.system.orbital_irreps == irrep][:, k, pair]
+        assert abs(coulomb.three_orbital(irrep)[-len(expected) :] - expected).max() < 2e-4
 
 
 def _pair_numbers(n):

@@ -18,6 +18,7 @@ from hacc_steps.config.text import read_text, suggestion
 from hacc_steps.config.yaml_text import KeyPath, parse_yaml
 from hacc_steps.errors import InputError
 
+_RESERVED_NAMES = ("cache", "logs", "readme.md", "config.json")
 Validated = TypeVar("Validated", bound=Section)
 
 
@@ -109,7 +110,7 @@ class _Reader:
             if (
                 not re.fullmatch(r"\w[\w.+-]{0,99}", name)
                 or ".." in name
-                or name.lower() in ("cache", "logs", "readme.md", "config.json")
+                or name.lower() in _RESERVED_NAMES
             ):
                 raise self.error(
                     ("runs", name),

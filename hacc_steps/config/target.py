@@ -177,7 +177,10 @@ class Target(Section):
         if correlated < max(1, self.twice_spin):
             raise MisplacedKey("ci", "frozen_core leaves too few electrons; lower it")
         if correlated == 1 and (self.ionic_states or 1) > 1:
-            raise MisplacedKey("ionic_states", "this ion has one state only; use 1")
+            raise MisplacedKey(
+                "ionic_states",
+                "with one electron outside ci.frozen_core, the ion has one state; use 1",
+            )
         self._check_references(correlated)
         return self
 

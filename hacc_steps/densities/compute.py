@@ -150,12 +150,9 @@ class Channels:
         field = np.tensordot(result.direct, two_body, 2)
         field -= np.tensordot(result.exchange, two_body, ([2, 3], [2, 1]))
         recoil = one_body @ result.exchange.transpose(0, 1, 3, 2)
+        by_triple = np.ascontiguousarray(two_body.reshape(n, -1).T)
         for i, j in np.ndindex(count, count):
-            recoil[i, j] += (
-                (result.pair_matrix(i, j, 1) @ two_body.reshape(n, -1).T).T
-                if len(result.pair_value)
-                else 0
-            )
+            recoil[i, j] += (result.pair_matrix(i, j, 1) @ by_triple).T
         channels, neutrals = slice(0, count * n), slice(count * n, None)
         overlap, hamiltonian = result.inner_overlap, result.inner_hamiltonian
         overlap[channels, channels] -= inner_matrix(result.exchange.transpose(0, 1, 3, 2))

@@ -64,9 +64,7 @@ def compute_integrals(system: System, projection: Projection, densities: Densiti
         _start(system, projection, densities, each, inner[each], waves[each]) for each in waves
     ]
     coulomb = CoulombIntegrals(system, projection)
-    core = np.zeros((system.orbitals, system.orbitals))
-    core[: system.core_orbitals, : system.core_orbitals] = np.eye(system.core_orbitals)
-    core = np.multiply.outer(np.eye(system.channels), core)
+    core = np.multiply.outer(np.eye(system.channels), _core_density(system))
     direct, exchange = (_padded(system, each, 2) for each in (densities.direct, densities.exchange))
     log.info("direct potentials of %d species", len(assemblies))
     _add_local(system, coulomb, direct + 2 * core, assemblies)
@@ -85,6 +83,11 @@ def compute_integrals(system: System, projection: Projection, densities: Densiti
         field[: each.inner, each.inner :] = field[each.inner :, : each.inner].T
     operators = collect_operators(system, projection, densities)
     return Integrals(system, region, operators, [each.block for each in assemblies])
+
+
+def _core_density(system: System) -> Array:
+    """That of one spin."""
+    return np.diag(np.arange(system.orbitals) < system.core_orbitals).astype(float)
 
 
 def _padded(system: System, tensor: Array, indices: int) -> Array:
@@ -177,16 +180,7 @@ def _add_orbital_columns(
 ) -> None:
     """The part of `field` and `coupling` in which the test electron has this irrep."""
     own_harmonics, own_orbitals = coulomb.harmonic_irreps == irrep, system.orbital_irreps == irrep
-    on_grid, on_orbitals = coulomb.three_orbital(irrep)
-    integrals = np.vstack(
-        [
-            on_grid.reshape(-1, on_grid.shape[2])
-            if on_grid.size
-            else np.zeros((own_harmonics.sum() * len(coulomb.r), 0)),
-            on_orbitals,
-        ]
-    )
-    del on_grid
+    integrals = coulomb.three_orbital(irrep)
     k, pair = coulomb.triples(irrep)
     l, m = coulomb.pairs[0][pair], coulomb.pairs[1][pair]
     column = np.full((system.orbitals,) * 3, -1)
@@ -197,10 +191,7 @@ def _add_orbital_columns(
         swapped = direct[:, k, m, l] - exchange[:, l, m, k]
         return direct[:, k, l, m] - exchange[:, m, l, k] + swapped * (l != m)
 
-    core = np.multiply.outer(
-        np.eye(system.orbitals), np.diag(np.arange(system.orbitals) < system.core_orbitals)
-    )
-    core = core.astype(float)
+    core = np.multiply.outer(np.eye(system.orbitals), _core_density(system))
     bare = projection.hamiltonian_on_grid[own_harmonics].reshape(-1, system.orbitals)
     screened = np.vstack([bare, projection.hamiltonian[own_orbitals]])
     screened += integrals @ mean_field(2 * core, core).T

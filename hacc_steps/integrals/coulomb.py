@@ -80,14 +80,15 @@ class CoulombIntegrals:
         k, pair = np.nonzero(self.system.orbital_irreps[:, None] ^ self.pair_irreps == irrep)
         return k, pair
 
-    def three_orbital(self, irrep: int) -> tuple[Array, Array]:
-        """(f k|l m) as [harmonic, r, triple] and [orbital, triple], for the f of one irrep."""
+    def three_orbital(self, irrep: int) -> Array:
+        """(f k|l m) as [f, triple] for the f of one irrep: the grid functions, then the orbitals."""
         wedge, weights = self._wedge
         orbital_irreps = self.system.orbital_irreps
         harmonics = self.harmonic_values[self.harmonic_irreps == irrep][:, wedge] * weights
         k = self.triples(irrep)[0]
-        on_grid = np.empty((len(harmonics), len(self.r), len(k)))
-        on_orbitals = np.zeros(((orbital_irreps == irrep).sum(), len(k)))
+        functions = len(harmonics) * len(self.r)
+        result = np.zeros((functions + (orbital_irreps == irrep).sum(), len(k)))
+        on_grid = result[:functions].reshape(len(harmonics), len(self.r), len(k))
         multipole_irreps = self.system.symmetry.harmonic_irreps(self.multipoles)
         for other in np.unique(orbital_irreps):
             pairs = np.flatnonzero(self.pair_irreps == irrep ^ other)
@@ -101,8 +102,8 @@ class CoulombIntegrals:
                 block = moments @ self.pair_potentials[i][np.ix_(rows, pairs)]
                 block = block.reshape(len(tests), len(columns))
                 on_grid[:, i, columns] = block[: len(harmonics)]
-                on_orbitals[:, columns] += block[len(harmonics) :]
-        return on_grid, on_orbitals
+                result[functions:, columns] += block[len(harmonics) :]
+        return result
 
     def local_potentials(self, direct: Array) -> Array:
         """Electronic and nuclear potential [r, bra channel, ket channel, multipole]."""
