@@ -176,6 +176,10 @@ def _contract(green: Array, left: Array, right: Array) -> Array:
     if np.iscomplexobj(right):
         return _contract(green, left, np.ascontiguousarray(right).view(float)).view(complex)
     result = np.empty((len(green), left.shape[1], right.shape[1]))
+    if len(green) < 2 * right.shape[1]:  # Few energies do not repay the table of products below.
+        for target, weights in zip(result, green, strict=True):
+            np.matmul(left.T * weights, right, out=target)
+        return result
     step = max(1, _WORK_ELEMENTS // right.size)
     for a in range(0, left.shape[1], step):
         products = left[:, a : a + step, None] * right[:, None]
