@@ -44,6 +44,12 @@ def test_helium_yields_equal_an_independent_solver_of_this_model(
     assert not result.notes.get("warnings")
 
 
+def test_balance_holds_for_a_yield_far_below_the_polarisation():
+    result = spectrum(HE, pulse=pulse(200, 1e14), channels=1)
+    assert result["total_yield"] < 2e-5
+    assert result["flux_balance"] == pytest.approx(1, abs=2e-3)
+
+
 def test_distributions_integrate_to_the_yields_and_the_resonance_is_resolved():
     result = spectrum(HE, pulse=XUV, channels=5)
     over_angles = np.trapezoid(

@@ -32,6 +32,7 @@ log = logging.getLogger(__name__)
 _PHASE_PER_SAMPLE = 1.2
 _SECONDS_BETWEEN_REPORTS = 10.0
 _HIGHEST_L_WEIGHT = 1e-3
+_POLARISATION_SHARE = 0.2
 
 
 class Checkpoint(Protocol):
@@ -205,12 +206,16 @@ def _integrate(
         layout.model.grid.index(layout.model.outer.boundaries[-1]),
     )
     tolerance = run.numerics.tolerance / (10 if run.numerics.enlarged == "time_step" else 1)
+    half_cycle = ceil(np.pi / (field.lowest_frequency * (times[1] - times[0])))
     state, first = history["state"], int(history["done"])
     if moments and not first:
         history["moments"][0] = moments(state)
     started = reported = clock.monotonic()
     for i in range(first + 1, len(times)):
-        scale = max(floor, float(np.sqrt(history["excited"])))
+        # What stays excited through a half cycle sets the scale. The polarisation is often far
+        # larger, but errors of its size would swamp a small yield in the norm.
+        lasting = max(1 - history["ground"][max(i - half_cycle, 0) : i].max(), 0)
+        scale = max(np.sqrt(lasting), _POLARISATION_SHARE * max(floor, np.sqrt(history["excited"])))
         state = stepper.advance(state, times[i - 1], tolerance * scale)
         waves, amplitude = layout.on_grid(state), ground @ state
         history["surface"][i] = surface.sample(waves, phases[i], excursions[i])
