@@ -61,7 +61,7 @@ def _compare(
         energy, 0, abs(enlarged / exact - 1), color="0.8", label="change of the reference"
     )
     inset = (
-        upper.inset_axes((0.1, 0.1, 0.25, 0.3), xlim=(1.29, 1.33), title="2s2p")
+        upper.inset_axes((0.52, 0.62, 0.2, 0.28), xlim=(1.29, 1.33), ylim=(0, 0.45), title="2s2p")
         if channel == "1s 2S"
         else None
     )

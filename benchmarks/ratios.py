@@ -37,15 +37,15 @@ def one_core(runs: dict[str, dict[str, Any]]) -> dict[str, xr.Dataset]:
 
 
 def integrators() -> list[Row]:
-    """Both keep the eigenstates below 300 hartree only, and are held to the same tolerance."""
-    run = {"target": "he", "pulse": pulse(400, 3e14, 1)}
+    """Both lack the inner eigenstates above 300 hartree that stay clear of the boundary."""
+    run = {"target": "he", "channels": 1, "pulse": pulse(400, 3e14, 0.5)}
     settings = {"exact": {"tolerance": 1e-6}, "imex": {}, "rk4": {"integrator": "rk4"}}
     r = one_core({name: run | {"numerics": each} for name, each in settings.items()})
     ratio = cost(r["rk4"], "propagation")["seconds"] / cost(r["imex"], "propagation")["seconds"]
     errors = " and ".join(f"{distance(r[name], r['exact']):.0e}" for name in ("rk4", "imex"))
     return [
         [
-            "RK4 over the default integrator; He, 400 nm, 5 channels, 1 cycle",
+            "RK4 over the default integrator; He, 400 nm, 1 channel, `cycles: 0.5`",
             f"{ratio:.1f}, with L1 errors {errors}",
             "10 or more",
         ]
