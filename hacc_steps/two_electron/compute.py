@@ -140,7 +140,7 @@ def _region(nuclei: System, problem: TwoElectron, binding: float) -> InnerRegion
         raise InputError(
             "grid.gauge_radius: must lie between the outermost nucleus and grid.radius"
         )
-    l_max = (settings.l_max or (4 if is_atom else 7)) + 2 * (settings.enlarged == "l_max")
+    l_max = (settings.l_max or (4 if is_atom else 8)) + 2 * (settings.enlarged == "l_max")
     grid = inner_grid(nuclei, settings, float(radius), float(gauge_radius))
     return InnerRegion(
         grid.boundaries,
