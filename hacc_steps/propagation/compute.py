@@ -214,8 +214,10 @@ def _integrate(
     for i in range(first + 1, len(times)):
         # What stays excited through a half cycle sets the scale. The polarisation is often far
         # larger, but errors of its size would swamp a small yield in the norm.
-        lasting = max(1 - history["ground"][max(i - half_cycle, 0) : i].max(), 0)
-        scale = max(np.sqrt(lasting), _POLARISATION_SHARE * max(floor, np.sqrt(history["excited"])))
+        lasting = max(1 - float(history["ground"][max(i - half_cycle, 0) : i].max()), 0.0)
+        scale = max(
+            lasting**0.5, _POLARISATION_SHARE * max(floor, float(history["excited"]) ** 0.5)
+        )
         state = stepper.advance(state, times[i - 1], tolerance * scale)
         waves, amplitude = layout.on_grid(state), ground @ state
         history["surface"][i] = surface.sample(waves, phases[i], excursions[i])
