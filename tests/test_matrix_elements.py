@@ -24,7 +24,8 @@ from hacc_steps.overlap.pseudo_inverse import independent_functions
 from hacc_steps.projection.compute import with_operators
 from hacc_steps.projection.record import InnerRegion
 from hacc_steps.propagation.discretisation import Discretisation
-from hacc_steps.propagation.interaction import Expansion, Interaction, vector_components
+from hacc_steps.propagation.expansion import Expansion
+from hacc_steps.propagation.interaction import Interaction, vector_components
 from hacc_steps.propagation.layout import Layout
 from hacc_steps.propagation.outer import outer_region
 from hacc_steps.states.configurations import excited, with_hole

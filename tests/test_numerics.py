@@ -114,16 +114,22 @@ def test_fourier_integral_of_a_wave_that_is_cut_off():
 
 
 def test_refinement_finds_a_resonance_far_narrower_than_the_grid():
-    width, weight = 2e-6, 0.01
+    width, weight, asked = 2e-6, 0.01, []
 
-    def amplitude(energy):
-        return (np.sqrt(weight * width / (2 * np.pi)) / (energy - 0.4321 + 0.5j * width) * 1j + 1j)[
-            :, None
-        ]
+    def amplitude(energy, wanted):
+        pole = np.sqrt(weight * width / (2 * np.pi)) / (energy - 0.4321 + 0.5j * width)
+        asked.append(np.full(2, len(energy)) if wanted is None else wanted.sum(axis=0))
+        return np.column_stack([1j * pole + 1j, np.exp(1j * energy)])
 
     samples = refine(
-        np.linspace(0, 1, 300), amplitude, lambda energy: np.ones((len(energy), 1)), np.inf
+        np.linspace(0, 1, 300),
+        amplitude,
+        lambda energy: np.ones((len(energy), 1)),
+        np.arange(2),
+        np.inf,
     )
+    assert np.sum(asked, axis=0)[1] == 599 < len(samples.energies)
+    assert samples.values[:, 1] == pytest.approx(np.exp(1j * samples.energies), abs=1e-9)
     assert np.trapezoid(abs(samples.values[:, 0]) ** 2, samples.energies) - 1 == pytest.approx(
         weight, rel=0.02
     )

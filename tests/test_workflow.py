@@ -111,6 +111,37 @@ def test_second_run_does_nothing_and_new_pulses_or_channels_reuse_the_integrals(
     assert hacc_steps.open_result(project / "results/xuv").total_yield == result.total_yield[1, 0]
 
 
+def test_a_scan_is_batched_and_gives_what_single_jobs_give(project):
+    def scan(*wavelengths):
+        return CONFIG.replace("30 nm", str([f"{each} nm" for each in wavelengths]))
+
+    single = hacc_steps.open_result(project / "results/xuv")
+    for stage in ("propagation", "spectrum"):
+        shutil.rmtree(project / "results/cache" / stage)
+        shutil.rmtree(project / "results/logs" / stage)
+    assert snakemake(project, scan(30, 32, 34, 36)).returncode == 0
+    assert len(list(project.glob("results/logs/batch/*"))) == 1
+    assert not list(project.glob("results/logs/propagation/*"))
+    batched = hacc_steps.open_result(project / "results/xuv")
+    assert batched.channel_yield[0].values == pytest.approx(single.channel_yield.values, rel=1e-12)
+    assert "Nothing to be done" in snakemake(project, scan(30, 32, 34, 36)).stderr
+    before = stores(project)
+    assert snakemake(project, scan(30, 31, 32, 34, 36)).returncode == 0
+    after = stores(project)
+    assert [len(after[stage].items() - before[stage].items()) for stage in STAGES[-3:]] == [0, 1, 1]
+    assert len(list(project.glob("results/logs/batch/*"))) == 1
+
+
+def test_a_failing_point_of_a_batch_costs_no_other(project):
+    # The slowest photons do not reach this photoelectron energy.
+    scan = CONFIG.replace("30 nm", "[20 nm, 21 nm, 22 nm, 90 nm]")
+    outcome = snakemake(
+        project, scan.replace("limits", "    spectrum: {energy: 4 hartree}\nlimits")
+    )
+    assert outcome.returncode != 0 and "raise numerics.max_energy" in outcome.stderr
+    assert [len(stores(project)[stage]) for stage in STAGES[-2:]] == [5, 4]
+
+
 def test_bad_config_is_refused_in_a_dry_run_without_a_traceback(project):
     outcome = snakemake(project, CONFIG.replace("cycles", "cycels"), "--dry-run")
     assert outcome.returncode != 0 and "Traceback" not in outcome.stderr

@@ -134,13 +134,6 @@ class RadialGrid:
         pattern = self._assemble([(e, np.ones_like(e.differentiation)) for e in self.elements]) != 0
         return pattern.argmax(axis=1), self.size - pattern[:, ::-1].argmax(axis=1)
 
-    def packed(self, matrix: Array) -> tuple[Array, Array, Array, Array]:
-        """The band's limits, where each row starts among its values, and those values."""
-        low, high = self.band
-        columns = np.arange(self.size)
-        values = matrix[(columns >= low[:, None]) & (columns < high[:, None])]
-        return low, high, np.cumsum(high - low) - (high - low), values
-
     def _beyond(self, radius: float) -> list[Element]:
         return [element for element in self.elements if element.start > radius - 1e-9]
 

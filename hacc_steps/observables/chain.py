@@ -13,17 +13,10 @@ import numpy as np
 from hacc_steps.numerics.coulomb import boundary_slopes
 from hacc_steps.numerics.radial import RadialGrid
 from hacc_steps.numerics.records import Array
+from hacc_steps.observables.slices import Slice, contract
 from hacc_steps.propagation.discretisation import Discretisation, Sector
 
 _SLICE_SIZE = 300
-_WORK_ELEMENTS = 4_000_000
-
-
-@dataclass
-class Slice:
-    energies: Array
-    coupling: Array  # [state, the waves at the inner cut and then at the outer cut]
-    vectors: Array | None = None  # [(wave, point), state]
 
 
 @dataclass
@@ -154,34 +147,31 @@ class Chain:
         form = np.zeros((len(energies), sources.cuts[0].shape[1]))
         for j, (each, cut) in enumerate(zip(self.slices, self.cuts, strict=True)):
             green = 1 / (energies[:, None] - each.energies)
-            dressed = _contract(green, each.coupling, each.coupling)
-            feed = _contract(green, each.coupling, sources.slices[j])
+            dressed = each.dressed(energies)
+            feed = contract(green, each.coupling, sources.slices[j])
             form = form + green @ sources.slices[j] ** 2
             own = (energies - self.grid.kinetic[cut, cut])[:, None, None] * unit - self.local[cut]
             own, own_source = own - dressed[:, -n:, -n:], sources.cuts[j] + feed[:, -n:]
             if j:
                 link = dressed[:, :n, n:] + self.grid.kinetic[self.cuts[j - 1], cut] * unit
-                inverse, source = np.linalg.inv(matrix - dressed[:, :n, :n]), source + feed[:, :n]
-                form = form + (source * (inverse @ source)).sum(axis=1)
-                transfer = link.transpose(0, 2, 1) @ inverse
-                own, own_source = own - transfer @ link, own_source + transfer @ source
+                source = source + feed[:, :n]
+                solved = _solve(matrix - dressed[:, :n, :n], link, source)
+                form = form + (source * solved[1]).sum(axis=1)
+                own -= link.transpose(0, 2, 1) @ solved[0]
+                own_source = own_source + _real_product(link.transpose(0, 2, 1), solved[1])
             matrix, source = own, own_source
         return matrix + slopes[..., None] * unit / (2 * self.grid.weights[-1]), source, form
 
 
-def _contract(green: Array, left: Array, right: Array) -> Array:
-    """sum_n green[energy, n] left[n, a] right[n, b], in real matrix products where it can be."""
-    if np.iscomplexobj(green):
-        return _contract(green.real, left, right) + 1j * _contract(green.imag, left, right)
-    if np.iscomplexobj(right):
-        return _contract(green, left, np.ascontiguousarray(right).view(float)).view(complex)
-    result = np.empty((len(green), left.shape[1], right.shape[1]))
-    if len(green) < 2 * right.shape[1]:  # Few energies do not repay the table of products below.
-        for target, weights in zip(result, green, strict=True):
-            np.matmul(left.T * weights, right, out=target)
-        return result
-    step = max(1, _WORK_ELEMENTS // right.size)
-    for a in range(0, left.shape[1], step):
-        products = left[:, a : a + step, None] * right[:, None]
-        result[:, a : a + step] = np.tensordot(green, products, 1)
-    return result
+def _solve(matrix: Array, link: Array, source: Array) -> tuple[Array, Array]:
+    """For both right-hand sides at once; a real matrix is factorised as real."""
+    is_split = np.iscomplexobj(source) and not np.iscomplexobj(matrix)
+    columns = np.concatenate([link, source.view(float) if is_split else source], axis=2)
+    first, second = np.split(np.linalg.solve(matrix, columns), [link.shape[2]], axis=2)
+    return first, second.copy().view(complex) if is_split else second
+
+
+def _real_product(matrix: Array, columns: Array) -> Array:
+    if np.iscomplexobj(columns) and not np.iscomplexobj(matrix):
+        return (matrix @ columns.view(float)).view(complex)
+    return matrix @ columns

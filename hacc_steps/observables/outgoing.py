@@ -13,10 +13,12 @@ import numpy as np
 from hacc_steps.numerics.coulomb import open_waves
 from hacc_steps.numerics.records import Array
 from hacc_steps.observables.chain import Chain, Sources
+from hacc_steps.observables.slices import WINDOW
 from hacc_steps.propagation.discretisation import Sector
 from hacc_steps.propagation.layout import Block, Layout
 
-_MATRIX_ELEMENTS = 2_000_000
+_MATRIX_ELEMENTS = 1_000_000
+_FEW_WAVES = 16
 
 
 @dataclass
@@ -26,11 +28,14 @@ class Group:
     threshold: float  # What the chain's energies count from.
     blocks: list[Block]
 
-    def batches(self, rows: Array) -> list[Array]:
+    def batches(self, energies: Array, rows: Array) -> list[Array]:
+        """Runs of these rows that fit into the cache; for many waves, within one window."""
         step = max(
             1, _MATRIX_ELEMENTS // (4 * len(self.waves) ** 2 + len(self.chain.slices[0].energies))
         )
-        return [rows[first : first + step] for first in range(0, len(rows), step)]
+        windows = np.floor(energies[rows].real / WINDOW) * (len(self.waves) > _FEW_WAVES)
+        runs = np.split(rows, np.flatnonzero(np.diff(windows)) + 1)
+        return [run[first : first + step] for run in runs for first in range(0, len(run), step)]
 
 
 class Outgoing:
@@ -67,29 +72,41 @@ class Outgoing:
             for group in self.groups
         ]
 
+    @property
+    def group_of_wave(self) -> Array:
+        result = np.empty(self.layout.waves, int)
+        for index, group in enumerate(self.groups):
+            result[group.waves] = index
+        return result
+
     def on_surface(
-        self, energies: Array, sources: list[Sources], history: Array | None = None
+        self,
+        energies: Array,
+        sources: list[Sources],
+        history: Array | None = None,
+        wanted: Array | None = None,
     ) -> Array:
-        """u(R) [total energy, wave]; `history` is [energy, u or u', wave]. Closed free waves give zero."""
+        """u(R) [total energy, wave]; `history` is [energy, u or u', wave].
+
+        Closed free waves give zero, and so does what is not `wanted` [energy, group].
+        """
         result = np.zeros((len(energies), self.layout.waves), complex)
-        for group, source in zip(self.groups, sources, strict=True):
-            rows = (
-                np.arange(len(energies))
-                if group.blocks
-                else np.flatnonzero(energies > group.threshold)
-            )
-            for part in group.batches(rows):
+        for index, (group, source) in enumerate(zip(self.groups, sources, strict=True)):
+            needed = (energies > group.threshold) | bool(group.blocks)
+            rows = np.flatnonzero(needed if wanted is None else needed & wanted[:, index])
+            for part in group.batches(energies, rows):
                 past = None if history is None else history[part][:, :, group.waves]
                 result[part[:, None, None], group.waves] = group.chain.on_surface(
                     energies[part] - group.threshold, source, past
                 )
         return result
 
-    def normalisation(self, energies: Array) -> Array:
-        """a / u(R) as [total energy, wave], and zero in closed channels."""
+    def normalisation(self, energies: Array, only: int | None = None) -> Array:
+        """a / u(R) as [total energy, wave]; zero in closed channels, and but in `only` that level."""
         layout, outer = self.layout, self.layout.model.outer
         result = np.zeros((len(energies), layout.waves), complex)
-        for level, threshold in enumerate(layout.model.thresholds):
+        for level in range(len(layout.model.thresholds)) if only is None else [only]:
+            threshold = layout.model.thresholds[level]
             rows, waves = (
                 np.flatnonzero(energies > threshold),
                 np.flatnonzero(layout.level == level),
@@ -107,7 +124,7 @@ class Outgoing:
         """<Psi|(E - H)^-1|Psi> up to terms without poles; `mirrored` is the history at conjugate energies."""
         total = np.zeros(len(energies), complex)
         for group, source in zip(self.groups, sources, strict=True):
-            for part in group.batches(np.arange(len(energies))):
+            for part in group.batches(energies, np.arange(len(energies))):
                 past = (each[part][:, :, group.waves] for each in (history, mirrored))
                 total[part] += group.chain.expectation(
                     energies[part] - group.threshold, source, *past

@@ -49,34 +49,39 @@ def interpolate(grid: Array, values: Array, at: Array) -> Array:
 
 def refine(
     energies: Array,
-    evaluate: Callable[[Array], Array],
+    evaluate: Callable[[Array, Array | None], Array],
     scale: Callable[[Array], Array],
+    groups: Array,
     artificial: float,
 ) -> Samples:
     """Bisect until `evaluate` can be interpolated. Times `scale`, it is a probability amplitude.
 
-    Above the energy `artificial`, resonances belong to pseudo-states, and only strong ones matter.
+    A resonance belongs to one of the `groups` of waves, so `evaluate` is told which are wanted at
+    each energy. Above the energy `artificial`, resonances belong to pseudo-states, and only strong
+    ones matter.
     """
-    values, added = evaluate(energies), np.zeros(len(energies), bool)
+    values, added = evaluate(energies, None), np.zeros(len(energies), bool)
     total = np.trapezoid((abs(values * scale(energies)) ** 2).sum(axis=1), energies)
+    members = (groups[:, None] == np.arange(groups.max() + 1)).astype(float)
     left, right, first_pass = energies[:-1], energies[1:], True
+    wanted = np.ones((len(left), members.shape[1]), bool)
     while len(left) and added.sum() + len(left) * (not first_pass) < _MOST_ADDED:
-        middle, width = (left + right) / 2, (right - left) / 2
-        exact, factor = evaluate(middle), scale(middle)
-        error = np.linalg.norm((exact - interpolate(energies, values, middle)) * factor, axis=1)
-        rough = error > _RELATIVE_ERROR * np.linalg.norm(exact * factor, axis=1)
-        share = _NEGLIGIBLE_SHARE * np.where(middle > artificial, 1e3, 1)
+        middle, width = (left + right) / 2, (right - left)[:, None] / 2
+        expected, factor = interpolate(energies, values, middle), scale(middle)
+        exact = np.where(wanted[:, groups], evaluate(middle, wanted), expected)
+        error = np.sqrt(abs((exact - expected) * factor) ** 2 @ members)
+        rough = error > _RELATIVE_ERROR * np.linalg.norm(exact * factor, axis=1)[:, None]
+        share = _NEGLIGIBLE_SHARE * np.where(middle > artificial, 1e3, 1)[:, None]
         rough &= error**2 * width * np.maximum(1, width / _NARROW_WIDTH) > share * total
         rough &= width > _FINEST
+        split = rough.any(axis=1)
         order = np.argsort(np.concatenate([energies, middle]))
         energies, values = (
             np.concatenate([energies, middle])[order],
             np.vstack([values, exact])[order],
         )
-        added = np.concatenate([added, rough | (not first_pass)])[order]
-        left, right = (
-            np.concatenate([left[rough], middle[rough]]),
-            np.concatenate([middle[rough], right[rough]]),
-        )
-        first_pass = False
+        added = np.concatenate([added, split | (not first_pass)])[order]
+        left = np.column_stack([left, middle])[split].ravel()
+        right = np.column_stack([middle, right])[split].ravel()
+        wanted, first_pass = rough[split].repeat(2, axis=0), False
     return Samples(energies, values, added, not len(left))

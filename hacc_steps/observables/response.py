@@ -8,9 +8,10 @@ from hacc_steps.config.run import Numerics
 from hacc_steps.numerics.records import Array
 from hacc_steps.overlap.record import Basis
 from hacc_steps.propagation.discretisation import Discretisation
+from hacc_steps.propagation.expansion import Expansion
 from hacc_steps.propagation.field_free import FieldFree
 from hacc_steps.propagation.ground import ground_state
-from hacc_steps.propagation.interaction import Expansion, Interaction, vector_components
+from hacc_steps.propagation.interaction import Interaction, vector_components
 from hacc_steps.propagation.layout import Layout
 from hacc_steps.propagation.outer import outer_region
 from hacc_steps.propagation.sizes import SMALLEST_RADIUS

@@ -31,8 +31,8 @@ def compute_spectrum(basis: Basis, propagation: Propagation, run: Run) -> Table:
     outgoing, history = Outgoing(layout), History(layout, propagation)
     sources = outgoing.sources(1j * propagation.final_state)
 
-    def evaluate(energies: Array) -> Array:
-        return outgoing.on_surface(energies, sources, history(energies))
+    def evaluate(energies: Array, wanted: Array | None = None) -> Array:
+        return outgoing.on_surface(energies, sources, history(energies), wanted)
 
     lattice = energy_grid.base_lattice(outer.max_energy, float(np.ptp(propagation.time)))
     true = [level.energy for level in basis.system.ions if not level.pseudo]
@@ -41,6 +41,7 @@ def compute_spectrum(basis: Basis, propagation: Propagation, run: Run) -> Table:
         energy_grid.total_energies(lattice, thresholds),
         evaluate,
         outgoing.normalisation,
+        outgoing.group_of_wave,
         artificial,
     )
 
@@ -54,7 +55,7 @@ def compute_spectrum(basis: Basis, propagation: Propagation, run: Run) -> Table:
                 if exact
                 else interpolate(samples.energies, samples.values[:, own], total)
             )
-            result[:, own] = values * outgoing.normalisation(total)[:, own]
+            result[:, own] = values * outgoing.normalisation(total, level)[:, own]
         return result
 
     energies = energy_grid.output_grid(lattice, samples, outgoing)

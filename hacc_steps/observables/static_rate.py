@@ -17,9 +17,10 @@ from hacc_steps.numerics.records import Array, Table
 from hacc_steps.observables.channels import channel_table
 from hacc_steps.overlap.record import Basis
 from hacc_steps.propagation.discretisation import Discretisation
+from hacc_steps.propagation.expansion import Expansion
 from hacc_steps.propagation.field_free import FieldFree, Resolvent
 from hacc_steps.propagation.ground import ground_state
-from hacc_steps.propagation.interaction import Expansion, Interaction, vector_components
+from hacc_steps.propagation.interaction import Interaction, vector_components
 from hacc_steps.propagation.layout import Layout, reachable
 from hacc_steps.propagation.orientation import direction_in_body
 from hacc_steps.propagation.outer import outer_region
@@ -58,7 +59,7 @@ def compute_static_rate(basis: Basis, run: Run) -> Table:
     )
     ground_energy, state = ground_state(hamiltonian, interaction)
     energy, state = _stark_state(
-        lambda vector: hamiltonian.apply(vector) + interaction(np.array([field]), vector),
+        lambda vector: hamiltonian(vector) + interaction(np.array([field]), vector),
         Resolvent(hamiltonian, -0.1).solve,
         state,
     )

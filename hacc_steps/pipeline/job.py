@@ -1,5 +1,6 @@
 """What a rule runs: `python -m hacc_steps.pipeline.job KEY THREADS LOG`, in the project's folder."""
 
+import gc
 import logging
 import os
 import resource
@@ -10,7 +11,7 @@ from typing import Any
 
 from hacc_steps.errors import HaccError
 from hacc_steps.pipeline.keys import FORMAT_VERSION, STAGES, code_digest
-from hacc_steps.pipeline.locations import read_job, store_path
+from hacc_steps.pipeline.locations import BATCH, read_job, store_path
 
 _LIBRARIES = ("hacc", "numpy", "scipy", "numba", "pyscf", "zarr")
 
@@ -100,7 +101,25 @@ def main(key: str, threads: str, log_file: str) -> int:
         format=f"{job['stage']} of {name.replace('%', '%%')}: %(message)s", handlers=handlers
     )
     logging.getLogger("hacc_steps").setLevel(logging.INFO)
+    return _attempt(key, job)
+
+
+def _run_batch(members: list[str]) -> int:
+    """A point that fails does not stop the others."""
+    failed: set[str] = set()
+    for done, key in enumerate(members):
+        job = read_job(key)
+        logging.getLogger("hacc_steps").info("%s, %d of %d", job["stage"], done + 1, len(members))
+        if any(each in failed for _, each in job["inputs"]) or _attempt(key, job):
+            failed.add(key)
+        gc.collect()
+    return int(bool(failed))
+
+
+def _attempt(key: str, job: dict[str, Any]) -> int:
     try:
+        if job["stage"] == BATCH:
+            return _run_batch(job["settings"]["members"])
         if job["stage"] == "publish":
             from hacc_steps.pipeline.publish import publish
 
@@ -117,4 +136,10 @@ def main(key: str, threads: str, log_file: str) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    # Collecting garbage during the imports, and taking the libraries down again, would each cost
+    # a short job a tenth of its time.
+    gc.set_threshold(200_000)
+    status = main(*sys.argv[1:])
+    logging.shutdown()
+    sys.stdout.flush()
+    os._exit(status)

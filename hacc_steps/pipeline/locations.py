@@ -7,10 +7,15 @@ from typing import Any
 RESULTS = Path("results")
 CACHE = RESULTS / "cache"
 JOBS = CACHE / "jobs"
+BATCH = "batch"
 
 
 def store_path(stage: str, key: str) -> Path:
     return CACHE / stage / f"{key}.zarr"
+
+
+def job_output(stage: str, key: str) -> Path:
+    return JOBS / f"{key}.done" if stage == BATCH else store_path(stage, key)
 
 
 def key_marker(run: str, key: str) -> Path:

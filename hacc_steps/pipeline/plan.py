@@ -11,6 +11,7 @@ from hacc_steps.config.run import Run
 from hacc_steps.config.target import INNER_ENERGY, Target
 from hacc_steps.errors import InputError
 from hacc_steps.pipeline import variants
+from hacc_steps.pipeline.batches import add_batches
 from hacc_steps.pipeline.cost import TargetSize
 from hacc_steps.pipeline.keys import STAGES, cache_key, code_digest
 from hacc_steps.pipeline.locations import JOBS, store_path
@@ -47,7 +48,9 @@ class Plan:
             except InputError as error:
                 raise InputError(f"runs.{name}: {error}") from None
 
-    def write(self) -> None:
+    def write(self, cores: int = 1) -> None:
+        """`cores` is how many jobs can run side by side."""
+        add_batches(self.jobs, cores, self.campaign.limits.batch_seconds)
         JOBS.mkdir(parents=True, exist_ok=True)
         for key, job in self.jobs.items():
             path, text = JOBS / f"{key}.json", json.dumps(job)

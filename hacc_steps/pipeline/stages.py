@@ -1,5 +1,6 @@
 """Each stage as a function from stores to a table. Modules are imported when they are needed."""
 
+from functools import lru_cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,12 @@ _RECORDS = {
 }  # fmt: skip
 
 
+@lru_cache(maxsize=1)
+def _read_basis(path: Path) -> Any:
+    """The points of a batch share it."""
+    return read_stage("overlap", path)
+
+
 def read_stage(stage: str, path: Path) -> Any:
     stage = "integrals" if stage == "two_electron" else stage
     return read_record(path, getattr(import_module(f"hacc_steps.{stage}.record"), _RECORDS[stage]))
@@ -27,7 +34,10 @@ def compute_stage(
     stage: str, settings: dict[str, Any], inputs: list[tuple[str, Path]], checkpoint: FileCheckpoint
 ) -> Table:
     module, name = STAGES[stage]
-    arguments = [read_stage(*each) for each in inputs]
+    arguments = [
+        _read_basis(path.absolute()) if kind == "overlap" else read_stage(kind, path)
+        for kind, path in inputs
+    ]
     if stage == "integrals":
         arguments[0] = arguments[0].system
     elif stage != "densities":

@@ -15,10 +15,11 @@ from hacc_steps.numerics.records import Array
 from hacc_steps.overlap.record import Basis
 from hacc_steps.projection.operators import tensor_weights
 from hacc_steps.propagation.discretisation import Discretisation
+from hacc_steps.propagation.expansion import Expansion
 from hacc_steps.propagation.field_free import FieldFree, Resolvent
 from hacc_steps.propagation.ground import ground_state
 from hacc_steps.propagation.integrators import ImplicitExplicit, RungeKutta
-from hacc_steps.propagation.interaction import Component, Expansion, Interaction, vector_components
+from hacc_steps.propagation.interaction import Component, Interaction, vector_components
 from hacc_steps.propagation.layout import Layout, is_axial, reachable
 from hacc_steps.propagation.orientation import lab_to_body
 from hacc_steps.propagation.outer import outer_region
@@ -58,7 +59,7 @@ class DrivenAtom:
             + vector_components("velocity", directions)
             + quadratic
         )
-        self.interaction = Interaction(Expansion(layout), components, multipoles=True)
+        self.interaction = Interaction(Expansion(layout, rounded=True), components, multipoles=True)
         self.hamiltonian = FieldFree(layout)
         self.stiff, self.driven = self.hamiltonian.apply, self.interaction.apply
 

@@ -4,12 +4,14 @@ Each wave is banded, and the inner region is diagonal. They meet at the bridge p
 solve costs little more than one pass over the vector, at any energy.
 """
 
+from functools import cached_property
+
 import numpy as np
-from scipy import sparse
 
 from hacc_steps.numerics.linalg import offsets
 from hacc_steps.numerics.records import Array
-from hacc_steps.propagation import kernels
+from hacc_steps.propagation import elimination, kernels
+from hacc_steps.propagation.elimination import LANES
 from hacc_steps.propagation.layout import Layout
 
 
@@ -20,15 +22,14 @@ class FieldFree:
         self.layout, model = layout, layout.model
         origin = model.basis.ground_energy
         self.energies = layout.energies - origin
-        kinds, self.kinds = np.unique(
-            [layout.l, layout.level, layout.first], axis=1, return_inverse=True
+        # Waves of one *kind* have the same matrix.
+        (first, coupled, l, level), self.kinds = np.unique(
+            [layout.first, layout.coupled, layout.l, layout.level], axis=1, return_inverse=True
         )
+        self.first_of_kind, self.is_coupled_kind = first.copy(), coupled > 0
         self.potentials = (
-            model.potential(model.grid, kinds[0]) + (model.thresholds[kinds[1]] - origin)[:, None]
+            model.potential(model.grid, l) + (model.thresholds[level] - origin)[:, None]
         )
-        self.first_of_kind = kinds[2].copy()
-        self.low = model.grid.band[0]
-        self.start = offsets((np.arange(layout.points) - self.low).tolist())
         self.blocks = [block for block in layout.blocks if block.sector.states]
         self.bridges = layout.states + layout.points * np.flatnonzero(layout.coupled) + model.bridge
         self.couplings = np.concatenate([block.sector.bridge.T.ravel() for block in self.blocks])
@@ -36,68 +37,88 @@ class FieldFree:
         starts = [offsets(each.tolist())[:-1] for each in (widths, counts * widths, widths**2)]
         firsts = [block.states.start for block in self.blocks]
         self.table = np.column_stack([firsts, counts, starts[0], widths, starts[1], starts[2]])
-        self._border = sparse.block_diag(
-            [block.sector.bridge for block in self.blocks], format="csr"
-        )
-        self._border_transposed = self._border.T.tocsr()
-        self._kinetic = model.grid.packed(model.grid.kinetic)
+        self._kinetic = kernels.row_groups(model.grid.kinetic)
 
-    def apply(self, vector: Array) -> Array:
-        layout, result = self.layout, np.empty_like(vector)
-        waves, states = layout.on_grid(vector), vector[: layout.states]
+    @cached_property
+    def tiles(self) -> "Tiles":
+        return Tiles(self)
+
+    def apply(self, vector: Array, out: Array) -> None:
         kernels.apply_banded(
-            layout.on_grid(result), waves, layout.first, self.kinds, self.potentials, *self._kinetic
+            out, vector, self.layout.first, self.kinds, self.potentials, *self._kinetic
         )
-        result[: layout.states] = self.energies * states + self._border @ vector[self.bridges]
-        result[self.bridges] += self._border_transposed @ states
-        return result
+        elimination.apply_blocks(
+            out, vector, self.energies, self.table, self.bridges, self.couplings
+        )
+
+    def __call__(self, vector: Array) -> Array:
+        out = np.empty_like(vector)
+        self.apply(vector, out)
+        return out
+
+
+class Tiles:
+    """The waves sorted by kind, and dealt into tiles. Spare lanes repeat the last wave."""
+
+    def __init__(self, hamiltonian: FieldFree) -> None:
+        layout = hamiltonian.layout
+        order = np.argsort(hamiltonian.kinds, kind="stable")
+        waves = np.pad(order, (0, -len(order) % LANES), "edge").reshape(-1, LANES)
+        # Early and late tiles alternate, so that threads get equal shares of long and short ones.
+        waves = waves[np.argsort(np.arange(len(waves)) % 4, kind="stable")]
+        self.members = layout.states + layout.points * waves
+        self.kinds, pattern = np.unique(hamiltonian.kinds[waves], axis=0, return_inverse=True)
+        self.plan = np.column_stack([layout.first[waves].min(axis=1), pattern])
+        low, high = layout.model.grid.band
+        self.start = offsets((np.arange(layout.points) - low).tolist())
+        self.band = np.column_stack([low, high, self.start[:-1] - low])
+        self.values = np.zeros((len(waves), layout.points, LANES), complex)
+        # Of a repeated wave, the last lane is the one that is written back last.
+        slots = np.zeros(layout.waves, int)
+        np.maximum.at(slots, waves.ravel(), np.arange(waves.size))
+        tile, lane = np.divmod(slots[layout.coupled], LANES)
+        self.bridges = (tile * layout.points + layout.model.bridge) * LANES + lane
+
+    def interleaved(self, by_kind: Array) -> Array:
+        return np.ascontiguousarray(by_kind[self.kinds].transpose(0, 2, 1))
 
 
 class Resolvent:
     """(energy - H)^-1 for the H of `FieldFree`."""
 
     def __init__(self, hamiltonian: FieldFree, energy: complex) -> None:
-        self.hamiltonian, layout = hamiltonian, hamiltonian.layout
-        self.multipliers, self.inverse_pivots = kernels.factorise(
-            layout.model.grid.kinetic,
+        model, tiles = hamiltonian.layout.model, hamiltonian.tiles
+        multipliers, inverse_pivots = elimination.factorise(
+            model.grid.kinetic,
             energy - hamiltonian.potentials,
             hamiltonian.first_of_kind,
-            hamiltonian.low,
-            hamiltonian.start,
+            model.grid.band[0],
+            tiles.start,
         )
-        self.inverse_gaps = 1 / (complex(energy) - hamiltonian.energies)
-        inverses = {}
+        inverse_gaps, inverses = 1 / (complex(energy) - hamiltonian.energies), {}
         for block in hamiltonian.blocks:
             if block.sector not in inverses:
                 bridge = block.sector.bridge
-                pivots = (
-                    1
-                    / self.inverse_pivots[
-                        hamiltonian.kinds[block.coupled_waves], layout.model.bridge
-                    ]
-                )
+                pivots = 1 / inverse_pivots[hamiltonian.kinds[block.coupled_waves], model.bridge]
                 inverses[block.sector] = np.linalg.inv(
-                    np.diag(pivots) - bridge.T * self.inverse_gaps[block.states] @ bridge
+                    np.diag(pivots) - bridge.T * inverse_gaps[block.states] @ bridge
                 )
-        self.inverse_schur = np.concatenate(
-            [inverses[block.sector].ravel() for block in hamiltonian.blocks]
+        schur = np.concatenate([inverses[block.sector].ravel() for block in hamiltonian.blocks])
+        # A bridge point is solved for with its block, before the outward sweep.
+        inverse_pivots[hamiltonian.is_coupled_kind, model.bridge] = 1
+        self._tiles, self._inverse_pivots = tiles.values, tiles.interleaved(inverse_pivots)
+        self._sweeps = (tiles.members, tiles.plan, tiles.interleaved(multipliers), tiles.band)
+        self._bridges = (
+            tiles.values.ravel(),
+            hamiltonian.table,
+            tiles.bridges,
+            hamiltonian.couplings,
+            inverse_gaps,
+            schur,
         )
 
     def solve(self, vector: Array) -> None:
         """In place."""
-        h, layout = self.hamiltonian, self.hamiltonian.layout
-        waves = layout.on_grid(vector)
-        kernels.sweep_inwards(waves, h.kinds, layout.first, self.multipliers, h.low, h.start)
-        kernels.solve_bridges(
-            vector, h.table, h.bridges, h.couplings, self.inverse_gaps, self.inverse_schur
-        )
-        kernels.sweep_outwards(
-            waves,
-            h.kinds,
-            layout.first,
-            layout.coupled,
-            self.multipliers,
-            self.inverse_pivots,
-            h.low,
-            h.start,
-        )
+        elimination.sweep_inwards(self._tiles, vector, *self._sweeps)
+        elimination.solve_bridges(vector, *self._bridges)
+        elimination.sweep_outwards(self._tiles, vector, *self._sweeps, self._inverse_pivots)

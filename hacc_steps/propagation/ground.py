@@ -23,7 +23,7 @@ def ground_state(hamiltonian: FieldFree, interaction: Interaction) -> tuple[floa
         hamiltonian, -0.02 * (block.sector.energies[1] - block.sector.energies[0])
     )
     for _ in range(100):
-        image = hamiltonian.apply(state) + interaction(np.zeros(len(interaction.components)), state)
+        image = hamiltonian(state) + interaction(np.zeros(len(interaction.components)), state)
         energy = state @ image
         correction = image - energy * state
         if np.linalg.norm(correction) < 1e-11:

@@ -43,8 +43,8 @@ _MOST_SUBSTEPS = 100_000
 class Equation(Protocol):
     size: int
 
-    def stiff(self, vector: Array) -> Array:
-        """H y."""
+    def stiff(self, vector: Array, out: Array) -> None:
+        """out = H y."""
 
     def solver(self, energy: complex) -> Callable[[Array], None]:
         """Applies (energy - H)^-1 in place."""
@@ -113,11 +113,12 @@ class ImplicitExplicit(Stepper):
         weights = equation.weights(
             time + step * np.add.outer(np.arange(self.substeps), NODES).ravel()
         )
+        tableau = [step * row for row in self._tableau]
         for at in weights.reshape(self.substeps, len(NODES), -1):
-            slopes[0] = equation.stiff(state)
+            equation.stiff(state, slopes[0])
             equation.driven(at[0], state, slopes[1])
             for s in range(1, len(NODES)):
-                kernels.combine(source, stage, state, step * self._tableau[s], slopes, shift)
+                kernels.combine(source, stage, state, tableau[s], slopes, shift)
                 solve(stage)
                 kernels.implied_slope(slopes[2 * s], stage, source, shift)
                 equation.driven(at[s], stage, slopes[2 * s + 1])
@@ -125,7 +126,7 @@ class ImplicitExplicit(Stepper):
             kernels.combine(source, source, self._zero, step * _ERROR_WEIGHTS, slopes, shift)
             solve(source)
             error += float(np.linalg.norm(source.view(float)))
-            kernels.combine(source, stage, state, step * _STEP_WEIGHTS, slopes, 1 + 0j)
+            kernels.combine(stage, stage, state, step * _STEP_WEIGHTS, slopes, 1 + 0j)
             state[:] = stage
             self.steps += 1
         return state, error
@@ -145,9 +146,12 @@ class RungeKutta(Stepper):
             state.copy(),
         )
 
+        stiff = np.empty_like(state)
+
         def evaluate(row: int, at: Array, vector: Array) -> None:
             equation.driven(at, vector, slopes[row])
-            slopes[row] += equation.stiff(vector)
+            equation.stiff(vector, stiff)
+            slopes[row] += stiff
 
         evaluate(0, weights[0], state)
         error = 0.0

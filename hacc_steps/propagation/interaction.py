@@ -13,16 +13,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from hacc_steps.integrals.adapted import inner_functions
 from hacc_steps.numerics.harmonics import flat_index, without_noise
-from hacc_steps.numerics.linalg import offsets
 from hacc_steps.numerics.records import Array
 from hacc_steps.projection import operators
 from hacc_steps.propagation import kernels
-from hacc_steps.propagation.layout import Layout
+from hacc_steps.propagation.expansion import Expansion
 
 _NEGLIGIBLE = 1e-9
-_ROWS_PER_TASK = 256
 
 
 @dataclass
@@ -43,71 +40,6 @@ def vector_components(kind: str, directions: Array) -> list[Component]:
     ]
 
 
-class Expansion:
-    """The map from the state vector to the work vector [c, o, y, grid], and its transpose."""
-
-    def __init__(self, layout: Layout) -> None:
-        self.layout, model = layout, layout.model
-        adapted = inner_functions(model.system)
-        blocks = [block for block in layout.blocks if block.sector.states]
-        functions = [adapted[block.sector.species].matrix(block.partner) for block in blocks]
-        self.inner = sparse.hstack(functions, format="csr")
-        self.overlap = without_noise(
-            sparse.block_diag([b.sector.states.inner_overlap for b in blocks if b.sector.states])
-        )
-        self.border = 3 * self.inner.shape[1]
-        self.size = self.border + layout.waves * layout.points
-        starts, tasks = {}, []
-        matrices: list[Array] = []
-        rows: list[Array] = []
-        for block, first in zip(
-            blocks, offsets([each.shape[1] for each in functions]), strict=False
-        ):
-            states = block.sector.states
-            assert states
-            parts = (states.inner, states.subtracted, states.dyson, states.grid)
-            own = first + np.arange(len(states.inner))
-            grid = (
-                self.border + block.coupled_waves[:, None] * layout.points + np.arange(model.bridge)
-            )
-            targets = np.concatenate(
-                [own, own + self.border // 3, own + 2 * self.border // 3, grid.ravel()]
-            )
-            if block.sector not in starts:
-                used = np.concatenate([abs(part).max(axis=1, initial=0) > 1e-11 for part in parts])
-                starts[block.sector] = sum(each.size for each in matrices), used
-                matrices.append(np.vstack(parts)[used].ravel())
-            start, used = starts[block.sector]
-            width, done = len(states.energy), sum(len(each) for each in rows)
-            rows.append(targets[used])
-            for row in range(0, len(rows[-1]), _ROWS_PER_TASK):
-                height = min(_ROWS_PER_TASK, len(rows[-1]) - row)
-                tasks.append((start + row * width, done + row, height, block.states.start, width))
-        self.matrices, self.rows = np.concatenate(matrices), np.concatenate(rows)
-        # Threads take contiguous shares of the tasks, so large and small ones are dealt out evenly.
-        order = sorted(tasks, key=lambda task: task[2] * task[4])
-        self.tasks = np.array(
-            [task for share in range(16) for task in order[_reversed_bits(share) :: 16]]
-        )
-        self._shares = np.empty((len(tasks), 2, self.tasks[:, 4].max()))
-
-    def expand(self, vector: Array, work: Array) -> None:
-        states = vector[: self.layout.states]
-        work[self.border :] = vector[self.layout.states :]
-        kernels.expand(
-            work, self.matrices, self.rows, self.tasks, states.real.copy(), states.imag.copy()
-        )
-
-    def contract(self, work: Array, vector: Array) -> None:
-        kernels.contract(self._shares, self.matrices, self.rows, self.tasks, work)
-        kernels.sum_shares(vector[: self.layout.states], self._shares, self.tasks)
-        kernels.copy_present(self.layout.on_grid(vector), work[self.border :], self.layout.first)
-
-
-def _reversed_bits(number: int) -> int:
-    return int(f"{number:04b}"[::-1], 2)
-
-
 class Interaction:
     def __init__(
         self,
@@ -125,12 +57,10 @@ class Interaction:
 
     def apply(self, weights: Array, vector: Array, out: Array) -> None:
         """out = (sum of weight * component, plus the multipoles) vector."""
-        expansion, layout = self.expansion, self.expansion.layout
-        source, result, shape = self._source, self._result, (layout.waves, layout.points)
+        expansion, source, result = self.expansion, self._source, self._result
         expansion.expand(vector, source)
         kernels.apply_waves(
-            result[expansion.border :].reshape(shape), source[expansion.border :].reshape(shape),
-            self._starts, self._columns, self._constant + self._values @ weights,
+            result, source, self._starts, self._columns, self._table, weights,
             self._profiles, self._spans, *self._derivative,
         )  # fmt: skip
         result[: expansion.border] = 0
@@ -139,7 +69,7 @@ class Interaction:
 
     def __call__(self, weights: Array, vector: Array) -> Array:
         out = np.empty_like(vector)
-        self.apply(np.asarray(weights, float), vector, out)
+        self.apply(np.array(weights, float), vector, out)
         return out
 
     def angular_matrices(self, component: Component) -> dict[str, sparse.csr_array]:
@@ -195,14 +125,14 @@ class Interaction:
         table = np.zeros((len(distinct), count + 1))
         owners = np.concatenate([np.full(m.nnz, index) for _, index, m in entries])
         np.add.at(table, (inverse, owners), np.concatenate([m.data for _, _, m in entries]))
-        self._values, self._constant = table[:, :count].copy(), table[:, count].copy()
+        self._table = table
         runs, self._columns = np.divmod(distinct, layout.waves)
         self._starts = np.searchsorted(
             runs, np.arange(layout.waves)[:, None] * len(names) + np.arange(len(names) + 1)
         )
         self._profiles = np.array(list(profiles.values()), complex)
         derivative = 1j * model.grid.derivative_beyond(gauge_radius)
-        self._derivative = model.grid.packed(derivative)
+        self._derivative = kernels.row_groups(derivative)
         supports = [np.flatnonzero(each) for each in (*self._profiles, abs(derivative).sum(axis=1))]
         self._spans = np.array(
             [(each[0], each[-1] + 1) if len(each) else (0, 0) for each in supports]

@@ -1,97 +1,140 @@
-"""The inner loops of a time step. Threads own disjoint outputs, so their number changes no digit.
+"""The inner loops of the Hamiltonian's action and of a step's sums.
 
-A banded matrix is stored by rows: row r holds its columns low[r] to high[r] from start[r] on.
+Threads own disjoint outputs, so their number changes no digit. Where a length is no multiple of a
+vector's, the last vector overlaps the one before it.
 """
+
+from typing import Any
 
 import numpy as np
 from numba import njit, prange
 
 from hacc_steps.numerics.records import Array
+from hacc_steps.propagation.simd import (
+    imaginaries,
+    load,
+    prefetch,
+    reals,
+    store,
+    times_i,
+    total,
+    zeros,
+)
 
-# Indices are cast to this type where it spares the test for negative ones, which stops SIMD.
-_u = np.uint64
+# Indices are cast to this type where it spares the test for negative ones.
+_u: Any = np.uint64
+# The index of a parallel loop is unsigned, and would turn signed arithmetic into floats.
+_i: Any = np.int64
+
+# Dense matrices are stored in strips of this many columns, and banded ones in groups of rows.
+STRIP, ROWS = 32, 4
+_CHUNK = 1024
+# How many elements ahead a dense matrix is fetched from memory.
+_AHEAD = 2048
 
 
-_CHUNK = 512
-
-
-@njit(cache=True, fastmath=True, inline="always")
-def _weighted_sum(weights: Array, vectors: Array, first: int, count: int) -> Array:
-    total = np.zeros(2 * count)
-    flat = vectors.view(np.float64)
-    for k in range(len(weights)):
-        if weights[k] != 0:
-            weight, source = weights[k], flat[k, 2 * first : 2 * (first + count)]
-            for i in range(len(total)):
-                total[i] += weight * source[i]
-    return total
-
-
-@njit(cache=True, parallel=True, fastmath=True)
+@njit(cache=True, parallel=True)
 def combine(
     out: Array, copy: Array, base: Array, weights: Array, vectors: Array, factor: complex
 ) -> None:
-    """out = copy = factor (base - i weights @ vectors)."""
-    for chunk in prange((len(out) + _CHUNK - 1) // _CHUNK):
-        first = chunk * _CHUNK
-        count = min(_CHUNK, len(out) - first)
-        total = _weighted_sum(weights, vectors, first, count)
-        target, other, start = out[first:], copy[first:], base[first:]
-        for i in range(count):
-            target[i] = other[i] = factor * (start[i] + complex(total[2 * i + 1], -total[2 * i]))
+    """out = copy = factor (base - i weights @ vectors). Neither may be one of the inputs."""
+    size = len(out)
+    chunks = max(size // _CHUNK, 1)
+    for chunk in prange(chunks):
+        first, stop = _i(chunk) * size // chunks, _i(chunk + 1) * size // chunks
+        for start in range(first, stop, 16):
+            at, part = min(start, stop - 16), zeros(32)
+            for k in range(len(weights)):
+                if weights[k] != 0:
+                    part += load(vectors, k * size + at, 32) * weights[k]
+            part = load(base, at, 32) - times_i(part)
+            part = part * factor.real + times_i(part) * factor.imag
+            store(out, at, part)
+            store(copy, at, part)
 
 
 @njit(cache=True, fastmath=True)
 def implied_slope(out: Array, solution: Array, source: Array, energy: complex) -> None:
     """H solution, given that (energy - H) solution = source."""
-    for i in range(len(out)):
-        out[i] = energy * solution[i] - source[i]
+    for start in range(0, len(out), 16):
+        at = min(start, len(out) - 16)
+        part = load(solution, at, 32)
+        store(out, at, part * energy.real + times_i(part) * energy.imag - load(source, at, 32))
 
 
-@njit(cache=True, parallel=True, fastmath=True)
-def expand(
-    out: Array, matrices: Array, rows: Array, tasks: Array, real: Array, imaginary: Array
-) -> None:
-    """out[rows] = matrix @ vector, for tasks (matrix start, first row, rows, first column, columns)."""
+@njit(cache=True, parallel=True)
+def expand(work: Array, matrices: Array, rows: Array, tasks: Array, vector: Array) -> None:
+    """work[rows] = matrix @ vector, for tasks (matrix start, first row, rows, first column, columns)."""
     for task in prange(len(tasks)):
-        start, first_row, height, first_column, width = tasks[task]
-        x, y = (
-            real[first_column : first_column + width],
-            imaginary[first_column : first_column + width],
-        )
+        at, first_row, height, first_column, width = tasks[task]
+        sums, part = np.zeros(16 * height), np.zeros(2 * STRIP)
+        for strip in range(0, width, STRIP):
+            for j in range(min(STRIP, width - strip)):
+                value = vector[_u(first_column + strip + j)]
+                part[j], part[STRIP + j] = value.real, value.imag
+            x0, x1, x2, x3 = (
+                load(part, 0, 8),
+                load(part, 8, 8),
+                load(part, 16, 8),
+                load(part, 24, 8),
+            )
+            y0, y1 = load(part, 32, 8), load(part, 40, 8)
+            y2, y3 = load(part, 48, 8), load(part, 56, 8)
+            for i in range(0, 16 * height, 16):
+                prefetch(matrices, at + _AHEAD)
+                prefetch(matrices, at + _AHEAD + 16)
+                a, b = load(matrices, at, 8), load(matrices, at + 8, 8)
+                c, d = load(matrices, at + 16, 8), load(matrices, at + 24, 8)
+                store(sums, i, load(sums, i, 8) + a * x0 + b * x1 + c * x2 + d * x3)
+                store(sums, i + 8, load(sums, i + 8, 8) + a * y0 + b * y1 + c * y2 + d * y3)
+                at += STRIP
         for i in range(height):
-            row = matrices[start + i * width : start + (i + 1) * width]
-            a = b = 0.0
-            for j in range(len(row)):
-                a += row[j] * x[j]
-                b += row[j] * y[j]
-            out[rows[first_row + i]] = complex(a, b)
+            real, imaginary = total(load(sums, 16 * i, 8)), total(load(sums, 16 * i + 8, 8))
+            work[rows[first_row + i]] = complex(real, imaginary)
 
 
-@njit(cache=True, parallel=True, fastmath=True)
-def contract(shares: Array, matrices: Array, rows: Array, tasks: Array, values: Array) -> None:
+@njit(cache=True, parallel=True)
+def contract(shares: Array, matrices: Array, rows: Array, tasks: Array, work: Array) -> None:
     """The transpose of `expand`; each task leaves its share of the real and imaginary parts."""
+    longest = shares.shape[2]
     for task in prange(len(tasks)):
-        start, first_row, height, _, width = tasks[task]
-        x, y = shares[task, 0, :width], shares[task, 1, :width]
-        x[:], y[:] = 0, 0
-        for i in range(0, height, 2):
-            other = min(i + 1, height - 1)
-            row = matrices[start + i * width : start + (i + 1) * width]
-            following = matrices[start + other * width : start + (other + 1) * width]
-            u, v = values[rows[first_row + i]], values[rows[first_row + other]] * (other - i)
-            for j in range(len(row)):
-                x[j] += row[j] * u.real + following[j] * v.real
-                y[j] += row[j] * u.imag + following[j] * v.imag
+        at, first_row, height, _, width = tasks[task]
+        values, target = np.empty(height, np.complex128), 2 * longest * _i(task)
+        for i in range(height):
+            values[i] = work[rows[first_row + i]]
+        for strip in range(0, width, STRIP):
+            x = y = zeros(STRIP)
+            for value in values:
+                prefetch(matrices, at + _AHEAD)
+                prefetch(matrices, at + _AHEAD + 16)
+                row = load(matrices, at, STRIP)
+                x += row * value.real
+                y += row * value.imag
+                at += STRIP
+            store(shares, target + strip, x)
+            store(shares, target + longest + strip, y)
 
 
 @njit(cache=True, fastmath=True)
-def sum_shares(out: Array, shares: Array, tasks: Array) -> None:
-    out[:] = 0
+def collect(
+    vector: Array, shares: Array, tasks: Array, work: Array, first: Array, points: int
+) -> None:
+    """The sum of the shares, and then each wave from its first point on."""
+    states, border = len(vector) - len(first) * points, len(work) - len(first) * points
+    sums = np.zeros((2, states))
     for task in range(len(tasks)):
-        target = out[tasks[task, 3] :]
-        for j in range(tasks[task, 4]):
-            target[j] += complex(shares[task, 0, j], shares[task, 1, j])
+        for part in range(2):
+            target, share = sums[part, tasks[task, 3] :], shares[task, part]
+            for j in range(tasks[task, 4]):
+                target[j] += share[j]
+    for n in range(states):
+        vector[n] = complex(sums[0, n], sums[1, n])
+    for w in range(len(first)):
+        for start in range(first[w], points, 4):
+            at = w * points + min(start, points - 4)
+            store(vector, states + at, load(work, border + at, 8))
+        for r in range(first[w]):
+            vector[_u(states + w * points + r)] = 0
 
 
 @njit(cache=True, parallel=True, fastmath=True)
@@ -106,158 +149,109 @@ def add_sparse(
 ) -> None:
     """Row i has one run of real values for each weight."""
     for i in prange(len(rows)):
-        total = 0j
+        result = 0j
         for k in range(len(weights)):
-            a = b = 0.0
+            part = zeros(2)
             for entry in range(_u(starts[i, k]), _u(starts[i, k + 1])):
-                value = vector[columns[entry]]
-                a += values[entry] * value.real
-                b += values[entry] * value.imag
-            total += weights[k] * complex(a, b)
-        out[rows[i]] += total
+                part += load(vector, columns[entry], 2) * values[entry]
+            result += weights[k] * complex(total(reals(part)), total(imaginaries(part))) * 0.5
+        out[rows[i]] += result
 
 
-@njit(cache=True, parallel=True, fastmath=True)
+@njit(cache=True, inline="always")
+def _add_banded(
+    out: Array, first: int, wave: Array, offset: int, groups: Array, band: Array
+) -> None:
+    """Groups are (first row, first column, last column + 1); `band` is [column of a group, row]."""
+    at = 0
+    for g in range(len(groups)):
+        real = imaginary = zeros(8)
+        for c in range(offset + groups[g, 1], offset + groups[g, 2]):
+            column, value = load(band, at, 8), wave[_u(c)]
+            real += column * value.real
+            imaginary += column * value.imag
+            at += ROWS
+        target = first + groups[g, 0]
+        store(out, target, load(out, target, 8) + real + times_i(imaginary))
+
+
+@njit(cache=True, parallel=True)
 def apply_waves(
-    out: Array, waves: Array, starts: Array, columns: Array, values: Array,
-    profiles: Array, spans: Array, low: Array, high: Array, start: Array, derivative: Array,
+    out: Array, work: Array, starts: Array, columns: Array, table: Array, weights: Array,
+    profiles: Array, spans: Array, groups: Array, derivative: Array,
 ) -> None:  # fmt: skip
-    """out[w] = sum_p profile_p (angular_p @ waves)[w]; the last p is the banded derivative."""
-    count, points = waves.shape
-    flat = waves.view(np.float64)
-    for chunk in prange((count + 3) // 4):
-        mixed = np.zeros(points, np.complex128)
-        for w in range(4 * chunk, min(count, 4 * chunk + 4)):
-            target = out[w]
-            target[:] = 0
-            for p in range(len(spans)):
-                if starts[w, p] == starts[w, p + 1]:
-                    continue
-                first, last = spans[p]
-                total = mixed.view(np.float64)[2 * first : 2 * last]
-                total[:] = 0
-                for entry in range(starts[w, p], starts[w, p + 1]):
-                    value, source = values[entry], flat[columns[entry], 2 * first : 2 * last]
-                    for i in range(len(total)):
-                        total[i] += value * source[i]
-                if p < len(profiles):
-                    for r in range(_u(first), _u(last)):
-                        target[r] += profiles[p, r] * mixed[r]
-                    continue
-                for r in range(_u(first), _u(last)):
-                    element, offset = 0j, _u(start[r] - low[r])
-                    for c in range(_u(low[r]), _u(high[r])):
-                        element += derivative[offset + c] * mixed[c]
-                    target[r] += element
+    """out[w] = sum_p profile_p (angular_p @ waves)[w]; the last p is the banded derivative.
+
+    The waves are the ends of `out` and `work`. An angular element is its row of `table` times the
+    weights, plus the last column.
+    """
+    count, points, last = len(starts), profiles.shape[1], len(profiles)
+    border = len(out) - count * points
+    longest = 0
+    for w in range(count):
+        longest = max(longest, starts[w, last + 1] - starts[w, 0])
+    for chunk in prange((count + 15) // 16):
+        mixed, values = np.empty(points, np.complex128), np.empty(longest)
+        for w in range(16 * _i(chunk), min(count, 16 * _i(chunk) + 16)):
+            target, begin = border + w * points, starts[w, 0]
+            for entry in range(_u(begin), _u(starts[w, last + 1])):
+                value = table[entry, len(weights)]
+                for k in range(len(weights)):
+                    value += table[entry, k] * weights[k]
+                values[entry - _u(begin)] = value
+            for start in range(0, points, 16):
+                at = min(start, points - 16)
+                real = imaginary = zeros(32)
+                for p in range(last + 1):
+                    if starts[w, p] == starts[w, p + 1] or not spans[p, 0] - 16 < at < spans[p, 1]:
+                        continue
+                    part = zeros(32)
+                    for entry in range(starts[w, p], starts[w, p + 1]):
+                        source = border + columns[_u(entry)] * points + at
+                        part += load(work, source, 32) * values[_u(entry - begin)]
+                    if p == last:
+                        store(mixed, at, part)
+                    else:
+                        profile = load(profiles, p * points + at, 32)
+                        real += reals(profile) * part
+                        imaginary += imaginaries(profile) * part
+                store(out, target + at, real + times_i(imaginary))
+            if starts[w, last] < starts[w, last + 1]:
+                _add_banded(out, target, mixed, 0, groups, derivative)
 
 
-@njit(cache=True, parallel=True, fastmath=True)
+@njit(cache=True, parallel=True)
 def apply_banded(
-    out: Array, waves: Array, first: Array, kinds: Array, potentials: Array,
-    low: Array, high: Array, start: Array, kinetic: Array,
+    out: Array, vector: Array, first: Array, kinds: Array, potentials: Array,
+    groups: Array, kinetic: Array,
 ) -> None:  # fmt: skip
-    for w in prange(len(waves)):
-        wave = waves[w]
-        out[w, : first[w]] = 0
-        for r in range(_u(first[w]), _u(len(wave))):
-            element, offset = potentials[kinds[w], r] * wave[r], _u(start[r] - low[r])
-            for c in range(_u(low[r]), _u(high[r])):
-                element += kinetic[offset + c] * wave[c]
-            out[w, r] = element
+    """The potential and kinetic energy of the waves, which are the ends of both vectors."""
+    points = potentials.shape[1]
+    states = len(out) - len(first) * points
+    for w in prange(len(first)):
+        target = states + _i(w) * points
+        for start in range(0, points, 16):
+            at = min(start, points - 16)
+            own, part = load(potentials, kinds[w] * points + at, 32), load(vector, target + at, 32)
+            store(out, target + at, reals(own) * part + times_i(imaginaries(own) * part))
+        _add_banded(out, target, vector, target, groups, kinetic)
+        for r in range(first[w]):
+            out[_u(target + r)] = 0
 
 
-@njit(cache=True)
-def factorise(
-    kinetic: Array, diagonals: Array, first: Array, low: Array, start: Array
-) -> tuple[Array, Array]:
-    """Eliminate diagonal - kinetic from the outside in: the multipliers, and the inverse pivots."""
-    points = len(low)
-    multipliers = np.zeros((len(first), start[-1]), np.complex128)
-    pivots = diagonals - np.diag(kinetic)
-    for kind in range(len(first)):
-        band, pivot = multipliers[kind], pivots[kind]
-        for r in range(points):
-            band[start[r] : start[r + 1]] = -kinetic[r, low[r] : r]
-        for r in range(points - 1, first[kind], -1):
-            row = band[start[r] : start[r + 1]]
-            for i in range(low[r], r):
-                factor = row[i - low[r]] / pivot[r]
-                pivot[i] -= factor * row[i - low[r]]
-                for j in range(low[r], i):
-                    band[start[i] + j - low[i]] -= factor * row[j - low[r]]
-            row /= pivot[r]
-    return multipliers, 1 / pivots
+def row_groups(matrix: Array) -> tuple[Array, Array]:
+    """A banded matrix as `_add_banded` takes it."""
+    groups, columns = [], []
+    for start in range(0, len(matrix), ROWS):
+        first = min(start, len(matrix) - ROWS)
+        block = matrix[first : first + ROWS] * (first + np.arange(ROWS) >= start)[:, None]
+        if len(used := np.flatnonzero(block.any(axis=0))):
+            groups.append((first, used[0], used[-1] + 1))
+            columns.append(block[:, used[0] : used[-1] + 1].T)
+    return np.array(groups), np.ascontiguousarray(np.vstack(columns), complex)
 
 
-@njit(cache=True, parallel=True, fastmath=True)
-def sweep_inwards(
-    waves: Array, kinds: Array, first: Array, multipliers: Array, low: Array, start: Array
-) -> None:
-    for w in prange(len(waves)):
-        wave, band = waves[w], multipliers[kinds[w]]
-        for r in range(len(low) - 1, first[w], -1):
-            value, offset = wave[r], _u(start[r] - low[r])
-            for c in range(_u(max(low[r], first[w])), _u(r)):
-                wave[c] -= band[offset + c] * value
-
-
-@njit(cache=True, parallel=True, fastmath=True)
-def sweep_outwards(
-    waves: Array,
-    kinds: Array,
-    first: Array,
-    solved: Array,
-    multipliers: Array,
-    inverse_pivots: Array,
-    low: Array,
-    start: Array,
-) -> None:
-    """Where `solved`, the first point already holds its solution."""
-    for w in prange(len(waves)):
-        wave, band, inverse = waves[w], multipliers[kinds[w]], inverse_pivots[kinds[w]]
-        for r in range(first[w] + solved[w], len(low)):
-            value, offset = wave[r] * inverse[r], _u(start[r] - low[r])
-            for c in range(_u(max(low[r], first[w])), _u(r)):
-                value -= band[offset + c] * wave[c]
-            wave[r] = value
-
-
-@njit(cache=True, parallel=True, fastmath=True)
-def solve_bridges(
-    vector: Array,
-    blocks: Array,
-    bridges: Array,
-    couplings: Array,
-    inverse_gaps: Array,
-    inverse_schur: Array,
-) -> None:
-    """Blocks are (first state, states, first bridge, bridges, coupling start, Schur start)."""
-    for b in prange(len(blocks)):
-        first, count, first_bridge, width, coupling_start, schur_start = blocks[b]
-        states, gaps = vector[first : first + count], inverse_gaps[first : first + count]
-        points = bridges[first_bridge : first_bridge + width]
-        sources = np.empty(width, np.complex128)
-        scaled = states * gaps
-        for w in range(width):
-            row, total = couplings[coupling_start + w * count :], vector[points[w]]
-            for n in range(count):
-                total += complex(row[n] * scaled[n].real, row[n] * scaled[n].imag)
-            sources[w] = total
-        for w in range(width):
-            row, total = couplings[coupling_start + w * count :], 0j
-            for other in range(width):
-                total += inverse_schur[schur_start + w * width + other] * sources[other]
-            vector[points[w]] = total
-            for n in range(count):
-                states[n] += complex(row[n] * total.real, row[n] * total.imag)
-        states *= gaps
-
-
-@njit(cache=True)
-def copy_present(out: Array, flat: Array, first: Array) -> None:
-    """Copy each wave from its first point on, and clear the points before it."""
-    points = out.shape[1]
-    for w in range(len(out)):
-        target, source = out[w], flat[w * points : (w + 1) * points]
-        for r in range(points):
-            target[r] = source[r] if r >= first[w] else 0
+def strips(matrix: Array) -> Array:
+    """A dense matrix as `expand` and `contract` take it: [strip, row, column], flattened."""
+    padded = np.pad(matrix, ((0, 0), (0, -matrix.shape[1] % STRIP)))
+    return padded.reshape(len(matrix), -1, STRIP).transpose(1, 0, 2).ravel()

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from hacc_steps.errors import HaccError
-from hacc_steps.pipeline.locations import key_marker, read_job, store_path
+from hacc_steps.pipeline.locations import job_output, key_marker, read_job, store_path
 
 PYTHON = sys.executable
 RESULTS = {}
@@ -21,7 +21,9 @@ def planned_results():
     if "HACC_CONFIG" in os.environ:  # How `hacc run` names its config.
         paths.insert(0, Path(os.environ["HACC_CONFIG"]))
     plan = Plan(load_campaign(paths or [Path(workflow.basedir, "config", "default.yaml")], overrides))
-    plan.write()
+    # On a cluster, without --cores, only their length limits the batches.
+    cores = workflow.resource_settings.cores or 1
+    plan.write(min(cores, workflow.resource_settings.nodes or cores))
     return plan.results
 
 
@@ -36,7 +38,8 @@ if workflow.is_main_process:
 
 def job_inputs(key):
     # Keys name their content, so the age of an input means nothing.
-    return [ancient(str(store_path(*each))) for each in read_job(key)["inputs"]]
+    job = read_job(key)
+    return [ancient(str(job_output(*each))) for each in job.get("waits_for", job["inputs"])]
 
 
 def memory_request(wildcards, attempt):

@@ -23,6 +23,22 @@ for stage in STAGES:
             "{PYTHON:q} -m hacc_steps.pipeline.job {wildcards.key} {threads} {log:q}"
 
 
+rule batch:
+    input:
+        lambda wildcards: job_inputs(wildcards.key),
+    output:
+        temp(touch(str(job_output("batch", "{key}")))),
+    log:
+        "results/logs/batch/{key}.log",
+    wildcard_constraints:
+        key="[0-9a-f]+",
+    resources:
+        mem_mb=memory_request,
+        runtime=runtime_request,
+    shell:
+        "{PYTHON:q} -m hacc_steps.pipeline.job {wildcards.key} 1 {log:q}"
+
+
 # It takes seconds, which is less than a queue does.
 localrules:
     projection,

@@ -1,0 +1,74 @@
+"""A diagonalised slice of the grid, and its Green's function between its two cuts.
+
+That is a sum over all the slice's poles at every energy. Within a window of energies the distant
+poles add up to a polynomial, so a window that is visited often pays for them only once.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebvander
+
+from hacc_steps.numerics.records import Array
+
+WINDOW = 0.5
+# With poles up to two half-widths from the centre taken out, the error is 3.7^-terms.
+_NEAR, _TERMS = 2.0, 20
+_WORK_ELEMENTS = 4_000_000
+_SMALL_PRODUCT = 1_000_000
+
+
+@dataclass
+class Slice:
+    energies: Array
+    coupling: Array  # [state, the waves at the inner cut and then at the outer cut]
+    vectors: Array | None = None  # [(wave, point), state]
+    _visits: Counter[int] = field(default_factory=Counter)
+    _distant: dict[int, Array] = field(default_factory=dict)
+
+    def dressed(self, energies: Array) -> Array:
+        """coupling^T (E - H)^-1 coupling, as [energy, wave, wave]."""
+        windows = set(np.floor(energies.real / WINDOW).astype(int).tolist())
+        is_large = self.coupling.size * self.coupling.shape[1] > _SMALL_PRODUCT
+        if is_large and len(windows) == 1 and abs(energies.imag).max() <= 0.1 * WINDOW:
+            window = windows.pop()
+            self._visits[window] += len(energies)
+            if self._visits[window] > _TERMS:
+                return self._within(window, energies)
+        return contract(1 / (energies[:, None] - self.energies), self.coupling, self.coupling)
+
+    def _within(self, window: int, energies: Array) -> Array:
+        poles, x = (2 * (each / WINDOW - window) - 1 for each in (self.energies, energies))
+        is_near = abs(poles) < _NEAR
+        near, far = self.coupling[is_near], self.coupling[~is_near]
+        if window not in self._distant:
+            nodes = np.cos(np.pi * (np.arange(_TERMS) + 0.5) / _TERMS)
+            green = 2 / WINDOW / (nodes[:, None] - poles[~is_near])
+            terms = np.linalg.solve(chebvander(nodes, _TERMS - 1), green)
+            # Only the most visited windows are kept: each holds `_TERMS` matrices.
+            kept = sorted(self._distant, key=self._visits.__getitem__)[-4:]
+            self._distant = {each: self._distant[each] for each in kept}
+            self._visits = Counter({each: self._visits[each] for each in [*kept, window]})
+            self._distant[window] = contract(terms, far, far)
+        result = contract(1 / (energies[:, None] - self.energies[is_near]), near, near)
+        result += np.tensordot(chebvander(x, _TERMS - 1), self._distant[window], 1)
+        return result
+
+
+def contract(green: Array, left: Array, right: Array) -> Array:
+    """sum_n green[energy, n] left[n, a] right[n, b], in real matrix products where it can be."""
+    if np.iscomplexobj(green):
+        return contract(green.real, left, right) + 1j * contract(green.imag, left, right)
+    if np.iscomplexobj(right):
+        return contract(green, left, np.ascontiguousarray(right).view(float)).view(complex)
+    result = np.empty((len(green), left.shape[1], right.shape[1]))
+    if len(green) < 2 * right.shape[1]:  # Few energies do not repay the table of products below.
+        for target, weights in zip(result, green, strict=True):
+            np.matmul(left.T * weights, right, out=target)
+        return result
+    step = max(1, _WORK_ELEMENTS // max(right.size, 1))
+    for a in range(0, left.shape[1], step):
+        products = left[:, a : a + step, None] * right[:, None]
+        result[:, a : a + step] = np.tensordot(green, products, 1)
+    return result
