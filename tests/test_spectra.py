@@ -2,10 +2,22 @@
 
 import numpy as np
 import pytest
-from stages import HE, SMALL_H2, H, basis, cross_section, distance, pulse, run_of, spectrum
+from stages import (
+    HE,
+    SMALL_H2,
+    H,
+    basis,
+    cross_section,
+    distance,
+    integrals,
+    pulse,
+    run_of,
+    spectrum,
+)
 
 from hacc_steps.config.run import BoundElectron, TwoElectron
 from hacc_steps.config.target import Target
+from hacc_steps.errors import HaccError
 from hacc_steps.observables.cross_section import compute_cross_section
 from hacc_steps.observables.multiphoton import compute_rate_cross_section
 from hacc_steps.observables.spectrum import compute_spectrum
@@ -207,3 +219,16 @@ def test_two_electron_solver_agrees_with_hacc():
     weak = compute_cross_section(own, run_of(kind="cross_section", photon_energy="30 eV"))
     assert weak["sigma"] == pytest.approx([5.38], rel=0.02)  # Samson et al., J. Phys. B 27, 887.
     assert distance(result, spectrum(HE, pulse=XUV, channels=5)) < 0.02
+
+
+def test_a_basis_of_the_reached_species_gives_the_same_and_refuses_a_tilted_field():
+    keys, model = {"pulse": pulse(40, 1e14, 1)}, run_of(kind="levels").model
+    axial = compute_basis(integrals(SMALL_H2), model.model_copy(update={"reach": "axial"}))
+    run = run_of(**keys)
+    result = compute_spectrum(axial, propagate(axial, run), run)
+    assert len(axial.blocks) == 2
+    assert result["total_yield"] == pytest.approx(
+        spectrum(SMALL_H2, **keys)["total_yield"], rel=1e-9
+    )
+    with pytest.raises(HaccError, match="left out the species"):
+        propagate(axial, run_of(angle="30 deg", **keys))

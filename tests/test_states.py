@@ -5,6 +5,7 @@ from pyscf.tools import molden
 from stages import HE, states
 
 from hacc_steps.config.target import Target
+from hacc_steps.densities.compute import compute_densities
 from hacc_steps.errors import InputError
 from hacc_steps.states.compute import compute_states
 from hacc_steps.states.spin import spin_functions, spin_patterns
@@ -150,3 +151,15 @@ def test_orbitals_from_molden_and_bases_from_files_and_the_exchange(tmp_path):
     assert states({"atoms": "H", "basis": "d-aug-cc-pVDZ"}).neutral_energy[0] == pytest.approx(
         -0.5, abs=1e-3
     )
+
+
+@pytest.mark.parametrize(("atoms", "spin"), [(WATER, 0), ("N 0 0 0; H 0 0 1.96", 2)])
+def test_inner_holes_complete_the_sum_rule_of_the_deepest_valence_orbital(atoms, spin):
+    """Over a complete set of ions, the squared Dyson amplitudes of an orbital sum to its occupation."""
+    target = {"atoms": atoms, "unit": "bohr", "basis": "sto-3g", "multiplicity": spin + 1}
+    results = [states(target | keys) for keys in ({}, {"inner_holes": False})]
+    strengths = [(compute_densities(each).dyson[0, :, 0] ** 2).sum() for each in results]
+    assert strengths[0] == pytest.approx(results[0].neutral_density[0, 0], abs=1e-6)
+    assert strengths[1] < 0.5 * strengths[0]
+    true = [level.energy for level in results[0].system.ions if not level.pseudo]
+    assert true == pytest.approx([level.energy for level in results[1].system.ions], abs=1e-8)

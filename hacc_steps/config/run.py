@@ -72,6 +72,8 @@ class Model(Section):
     dependency_threshold: float
     thresholds: list[float] | None
     remove_spurious: bool
+    # The species that are needed: those that a field along the axis reaches, one photon, or all.
+    reach: Literal["axial", "dipole", "all"] = "all"
 
 
 class BoundElectron(Section):
@@ -273,4 +275,5 @@ class Run(Section):
 
     @property
     def model(self) -> Model:
-        return Model.model_construct(**{name: getattr(self, name) for name in Model.model_fields})
+        names = Model.model_fields.keys() - {"reach"}
+        return Model.model_construct(**{name: getattr(self, name) for name in names})

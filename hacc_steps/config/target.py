@@ -94,6 +94,11 @@ class Target(Section):
         " Default: 1 for atoms of 12 electrons or more, and 0 otherwise.",
         le=4,
     )
+    inner_holes: bool | None = key(
+        None,
+        "Add a pseudo-state for each valence hole that the ionic states leave out."
+        " Default: for molecules without `ionic_states`.",
+    )
     symmetry: bool = key(True, "Whether to use spatial symmetry.")
     centre: tuple[Length, Length, Length] | None = key(
         None, "The centre of the expansion. Default: the nuclei's mean, weighted by Z squared."
@@ -159,6 +164,16 @@ class Target(Section):
         is_soft_atom = len(self.nuclei) == 1 and self.electrons > 11
         automatic = int(is_soft_atom and self.ci.method in ("auto", "mrcisd", "fci"))
         return automatic if self.pseudo_states is None else self.pseudo_states
+
+    @property
+    def has_inner_holes(self) -> bool:
+        """In a molecule, deep holes fragment into more states than can be asked for."""
+        automatic = len(self.nuclei) > 1 and self.ionic_states is None
+        return automatic if self.inner_holes is None else self.inner_holes
+
+    @property
+    def has_pseudo_states(self) -> bool:
+        return self.response_orders > 0 or self.has_inner_holes
 
     @property
     def valence_orbitals(self) -> int:

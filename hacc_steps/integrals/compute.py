@@ -21,6 +21,7 @@ from hacc_steps.integrals.record import Block, Integrals
 from hacc_steps.numerics.harmonics import flat_index
 from hacc_steps.numerics.records import Array
 from hacc_steps.numerics.symmetry import Species
+from hacc_steps.numerics.threads import for_each, in_threads
 from hacc_steps.projection.record import Projection
 from hacc_steps.states.record import System
 
@@ -60,9 +61,12 @@ class Assembly:
 def compute_integrals(system: System, projection: Projection, densities: Densities) -> Integrals:
     region = projection.region
     inner, waves = inner_functions(system), partial_waves(system, region.l_max, region.m_max)
-    assemblies = [
-        _start(system, projection, densities, each, inner[each], waves[each]) for each in waves
-    ]
+    assemblies = list(
+        in_threads(
+            lambda each: _start(system, projection, densities, each, inner[each], waves[each]),
+            waves,
+        )
+    )
     coulomb = CoulombIntegrals(system, projection)
     core = np.multiply.outer(np.eye(system.channels), _core_density(system))
     direct, exchange = (_padded(system, each, 2) for each in (densities.direct, densities.exchange))
@@ -158,16 +162,19 @@ def _add_local(
     system: System, coulomb: CoulombIntegrals, direct: Array, assemblies: list[Assembly]
 ) -> None:
     potentials = coulomb.local_potentials(direct)
-    points = np.arange(len(potentials))
-    for each in assemblies:
+    points, gaunt = np.arange(len(potentials)), coulomb.gaunt
+
+    def add(each: Assembly) -> None:
         count = len(each.waves)
         waves = sparse.csr_array(each.wave_vectors.reshape(count, -1)).tocoo()
         channel, harmonic = np.divmod(waves.col, each.wave_vectors.shape[2])
         collect = sparse.csr_array((waves.data, (waves.row, np.arange(waves.nnz))))
-        angular = coulomb.gaunt[harmonic[:, None], :, harmonic]
+        angular = gaunt[harmonic[:, None], :, harmonic]
         for i in points:
             products = np.einsum("abm,abm->ab", potentials[i][np.ix_(channel, channel)], angular)
             each.grid_field[i :: len(points), i :: len(points)] += collect @ (collect @ products).T
+
+    for_each(add, assemblies)
 
 
 def _add_orbital_columns(
@@ -203,19 +210,20 @@ def _add_orbital_columns(
         orbitals[own_orbitals] = rows[len(bare) :]
         return grid, orbitals
 
-    for channel in range(system.channels):
+    def columns(channel: int) -> list[tuple[Assembly, Array, Array]]:
         members = [
             each
             for each in assemblies
             if each.inner and each.block.species[1] == irrep ^ system.channel_irreps[channel]
         ]
         if not members:
-            continue
+            return []
         direct, exchange = (
             _padded(system, each[channel], 2) for each in (densities.direct, densities.exchange)
         )
         pairs = _pair_triples(system, densities, channel, column)
         neutral = coulomb.packed(_padded(system, densities.dyson3[:, channel], 3))[:, k, pair]
+        result = []
         for each in members:
             vectors = each.orbital_vectors
             mean = mean_field(
@@ -230,11 +238,12 @@ def _add_orbital_columns(
             coupling = (
                 field * exists + integrals @ correlated.T + screened @ each.dyson[:, channel].T
             )
-            each.add(
-                each.block.field[:, : each.inner],
-                channel,
-                *spread(field + screened @ vectors[:, channel].T),
-            )
+            result.append((each, field + screened @ vectors[:, channel].T, coupling))
+        return result
+
+    for channel, parts in enumerate(in_threads(columns, range(system.channels))):
+        for each, field, coupling in parts:
+            each.add(each.block.field[:, : each.inner], channel, *spread(field))
             each.add(each.block.coupling, channel, *spread(coupling))
 
 

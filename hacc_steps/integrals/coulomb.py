@@ -11,6 +11,7 @@ import numpy as np
 
 from hacc_steps.numerics.harmonics import evaluate, harmonic_set, sphere_quadrature
 from hacc_steps.numerics.records import Array
+from hacc_steps.numerics.threads import for_each, in_threads
 from hacc_steps.projection.compute import nuclear_potential
 from hacc_steps.projection.record import Projection
 from hacc_steps.states.frame import flip_signs
@@ -33,8 +34,8 @@ class CoulombIntegrals:
         self.harmonic_values = evaluate(region.harmonics, self.directions)
         self.multipole_values = evaluate(self.multipoles, self.directions)
         # [r, direction, orbital], with the radial weight in it.
-        self.orbital_values = evaluate(
-            projection.lm[present], self.directions
+        self._wedge_orbitals = evaluate(
+            projection.lm[present], self.directions[self._wedge[0]]
         ).T @ projection.orbitals[present].transpose(1, 0, 2)
         self.kernels = [region.grid.coulomb_kernel(degree) for degree in range(highest + 1)]
         self.harmonic_irreps = symmetry.harmonic_irreps(region.harmonics)
@@ -63,11 +64,17 @@ class CoulombIntegrals:
         allowed = self.system.symmetry.harmonic_irreps(self.multipoles)[:, None] == self.pair_irreps
         projector = self.multipole_values[:, wedge] * weights
         result = np.empty((len(self.r), *allowed.shape))
-        for i, values in enumerate(self.orbital_values[:, wedge]):
-            result[i] = projector @ (values[:, self.pairs[0]] * values[:, self.pairs[1]]) * allowed
-        for degree, kernel in enumerate(self.kernels):
+
+        def project(i: int) -> None:
+            values = self._wedge_orbitals[i].T.copy()
+            result[i] = projector @ (values[self.pairs[0]] * values[self.pairs[1]]).T * allowed
+
+        def integrate(degree: int) -> None:
             rows = self.multipoles[:, 0] == degree
-            result[:, rows] = np.tensordot(kernel, result[:, rows], 1)
+            result[:, rows] = np.tensordot(self.kernels[degree], result[:, rows], 1)
+
+        for_each(project, range(len(self.r)))
+        for_each(integrate, range(len(self.kernels)))
         return result
 
     def packed(self, matrices: Array) -> Array:
@@ -90,19 +97,23 @@ class CoulombIntegrals:
         result = np.zeros((functions + (orbital_irreps == irrep).sum(), len(k)))
         on_grid = result[:functions].reshape(len(harmonics), len(self.r), len(k))
         multipole_irreps = self.system.symmetry.harmonic_irreps(self.multipoles)
-        for other in np.unique(orbital_irreps):
+        potentials = self.pair_potentials
+
+        def fill(other: int) -> None:
             pairs = np.flatnonzero(self.pair_irreps == irrep ^ other)
             rows = np.flatnonzero(multipole_irreps == irrep ^ other)
             multipoles = self.multipole_values[np.ix_(rows, wedge)].T
             columns = np.flatnonzero(orbital_irreps[k] == other)
-            for i, values in enumerate(self.orbital_values[:, wedge]):
+            for i, values in enumerate(self._wedge_orbitals):
                 tests = np.vstack([harmonics, values[:, orbital_irreps == irrep].T * weights])
                 products = tests[:, None] * values[:, orbital_irreps == other].T
                 moments = products.reshape(-1, len(wedge)) @ multipoles
-                block = moments @ self.pair_potentials[i][np.ix_(rows, pairs)]
+                block = moments @ potentials[i][np.ix_(rows, pairs)]
                 block = block.reshape(len(tests), len(columns))
                 on_grid[:, i, columns] = block[: len(harmonics)]
                 result[functions:, columns] += block[len(harmonics) :]
+
+        for_each(fill, np.unique(orbital_irreps))
         return result
 
     def local_potentials(self, direct: Array) -> Array:
@@ -120,9 +131,10 @@ class CoulombIntegrals:
     def gaunt(self) -> Array:
         """<harmonic|multipole|harmonic>, as [harmonic, multipole, harmonic]."""
         weighted = self.harmonic_values * self.weights
-        return np.array(
-            [each * self.multipole_values @ self.harmonic_values.T for each in weighted]
+        rows = in_threads(
+            lambda each: self.multipole_values @ (each * self.harmonic_values).T, weighted
         )
+        return np.array(list(rows))
 
     def mixed_moments(self, degree: int) -> Array:
         """The integrals of Y_harmonic Y_multipole phi_k over angles, as [harmonic, multipole, k, r]."""
@@ -134,6 +146,10 @@ class CoulombIntegrals:
         irreps = self.harmonic_irreps[:, None] ^ self.system.symmetry.harmonic_irreps(
             self.multipoles[rows]
         )
-        moments = np.tensordot(products, self.orbital_values[:, wedge], (2, 1))
-        allowed = irreps[:, :, None, None] == self.system.orbital_irreps
-        return np.ascontiguousarray((moments * allowed).transpose(0, 1, 3, 2))
+        moments = np.zeros((*irreps.shape, self.system.orbitals, len(self.r)))
+        for irrep in np.unique(self.system.orbital_irreps):
+            own = np.flatnonzero(self.system.orbital_irreps == irrep)
+            harmonic, multipole = np.nonzero(irreps == irrep)
+            part = products[harmonic, multipole] @ self._wedge_orbitals[:, :, own]
+            moments[harmonic[:, None], multipole[:, None], own] = part.transpose(1, 2, 0)
+        return moments

@@ -6,6 +6,7 @@ A moment is the angular integral of a wave's channel I, the multipole LM and an 
 leaves few (I, orbital) for each LM, and only those are formed.
 """
 
+from functools import partial
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -13,9 +14,11 @@ from numba import njit
 
 from hacc_steps.integrals.coulomb import CoulombIntegrals
 from hacc_steps.numerics.records import Array
+from hacc_steps.numerics.threads import for_each, in_threads
 from hacc_steps.states.record import System
 
 _NEGLIGIBLE = 1e-11
+_DEGREES_AT_ONCE = 8
 
 
 def add_exchange(
@@ -33,16 +36,20 @@ def add_exchange(
         for a, b in combinations_with_replacement(range(len(spans)), 2)
     }
     points = len(coulomb.r)
-    for degree, kernel in enumerate(coulomb.kernels):
+
+    def moments_of(degree: int) -> tuple[Array, Array, Array]:
         moments = coulomb.mixed_moments(degree)
-        present = abs(moments).max(axis=-1) > _NEGLIGIBLE
-        for levels, waves, matrix in blocks:
-            members = [np.flatnonzero(levels == level) for level in range(len(spans))]
+        return coulomb.kernels[degree], moments, abs(moments).max(axis=-1) > _NEGLIGIBLE
+
+    def add(block: tuple[Array, Array, Array], degrees: list[tuple[Array, Array, Array]]) -> None:
+        levels, waves, matrix = block
+        members = [np.flatnonzero(levels == level) for level in range(len(spans))]
+        by_wave = np.reshape(matrix, (len(levels), points) * 2, copy=False)
+        for kernel, moments, present in degrees:
             dressed = [
                 _wave_moments(waves[own][:, span], moments, present)
                 for own, span in zip(members, spans, strict=True)
             ]
-            by_wave = np.reshape(matrix, (len(levels), points) * 2, copy=False)
             for (a, b), density in densities.items():
                 if not (shared := sorted(dressed[a].keys() & dressed[b].keys())):
                     continue
@@ -56,8 +63,13 @@ def add_exchange(
                 part = (bra @ ket.T).reshape(len(members[a]), points, len(members[b]), points)
                 _subtract(by_wave, part, kernel, members[a], members[b], a != b)
 
+    largest_first = sorted(blocks, key=lambda block: -len(block[0]))
+    for first in range(0, len(coulomb.kernels), _DEGREES_AT_ONCE):
+        degrees = range(len(coulomb.kernels))[first : first + _DEGREES_AT_ONCE]
+        for_each(partial(add, degrees=list(in_threads(moments_of, degrees))), largest_first)
 
-@njit(cache=True)
+
+@njit(cache=True, nogil=True)
 def _subtract(
     matrix: Array, part: Array, kernel: Array, rows: Array, columns: Array, mirror: bool
 ) -> None:
@@ -65,10 +77,10 @@ def _subtract(
         for j, column in enumerate(columns):
             for r in range(len(kernel)):
                 for s in range(len(kernel)):
-                    value = part[i, r, j, s] * kernel[r, s]
-                    matrix[row, r, column, s] -= value
-                    if mirror:
-                        matrix[column, s, row, r] -= value
+                    matrix[row, r, column, s] -= part[i, r, j, s] * kernel[r, s]
+            for s in range(len(kernel) * mirror):
+                for r in range(len(kernel)):
+                    matrix[column, s, row, r] -= part[i, r, j, s] * kernel[r, s]
 
 
 def _wave_moments(waves: Array, moments: Array, present: Array) -> dict[int, tuple[Array, Array]]:

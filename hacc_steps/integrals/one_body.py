@@ -10,6 +10,7 @@ import numpy as np
 from hacc_steps.densities.record import Densities, inner_matrix
 from hacc_steps.integrals.record import Operators
 from hacc_steps.numerics.records import Array
+from hacc_steps.numerics.threads import for_each
 from hacc_steps.projection.record import Projection
 from hacc_steps.states.record import System
 
@@ -20,8 +21,12 @@ def inner_operators(densities: Densities, operators: Array) -> list[Array]:
     count, n = densities.direct.shape[1:3]
     flat = operators.reshape(len(operators), -1)
     recoil = np.zeros((len(operators), count, count, n, n))
-    for i, j in np.ndindex(count, count):
+
+    def fill(pair: tuple[int, ...]) -> None:
+        i, j = pair
         recoil[:, i, j] = (densities.pair_matrix(i, j, 2) @ flat.T).reshape(n, n, -1).T
+
+    for_each(fill, np.ndindex(count, count))
     holes = densities.exchange.transpose(0, 1, 3, 2)
     result = []
     for operator, own_recoil in zip(operators, recoil, strict=True):

@@ -7,6 +7,7 @@ import numpy as np
 from hacc_steps.config.run import Numerics
 from hacc_steps.numerics.records import Array
 from hacc_steps.overlap.record import Basis
+from hacc_steps.overlap.selection import is_reached
 from hacc_steps.propagation.discretisation import Discretisation
 from hacc_steps.propagation.expansion import Expansion
 from hacc_steps.propagation.field_free import FieldFree
@@ -40,13 +41,11 @@ def dipole_response(basis: Basis, settings: Numerics, max_energy: float) -> Resp
         SMALLEST_RADIUS,
         basis.region.l_max,
     )
-    model, ground = Discretisation(basis, outer), system.neutrals[0].species
-    reached = {ground}.union(
-        *(symmetry.couple(ground, shell) for shell, _ in symmetry.harmonic_shells(1, 1))
-    )
+    model = Discretisation(basis, outer)
+    reached = [each for each in model.waves if is_reached(system, each, "dipole")]
     layout = Layout(
         model,
-        [(each, i) for each in model.waves if each in reached for i in range(symmetry.size(each))],
+        [(each, i) for each in reached for i in range(symmetry.size(each))],
     )
     dipole = Interaction(
         Expansion(layout), vector_components("position", np.eye(3)), multipoles=True

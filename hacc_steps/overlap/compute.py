@@ -13,7 +13,7 @@ from hacc_steps.numerics.linalg import canonical_signs, orthonormaliser
 from hacc_steps.numerics.records import Array
 from hacc_steps.overlap.pseudo_inverse import independent_functions
 from hacc_steps.overlap.record import Basis, Eigenstates
-from hacc_steps.overlap.selection import select_levels
+from hacc_steps.overlap.selection import is_reached, select_levels
 from hacc_steps.projection.record import InnerRegion
 from hacc_steps.states.record import System
 
@@ -107,7 +107,12 @@ def compute_basis(integrals: Integrals, model: Model) -> Basis:
     def problem_of(block: Block) -> Problem:
         return Problem(block, levels, integrals.region, model.dependency_threshold)
 
-    blocks = [block for block in integrals.blocks if np.isin(block.wave_level, levels).any()]
+    blocks = [
+        block
+        for block in integrals.blocks
+        if np.isin(block.wave_level, levels).any()
+        and is_reached(system, block.species, model.reach)
+    ]
     lowest = next((block for block in blocks if block.species == system.neutrals[0].species), None)
     if lowest is None:
         raise InputError("channels: none of them has the ground state's symmetry; add the lowest")
@@ -140,7 +145,11 @@ def compute_basis(integrals: Integrals, model: Model) -> Basis:
         warnings.append(
             f"the ground state {system.neutrals[0].name} is degenerate; this is its first component"
         )
-    used |= {"spurious_removed": model.remove_spurious, "dependent_functions": dropped}
+    used |= {
+        "spurious_removed": model.remove_spurious,
+        "dependent_functions": dropped,
+        "reach": model.reach,
+    }
     operators = _restrict(integrals.operators, system, levels)
     return Basis(
         replace(system, ions=ions),

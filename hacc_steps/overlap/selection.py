@@ -1,9 +1,10 @@
-"""Choosing channels by count, label, symmetry or energy."""
+"""Choosing channels by count, label, symmetry or energy, and species by the field."""
 
 import re
 
 from hacc_steps.config.run import ChannelChoice
 from hacc_steps.errors import InputError
+from hacc_steps.numerics.symmetry import Species
 from hacc_steps.states.multiplets import split_message, whole_counts
 from hacc_steps.states.record import Level, System
 
@@ -41,6 +42,16 @@ def select_levels(system: System, choice: ChannelChoice) -> list[int]:
     if choice.one_fewer:
         count = max((total for total in totals if 0 < total < count), default=count)
     return chosen[: totals.index(count) + 1]
+
+
+def is_reached(system: System, species: Species, reach: str) -> bool:
+    symmetry, ground = system.symmetry, system.neutrals[0].species
+    if reach == "dipole":
+        photons = symmetry.harmonic_shells(1, 1)
+        return species == ground or any(species in symmetry.couple(ground, p) for p, _ in photons)
+    if reach == "axial":
+        return species == ground or species in symmetry.couple(ground, (0, symmetry.irrep(4)))
+    return True
 
 
 def _has_label(level: Level, word: str) -> bool:

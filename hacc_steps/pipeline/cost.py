@@ -8,6 +8,7 @@ import numpy as np
 from hacc_steps.config.run import Run
 from hacc_steps.config.target import Target
 from hacc_steps.numerics.field import Field
+from hacc_steps.pipeline.variants import reach
 from hacc_steps.propagation.orientation import geometry_to_lab
 from hacc_steps.propagation.sizes import default_l_max, default_radius
 from hacc_steps.states.frame import body_frame
@@ -32,6 +33,8 @@ class TargetSize:
         self.channels = (target.ionic_states or target.valence_orbitals) * (
             1 + 3.5 * target.response_orders
         )
+        if target.has_inner_holes:  # From nitrogen on, an s shell is one, and gives two states.
+            self.channels += int((self.frame.charges > 6).sum())
         distances = np.linalg.norm(self.frame.positions, axis=1)
         self.sharpness = float((np.maximum(self.frame.charges, 2.5) * distances).max())
         self.l_max = target.grid.l_max or 3 + max(2, ceil(0.6 * self.sharpness))
@@ -88,8 +91,9 @@ class TargetSize:
             )
         if stage == "overlap":
             whole = self.blocks(self.channels)
+            count = {"axial": 2, "dipole": 3}.get(reach(run, self.frame), count)
             return Cost(
-                10 * whole[0] * whole[1] ** 2 + matrices + 70 * size**2,
+                10 * whole[0] * whole[1] ** 2 + (8 * count + 70) * size**2,
                 1 + 14 * count * size**3 / _FLOPS,
             )
         if run.pulse:
@@ -122,7 +126,11 @@ class TargetSize:
         if stage != "propagation":
             return Cost(
                 4e8 + matrices + 4 * stored + 2e5 * waves,
-                2 + 3e-6 * samples * waves + 0.01 * waves + 5e-3 * size,
+                2
+                + 3e-6 * samples * waves
+                + 0.01 * waves
+                + 5e-3 * size
+                + 1e-4 * (size / self.points) ** 3,
             )
         products = (
             6
@@ -132,5 +140,5 @@ class TargetSize:
         inner = matrices * (2 / self.blocks(channels)[0] if axial and rotations == "about_z" else 1)
         return Cost(
             2 * matrices + 600 * functions + 4 * stored,
-            2 + products * (4e-8 * functions + 2 * inner / 1e10),
+            2 + products * (3e-8 * functions + inner / 1e10),
         )

@@ -143,12 +143,13 @@ class Plan:
         model = run.model
         if (
             model.channels.model_dump(exclude_defaults=True) == {"count": target.ionic_states}
-            and not target.response_orders
+            and not target.has_pseudo_states
         ):
             model = model.model_copy(
                 update={"channels": model.channels.model_copy(update={"count": None})}
             )
-        basis = add("overlap", model.model_dump(), integrals)
+        reach = variants.reach(run, self._size(target, run).frame)
+        basis = add("overlap", model.model_dump() | {"reach": reach}, integrals)
         if not run.pulse:
             return add(run.kind, settings_of(run.kind), basis)
         stage = "spectrum" if run.kind == "spectrum" else "flat_top_rate"

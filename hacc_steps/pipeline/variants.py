@@ -86,6 +86,16 @@ def check_axial(run: Run, frame: Frame) -> None:
         )
 
 
+def reach(run: Run, frame: Frame) -> str:
+    """A linear molecule has many large species, and most runs need two or three of them."""
+    if frame.symmetry.rotations != "about_z" or run.method == "two_electron":
+        return "all"
+    if run.pulse:
+        directions = Field(run.pulse, frame.axes @ geometry_to_lab(run).T).directions
+        return "all" if directions[:, :2].any() else "axial"
+    return "dipole" if run.kind == "cross_section" else "all"
+
+
 def orientations(run: Run, target: Target, symmetry: Symmetry) -> list[tuple[float, Run]]:
     """Weights and runs: Gauss-Jacobi points in the cosine of the tilt, and even steps in the turns.
 

@@ -18,7 +18,7 @@ from hacc_steps.propagation.discretisation import Discretisation
 from hacc_steps.propagation.expansion import Expansion
 from hacc_steps.propagation.field_free import FieldFree, Resolvent
 from hacc_steps.propagation.ground import ground_state
-from hacc_steps.propagation.integrators import ImplicitExplicit, RungeKutta
+from hacc_steps.propagation.integrators import ImplicitExplicit, RungeKutta, Stepper
 from hacc_steps.propagation.interaction import Component, Interaction, vector_components
 from hacc_steps.propagation.layout import Layout, is_axial, reachable
 from hacc_steps.propagation.orientation import lab_to_body
@@ -83,7 +83,13 @@ class DrivenAtom:
         )
 
 
-def propagate(basis: Basis, run: Run, checkpoint: Checkpoint | None = None) -> Propagation:
+def propagate(
+    basis: Basis,
+    run: Run,
+    checkpoint: Checkpoint | None = None,
+    integrator: Callable[[DrivenAtom, float], Stepper] | None = None,
+) -> Propagation:
+    """`integrator` replaces the one that the run names."""
     settings, system = run.numerics, basis.system
     field = Field(run.pulse, lab_to_body(system, run))
     # A steady rate is read off the surface, so there the slow electrons need not be held.
@@ -124,7 +130,9 @@ def propagate(basis: Basis, run: Run, checkpoint: Checkpoint | None = None) -> P
         outer.surface,
         len(times),
     )
-    history = _integrate(equation, surface, ground, times, run, checkpoint)
+    integrator = integrator or (RungeKutta if settings.integrator == "rk4" else ImplicitExplicit)
+    stepper = integrator(equation, times[1] - times[0])
+    history = _integrate(equation, stepper, surface, ground, times, run, checkpoint)
 
     substeps = ceil(
         (times[1] - times[0]) * (np.ptp(model.thresholds) + field.highest_frequency) / 0.5
@@ -173,6 +181,7 @@ def propagate(basis: Basis, run: Run, checkpoint: Checkpoint | None = None) -> P
 
 def _integrate(
     equation: DrivenAtom,
+    stepper: Stepper,
     surface: Surface,
     ground: Array,
     times: Array,
@@ -180,9 +189,6 @@ def _integrate(
     checkpoint: Checkpoint | None,
 ) -> dict[str, Array]:
     layout, field = equation.hamiltonian.layout, equation.field
-    stepper = (RungeKutta if run.numerics.integrator == "rk4" else ImplicitExplicit)(
-        equation, times[1] - times[0]
-    )
     history = (checkpoint.load() if checkpoint else None) or {
         "done": np.array(0),
         "substeps": np.array(1),

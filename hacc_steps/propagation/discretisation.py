@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from hacc_steps.errors import HaccError
 from hacc_steps.integrals.adapted import Adapted, partial_waves
 from hacc_steps.numerics.harmonics import direction_matrices, direction_products, without_noise
 from hacc_steps.numerics.linalg import smooth_step_down
@@ -60,6 +61,10 @@ class Discretisation:
         )
         states = next((block for block in self.basis.blocks if block.species == species), None)
         if states is None:
+            if coupled.any() and self.basis.used.get("reach", "all") != "all":
+                raise HaccError(
+                    f"the overlap stage left out the species {species}, which is needed"
+                )
             return Sector(
                 species, waves, coupled, None, np.zeros(0), np.zeros((0, 0)), [np.zeros((0, 0))] * 2
             )

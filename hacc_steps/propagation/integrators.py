@@ -146,7 +146,7 @@ class RungeKutta(Stepper):
             state.copy(),
         )
 
-        stiff = np.empty_like(state)
+        stiff = np.zeros_like(state)
 
         def evaluate(row: int, at: Array, vector: Array) -> None:
             equation.driven(at, vector, slopes[row])

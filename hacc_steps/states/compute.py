@@ -14,14 +14,13 @@ from hacc_steps.config.target import Target
 from hacc_steps.errors import InputError
 from hacc_steps.numerics.linalg import offsets
 from hacc_steps.numerics.records import Array
-from hacc_steps.states import orbitals
+from hacc_steps.states import orbitals, pseudo
 from hacc_steps.states.basis import build_molecule
 from hacc_steps.states.configurations import Filling, configurations
 from hacc_steps.states.frame import Frame, body_frame
 from hacc_steps.states.labels import multiplet_names
 from hacc_steps.states.multiplets import Multiplet, Problem, lowest_multiplets
 from hacc_steps.states.orbitals import Shell, stacked
-from hacc_steps.states.pseudo import pseudo_states
 from hacc_steps.states.record import Level, States, StoredSpace, System
 from hacc_steps.states.references import Spaces, final_spaces, survey_spaces
 from hacc_steps.states.solver import one_body_density
@@ -30,6 +29,8 @@ log = logging.getLogger(__name__)
 
 # Holes this far below the highest one are the default ionic states; deeper ones fragment.
 _OUTER_VALENCE = 0.75
+# Those down to here are inner holes; deeper ones belong to a core.
+_INNER_VALENCE = 1.5
 _NEGLIGIBLE_OCCUPATION = 1e-7
 
 
@@ -63,16 +64,29 @@ class Setting:
             spaces.ion, [s for s in (spin - 1, spin + 1) if s >= 0]
         )
 
-    def pseudo_states(self, problem: Problem, ions: list[Multiplet]) -> list[Multiplet]:
+    def responses(self, problem: Problem, ions: list[Multiplet]) -> pseudo.Added:
         if (
             not self.target.response_orders
             or self.target.electrons - 2 * self.target.frozen_core < 2
         ):
-            return []
+            return {}
         gaussians = np.vstack([self.molecule.intor("int1e_r"), [self.molecule.intor("int1e_r2")]])
         operators = stacked(self.shells).T @ gaussians @ stacked(self.shells)
         binding = max(-max(shell.value for shell in self.shells if shell.electrons), 0.1)
-        return pseudo_states(problem, ions, operators, self.target.response_orders, binding)
+        return pseudo.responses(problem, ions, operators, self.target.response_orders, binding)
+
+    def holes(self, problem: Problem, ions: list[Multiplet], ground: Multiplet) -> pseudo.Added:
+        if not self.target.has_inner_holes:
+            return {}
+        highest = max(shell.value for shell in self.shells if shell.electrons)
+        shells = [
+            range(start, start + shell.size)
+            for shell, start in zip(
+                self.shells, offsets([s.size for s in self.shells]), strict=False
+            )
+            if shell.electrons and shell.value > highest - _INNER_VALENCE
+        ]
+        return pseudo.inner_holes(problem, ions, ground, shells)
 
     def density(self, multiplet: Multiplet) -> Array:
         count = len(self.hamiltonian.irreps)
@@ -116,7 +130,8 @@ def compute_states(target: Target) -> States:
     neutrals = neutral_problem.refine(survey.neutrals, survey.all_neutrals)
     ions = ion_problem.refine(survey.ions, survey.all_ions)
     used = {"basis": basis, "method": spaces.method, "correlated_orbitals": sum(spaces.sizes)}
-    return _record(setting, neutrals, ions, setting.pseudo_states(ion_problem, ions), used)
+    added = setting.responses(ion_problem, ions), setting.holes(ion_problem, ions, neutrals[0])
+    return _record(setting, neutrals, ions, pseudo.pseudo_states(ion_problem, ions, *added), used)
 
 
 def _split_core(shells: list[Shell], frozen: int) -> tuple[list[Shell], list[Shell]]:
@@ -159,11 +174,12 @@ def _survey(setting: Setting) -> Survey:
 
 def _natural_orbitals(setting: Setting) -> list[Shell]:
     survey = _survey(setting)
-    pseudo = setting.pseudo_states(survey.ion_problem, survey.ions)
+    responses = setting.responses(survey.ion_problem, survey.ions)
+    polarised = pseudo.pseudo_states(survey.ion_problem, survey.ions, responses)
     # Falling weights keep the orbitals of successive states apart, so they can be named.
     density = sum(
         weight * len(multiplet.states) / (1 + rank) * setting.density(multiplet)
-        for weight, group in ((1, survey.neutrals), (0.5, survey.ions), (0.01, pseudo))
+        for weight, group in ((1, survey.neutrals), (0.5, survey.ions), (0.01, polarised))
         for rank, multiplet in enumerate(group)
     )
     if setting.frame.positions.any():
@@ -182,7 +198,7 @@ def _natural_orbitals(setting: Setting) -> list[Shell]:
             shell for shell in shells if shell.electrons or shell.value > _NEGLIGIBLE_OCCUPATION
         ]
         excited = (
-            sum(len(each.states) for each in survey.ions + survey.neutrals + pseudo) - occupied
+            sum(len(each.states) for each in survey.ions + survey.neutrals + polarised) - occupied
         )
         # Beyond four electrons, more orbitals cost too much in the two-particle densities.
         is_small = sum(shell.electrons for shell in shells) <= 4
@@ -207,7 +223,7 @@ def _record(
     setting: Setting,
     neutrals: list[Multiplet],
     ions: list[Multiplet],
-    pseudo: list[Multiplet],
+    artificial: list[Multiplet],
     used: dict[str, object],
 ) -> States:
     frame, core = setting.frame, [shell.species for shell in setting.core]
@@ -229,10 +245,10 @@ def _record(
         centre=frame.centre.tolist(),
         core_orbitals=setting.target.frozen_core,
         shells=core + setting.species,
-        ions=levels(ions + pseudo, len(ions)),
+        ions=levels(ions + artificial, len(ions)),
         neutrals=levels(neutrals, len(neutrals)),
     )
-    states = [state for each in ions + pseudo + neutrals for state in each.states]
+    states = [state for each in ions + artificial + neutrals for state in each.states]
     spaces = []
     for space in dict.fromkeys(state.space for state in states):
         members = np.array([i for i, state in enumerate(states) if state.space is space])

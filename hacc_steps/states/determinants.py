@@ -7,7 +7,6 @@ per spin orbital, so the number of orbitals is not limited by a word's width.
 """
 
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 from numba import njit
@@ -15,6 +14,7 @@ from numba import njit
 from hacc_steps.numerics.records import Array
 
 _WORDS = np.random.default_rng(1412).integers(0, 2**63, 4096, dtype=np.int64)
+_BUCKET_BITS = 9
 
 
 def keys_of(determinants: Array) -> Array:
@@ -38,24 +38,76 @@ def removal(determinants: Array, labels: Array) -> Removal:
 
     The labels number the operators; those that are negative are left out.
     """
-    keys = keys_of(determinants)
-    parts = [(keys[:0], np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0, np.int8))]
-    for positions in combinations(range(determinants.shape[1]), labels.ndim):
-        removed = determinants[:, positions].T
-        remainder = keys ^ keys_of(removed.T)
-        sign = (-1) ** (sum(positions) - labels.ndim + 1)
-        for order, parity in ((removed, sign), (removed[::-1], -sign))[: labels.ndim]:
-            operator = labels[tuple(order)]
-            rows = np.flatnonzero(operator >= 0).astype(np.int32)
-            signs = np.full(len(rows), parity, np.int8)
-            parts.append((remainder[rows], operator[rows].astype(np.int32), rows, signs))
-    remainders, operator, rows, signs = (np.concatenate(each) for each in zip(*parts, strict=True))
-    del parts
-    order = np.argsort(remainders)
-    remainders = remainders[order]
-    first = np.flatnonzero(np.diff(remainders, prepend=-1))
-    starts = np.append(first, len(remainders))
-    return Removal(remainders[first], starts, operator[order], rows[order], signs[order])
+    table = np.ascontiguousarray(labels.reshape(len(labels), -1), np.int32)
+    rows = np.ascontiguousarray(determinants, np.int16)
+    return Removal(*_removal(rows, keys_of(rows), _WORDS, table, labels.ndim == 2))
+
+
+@njit(cache=True, nogil=True)
+def _removal(
+    determinants: Array, keys: Array, words: Array, labels: Array, pairs: bool
+) -> tuple[Array, Array, Array, Array, Array]:
+    """Keys are uniform, so their leading bits deal the entries into even buckets, which are then
+    sorted within the cache. The first pass only counts."""
+    electrons, filled = determinants.shape[1], np.zeros(2**_BUCKET_BITS + 1, np.int64)
+    entries = np.empty((0, 2), np.int64)  # The key, and the operator, determinant and sign packed.
+    for is_counting in (True, False):
+        for d in range(len(determinants)):
+            for i in range(electrons):
+                for j in range(electrons if pairs else 1):
+                    p, q = determinants[d, i], determinants[d, j] if pairs else 0
+                    if labels[p, q] < 0 or (pairs and i == j):
+                        continue
+                    key = keys[d] ^ words[p] ^ (words[q] if pairs else 0)
+                    bucket = key >> (63 - _BUCKET_BITS)
+                    if not is_counting:
+                        is_odd = (i + (j - (j > i) if pairs else 0)) & 1
+                        entries[filled[bucket], 0] = key
+                        entries[filled[bucket], 1] = (np.int64(labels[p, q]) << 32) + 2 * d + is_odd
+                    filled[bucket + is_counting] += 1
+        if is_counting:
+            filled = np.cumsum(filled)
+            entries = np.empty((filled[-1], 2), np.int64)
+    distinct = 0
+    for bucket in range(2**_BUCKET_BITS):
+        distinct += _sort_bucket(entries[filled[bucket - 1] if bucket else 0 : filled[bucket]])
+    remainders, starts = np.empty(distinct, np.int64), np.full(distinct + 1, len(entries))
+    operator, rows = np.empty(len(entries), np.int32), np.empty(len(entries), np.int32)
+    signs, group = np.empty(len(entries), np.int8), 0
+    for i in range(len(entries)):
+        key, packed = entries[i, 0], entries[i, 1]
+        operator[i], rows[i], signs[i] = (
+            packed >> 32,
+            (packed & 0xFFFFFFFF) >> 1,
+            1 - 2 * (packed & 1),
+        )
+        if i == 0 or key != entries[i - 1, 0]:
+            remainders[group], starts[group] = key, i
+            group += 1
+    return remainders, starts, operator, rows, signs
+
+
+@njit(cache=True, nogil=True)
+def _sort_bucket(entries: Array) -> int:
+    """By the keys' next bits, and then by insertion. Returns how many keys differ."""
+    bits = int(np.log2(len(entries) + 1)) + 1
+    shift, mask, unsorted = 63 - _BUCKET_BITS - bits, 2**bits - 1, entries.copy()
+    starts = np.zeros(mask + 2, np.int64)
+    for key in unsorted[:, 0]:
+        starts[1 + ((key >> shift) & mask)] += 1
+    starts = np.cumsum(starts)
+    filled, distinct = starts.copy(), 0
+    for i in range(len(unsorted)):
+        key = unsorted[i, 0]
+        slot = (key >> shift) & mask
+        at = filled[slot]
+        filled[slot] += 1
+        while at > starts[slot] and entries[at - 1, 0] > key:
+            entries[at, 0], entries[at, 1] = entries[at - 1, 0], entries[at - 1, 1]
+            at -= 1
+        distinct += at == starts[slot] or entries[at - 1, 0] != key
+        entries[at, 0], entries[at, 1] = key, unsorted[i, 1]
+    return distinct
 
 
 def spin_labels(orbitals: int, *spins: int) -> Array:

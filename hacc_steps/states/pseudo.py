@@ -1,11 +1,17 @@
-"""Polarisation pseudo-states, which stand in for the ion's higher states and its continuum.
+"""Pseudo-states, which stand in for the ion's higher states and its continuum.
 
-Order k adds the response (H - E_I + shift_k)^-1 O |I> of every ionic state I to the dipole and to
-r^2. The first shift of the lowest state is zero, so its polarizability is that of the whole CI
-space. H is then diagonalised in the added space.
+*Polarisation.* Order k adds the response (H - E_I + shift_k)^-1 O |I> of every ionic state I to the
+dipole and to r^2. The first shift of the lowest state is zero, so its polarizability is that of the
+whole CI space.
+
+*Inner holes.* A deep valence hole a_p |G> fragments into many ionic states. It is added whole, and
+again after (H - E_0)^-1 has favoured its low fragments. The two carry the strength of all.
+
+H is then diagonalised in the added space.
 """
 
 from collections import defaultdict
+from itertools import product
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
@@ -14,16 +20,82 @@ from hacc_steps.errors import ConvergenceError
 from hacc_steps.numerics.linalg import orthonormaliser
 from hacc_steps.numerics.records import Array
 from hacc_steps.states.configurations import Space
-from hacc_steps.states.determinants import apply_one_body
+from hacc_steps.states.determinants import apply_one_body, keys_of
 from hacc_steps.states.multiplets import Multiplet, Problem
 from hacc_steps.states.solver import SpaceHamiltonian, State, removal_from
+
+Added = dict[Space, list[Array]]
 
 _INDEPENDENT = 1e-3
 
 
-def pseudo_states(
+def pseudo_states(problem: Problem, ions: list[Multiplet], *parts: Added) -> list[Multiplet]:
+    found = []
+    for space in dict.fromkeys(space for part in parts for space in part):
+        known = _known(ions, space)
+        vectors = np.array([vector for part in parts for vector in part.get(space, [])]).T
+        vectors -= known @ (known.T @ vectors)
+        # The vectors are not normalised one by one: that would not commute with rotations.
+        basis = vectors @ orthonormaliser(vectors.T @ vectors, _INDEPENDENT**2)
+        basis = basis @ orthonormaliser(basis.T @ basis, 0.5)
+        if basis.size:
+            hamiltonian = SpaceHamiltonian(problem.hamiltonian, space)
+            energies, rotation = np.linalg.eigh(basis.T @ (hamiltonian @ basis))
+            found += [
+                State(space, vector, float(energy))
+                for energy, vector in zip(energies, (basis @ rotation).T, strict=True)
+            ]
+    return problem.gather(found)
+
+
+def _known(ions: list[Multiplet], space: Space) -> Array:
+    vectors = [state.vector for each in ions for state in each.states if state.space is space]
+    return np.reshape(vectors, (-1, space.size)).T
+
+
+def inner_holes(
+    problem: Problem, ions: list[Multiplet], ground: Multiplet, shells: list[range]
+) -> Added:
+    """The holes in those of these shells of orbitals that `ions` mostly lack."""
+    added: Added = defaultdict(list)
+    for shell in shells:
+        holes = [
+            hole
+            for state, orbital, spin in product(ground.states, shell, (0, 1))
+            if (hole := _hole(problem, state, orbital, spin))
+        ]
+        present = sum(((vector @ _known(ions, space)) ** 2).sum() for space, vector in holes)
+        if 2 * present < sum(vector @ vector for _, vector in holes):
+            for space, vector in holes:
+                hamiltonian = SpaceHamiltonian(problem.hamiltonian, space)
+                relaxed = _solve(hamiltonian, _known(ions, space), vector, ions[0].energy)
+                added[space] += [vector, relaxed]
+    return added
+
+
+def _hole(problem: Problem, state: State, orbital: int, spin: int) -> tuple[Space, Array] | None:
+    """a_orbital,spin |state> within the ion's space whose highest projection it has."""
+    twice_spin = state.space.twice_spin - 1 + 2 * spin
+    if twice_spin < 0:
+        return None
+    space = problem.space(twice_spin, state.space.irrep ^ int(problem.hamiltonian.irreps[orbital]))
+    if not space.size:
+        return None
+    table = removal_from(state.space, state.space.twice_spin, problem.orbitals, spin)
+    entries, keys = (
+        np.flatnonzero(table.operator == orbital),
+        keys_of(space.determinants(twice_spin)),
+    )
+    remainders = table.keys[np.searchsorted(table.starts, entries, "right") - 1]
+    _, rows, own = np.intersect1d(keys, remainders, assume_unique=True, return_indices=True)
+    image = np.zeros((len(keys), 1))
+    image[rows, 0] = (table.sign * state.coefficients()[table.determinant])[entries[own]]
+    return space, space.contract(image)[:, 0]
+
+
+def responses(
     problem: Problem, ions: list[Multiplet], operators: Array, orders: int, scale: float
-) -> list[Multiplet]:
+) -> Added:
     """`operators` are x, y, z and r^2 in the orbitals; `scale` is the target's binding energy."""
     states = [state for multiplet in ions for state in multiplet.states]
     lowest = min(state.energy for state in states)
@@ -41,11 +113,13 @@ def pseudo_states(
             for space, image in images:
                 shift = scale * (4**order - 1) / 2
                 sources[space].append((image, energy - shift, 1 + shift / scale))
-    found = []
+    added: Added = {}
     for space, terms in sources.items():
-        known = [state.vector for state in states if state.space is space]
-        found += _responses(problem, space, np.reshape(known, (-1, space.size)).T, terms)
-    return problem.gather(found)
+        hamiltonian, known = SpaceHamiltonian(problem.hamiltonian, space), _known(ions, space)
+        added[space] = [
+            weight * _solve(hamiltonian, known, source, energy) for source, energy, weight in terms
+        ]
+    return added
 
 
 def _apply(operator: Array, state: State, space: Space, orbitals: int) -> Array:
@@ -56,25 +130,6 @@ def _apply(operator: Array, state: State, space: Space, orbitals: int) -> Array:
         bra, ket = (removal_from(s, spin, orbitals, each) for s in (space, state.space))
         image += apply_one_body(operator, bra, size, ket, state.coefficients())
     return space.contract(image[:, None])[:, 0]
-
-
-def _responses(
-    problem: Problem, space: Space, known: Array, terms: list[tuple[Array, float, float]]
-) -> list[State]:
-    hamiltonian = SpaceHamiltonian(problem.hamiltonian, space)
-    responses = np.array(
-        [weight * _solve(hamiltonian, known, source, energy) for source, energy, weight in terms]
-    ).T
-    # The responses are not normalised one by one: that would not commute with rotations.
-    basis = responses @ orthonormaliser(responses.T @ responses, _INDEPENDENT**2)
-    basis = basis @ orthonormaliser(basis.T @ basis, 0.5)
-    if not basis.size:
-        return []
-    energies, vectors = np.linalg.eigh(basis.T @ (hamiltonian @ basis))
-    return [
-        State(space, vector, float(e))
-        for e, vector in zip(energies, (basis @ vectors).T, strict=True)
-    ]
 
 
 def _solve(hamiltonian: SpaceHamiltonian, known: Array, source: Array, energy: float) -> Array:

@@ -23,8 +23,10 @@ from hacc_steps.states.orbitals import Shell
 
 # Virtual shells with a smaller natural occupation per orbital take no part in references.
 _INTERNAL_OCCUPATION = 0.01
-# The least weight of a reference in the neutral and in the ion, from generous to sparing.
-_WEIGHT_THRESHOLDS = ((0.002, 0.01), (0.005, 0.025), (0.01, 0.05), (0.05, 0.25))
+# From generous to sparing: the least weight of a reference in the neutral and in the ion, and how
+# many electrons a reference other than the leading ones may send to the external orbitals.
+_LADDER = ((0.002, 0.01, 2), (0.005, 0.025, 2), (0.025, 0.025, 0), (0.25, 0.25, 0))
+_LEADING = 0.25
 
 
 @dataclass
@@ -140,16 +142,24 @@ def _selected(
         weighted = (filling_weights(each, sizes, 1e-5).items() for each in multiplets)
         return {f for items in weighted for f, weight in items if weight > threshold and not f[-1]}
 
-    for threshold, ion_threshold in _WEIGHT_THRESHOLDS:
-        neutral = heavy(neutrals, threshold) | {reference}
+    def space(leading: set[Filling], others: set[Filling], external: int) -> set[Filling]:
+        limited = {each for each in excited(others, sizes, 2) if each[-1] <= external}
+        return excited(leading, sizes, 2) | limited
+
+    leading_neutral, leading_ion = heavy(neutrals, _LEADING) | {reference}, heavy(ions, _LEADING)
+    for threshold, ion_threshold, external in _LADDER:
         ion = heavy(ions, ion_threshold)
-        for leading in heavy(ions, 0.25):
-            for filling in heavy(neutrals[:1], threshold):
+        # The survey's ions lack the neutral's pair excitations, which weigh as much in them.
+        for leading in leading_ion:
+            for filling in heavy(neutrals[:1], ion_threshold):
                 moved = np.array(leading) + filling - np.array(reference)
                 if (moved >= 0).all() and (moved <= 2 * np.array(sizes)).all():
                     ion.add(tuple(moved.tolist()))
-        spaces = _with_excitations(
-            Spaces("", sizes, neutral, ion or with_hole([reference])), "mrcisd", 2
+        spaces = Spaces(
+            "mrcisd",
+            sizes,
+            space(leading_neutral, heavy(neutrals, threshold), external),
+            space(leading_ion or with_hole([reference]), ion, external),
         )
         if max(count_determinants(each, sizes) for each in (spaces.neutral, spaces.ion)) <= budget:
             break
