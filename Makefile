@@ -23,11 +23,11 @@ validate: $(INSTALLED)
 	$(BIN)/python -m benchmarks.validate
 
 benchmark: $(INSTALLED)
-	$(BIN)/python -m benchmarks.speed $(if $(SCID),--scid "$(SCID)")
+	$(BIN)/python -m benchmarks.speed $(if $(SCID),--scid "$(SCID)") $(if $(MP_CITDSE),--mp-citdse "$(MP_CITDSE)")
 
 # NAMES picks runs by the beginning of their names, as in NAMES=he.
 paper: $(INSTALLED)
-	$(BIN)/python -m benchmarks.paper $(NAMES)
+	$(BIN)/python -m benchmarks.paper $(NAMES) $(if $(TIMED),--timed)
 
 references: $(INSTALLED)
 	$(BIN)/python -m benchmarks.references $(NAMES)

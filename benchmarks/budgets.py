@@ -4,7 +4,7 @@ from typing import Any
 
 import xarray as xr
 
-from benchmarks.common import pulse, run_all
+from benchmarks.common import SPEED, pulse, run_all
 
 HEADER = ["Job", "Seconds by stage", "Wall time", "Budget", "Peak memory", "Budget"]
 _TO_INTEGRALS = ("states", "projection", "densities", "integrals")
@@ -35,7 +35,7 @@ def _row(
 def _whole(
     name: str, run: dict[str, Any], stages: tuple[str, ...], minutes: int, gigabytes: int
 ) -> list[str]:
-    results, seconds = run_all({"budget": run})
+    results, seconds = run_all({"budget": run}, SPEED)
     return _row(name, results["budget"], stages, seconds, minutes, gigabytes)
 
 
@@ -65,8 +65,8 @@ def measure() -> list[list[str]]:
         _to_integrals("Be, 8 states", "be", 3, 6),
         _to_integrals("Ar, 4 states", "ar", 10, 6),
         _whole("Then Ar, 800 nm, 4 channels", {"target": "ar"} | infrared, _LATER, 15, 12),
-        _to_integrals("N2, 4 states", "n2", 15, 12),
-        _whole("Then N2, 800 nm, 4 channels", {"target": "n2"} | infrared, _LATER[1:], 20, 12),
+        _to_integrals("N2, default states", "n2", 15, 12),
+        _whole("Then N2, 800 nm, 4 channels", {"target": "n2"} | infrared, _LATER, 20, 12),
         _whole(
             "Two-electron He, 21 nm",
             {"target": "he", "method": "two_electron", "pulse": pulse(21, 1e15)},

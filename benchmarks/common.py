@@ -4,6 +4,7 @@ import os
 import platform
 import re
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,14 @@ import numpy as np
 import xarray as xr
 
 import hacc_steps
+from hacc_steps.pipeline.locations import store_path
+from hacc_steps.pipeline.stages import read_stage
 
 ROOT = Path(__file__).parent.parent
 WORK = ROOT / "benchmarks" / "work"
+SPEED = WORK / "speed"
+
+Row = list[str]
 
 # The molecules' geometries are those of Marie and Loos, J. Chem. Theory Comput. 20, 4751.
 TARGETS: dict[str, dict[str, Any]] = {
@@ -27,8 +33,8 @@ TARGETS: dict[str, dict[str, Any]] = {
     "ne": {"atoms": "Ne", "ionic_states": 4},
     "ar": {"atoms": "Ar", "ionic_states": 4},
     "h2": {"atoms": "H 0 0 -0.7; H 0 0 0.7", "unit": "bohr", "ionic_states": 5},
-    "n2": {"atoms": "N 0 0 0; N 0 0 1.1007", "unit": "angstrom", "ionic_states": 4},
-    "co": {"atoms": "C 0 0 0; O 0 0 1.1335", "unit": "angstrom", "ionic_states": 4},
+    "n2": {"atoms": "N 0 0 0; N 0 0 1.1007", "unit": "angstrom"},
+    "co": {"atoms": "C 0 0 0; O 0 0 1.1335", "unit": "angstrom"},
     "h2o": {"atoms": "O 0 0 0; H 0.9591 0 0; H -0.2373 0.9293 0", "unit": "angstrom"},
     "co2": {"atoms": "O 0 0 -1.1652; C 0 0 0; O 0 0 1.1652", "unit": "angstrom"},
 }
@@ -51,6 +57,27 @@ def run_all(
         config, folder, cores=cores, options=["--quiet", "rules", "progress", "--keep-going"]
     )
     return results, time.monotonic() - started
+
+
+def cost(result: xr.Dataset, stage: str) -> dict[str, Any]:
+    return dict(next(each for each in result.attrs["stages"] if each["stage"] == stage))
+
+
+def stored(run: dict[str, Any], *stages: str, targets: dict[str, Any] | None = None) -> list[Any]:
+    """The records of these stages of a run."""
+    result = run_all({"stored": run}, SPEED, targets=targets)[0]["stored"]
+    return [
+        read_stage(each, SPEED / store_path(each, cost(result, each)["key"])) for each in stages
+    ]
+
+
+def best_time(action: Callable[[], object], repeats: int = 15) -> float:
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        action()
+        times.append(time.perf_counter() - started)
+    return min(times)
 
 
 def distance(ours: xr.Dataset, reference: xr.Dataset) -> float:

@@ -1,153 +1,177 @@
-"""The paper's spectra against the two-electron references: `python -m benchmarks.paper [NAME ...]`.
+"""The paper's results against the two-electron references: `python -m benchmarks.paper [NAME ...]`."""
 
-Names are the beginnings of run names in config/paper.yaml, such as `he`.
-"""
-
+import argparse
+import json
+import shutil
 import sys
-from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from matplotlib.figure import Figure
 
-from benchmarks.common import ROOT, run_all, write_table
-from benchmarks.published import BE_SIGMA
+from benchmarks import paper_figures
+from benchmarks.common import ROOT, WORK, machine, run_all, write_table
+from benchmarks.comparison import Comparison, compare
+from benchmarks.published import BE_ION_LEVELS, BE_ION_LEVELS_NIST
 from benchmarks.references import path_of, shipped_config
+from benchmarks.validate import thresholds
 
-FOLDER = ROOT / "results" / "paper"
-HEADER = ["Spectrum", "Reference's own change", "L1 error by ionic states"]
-# The channels that the paper shows at 21 nm.
-_XUV = {"he": ("1s 2S", "2p 2Po_z"), "h2": ("1 2Sigma_g+", "1 2Sigma_u+"), "be": ("2s 2S",)}
-_NAMES = {"he": "He", "h2": "H2", "be": "Be"}
-_TWO_PHOTONS = 2.5
+Results = dict[str, xr.Dataset]
 
-
-def _models(results: dict[str, xr.Dataset], name: str) -> Iterator[tuple[str, xr.DataArray]]:
-    for count in results[name].channels.values:
-        yield str(count), results[name].dP_dE.sel(channels=count)
-    for suffix in ("many", "pseudo"):
-        if (result := results.get(f"{name}_{suffix}")) is not None:
-            yield (
-                f"{int((~result.is_pseudo_state).sum())}{' + pseudo' * (suffix == 'pseudo')}",
-                result.dP_dE,
-            )
-
-
-def _curve(spectrum: xr.DataArray, channel: str | None, energy: np.ndarray) -> np.ndarray:
-    labels = [each for each in spectrum.channel.values if channel is None or each.endswith(channel)]
-    return np.interp(energy, spectrum.energy, spectrum.sel(channel=labels).sum("channel"))
-
-
-def _compare(
-    results: dict[str, xr.Dataset], name: str, channel: str | None, lowest: float = 0.0
-) -> tuple[Figure, list[str]]:
-    reference, (target, nanometres) = xr.load_dataset(path_of(name)), name.split("_")
-    energy = np.union1d(reference.energy, results[name].energy)
-    energy = energy[energy >= lowest]
-    exact, enlarged = (
-        _curve(reference[each], channel, energy) for each in ("dP_dE", "dP_dE_enlarged")
-    )
-    title = f"{_NAMES[target]}, {nanometres} nm, {channel or 'total'}" + ", two-photon peak" * bool(
-        lowest
-    )
-
-    def error(values: np.ndarray) -> str:
-        return f"{np.trapezoid(abs(values - exact), energy) / np.trapezoid(exact, energy):.1%}"
-
-    figure = Figure(figsize=(7, 6), layout="constrained")
-    upper, lower = figure.subplots(2, sharex=True, height_ratios=[2, 1])
-    upper.semilogy(energy, exact, "k", linewidth=2, label="two electrons")
-    lower.fill_between(
-        energy, 0, abs(enlarged / exact - 1), color="0.8", label="change of the reference"
-    )
-    inset = (
-        upper.inset_axes((0.52, 0.62, 0.2, 0.28), xlim=(1.29, 1.33), ylim=(0, 0.45), title="2s2p")
-        if channel == "1s 2S"
-        else None
-    )
-    errors = []
-    for colour, (label, spectrum) in enumerate(_models(results, name)):
-        if (values := _curve(spectrum, channel, energy)).any():
-            for axes, shown in ((upper, values), (lower, abs(values / exact - 1))):
-                axes.semilogy(
-                    energy,
-                    shown,
-                    f"C{colour}",
-                    linewidth=1,
-                    label=f"haCC({label})" * (axes is upper),
-                )
-            errors.append(f"{label}: {error(values)}")
-            if inset:
-                inset.plot(energy, values, f"C{colour}", linewidth=1)
-    if inset:
-        inset.plot(energy, exact, "k", linewidth=1)
-        inset.tick_params(labelsize="x-small")
-    floor = 1e-6 * np.quantile(exact, 0.9)
-    upper.set(title=title, ylabel="dP/dE (1/hartree)", ylim=(floor, 3 * exact.max()))
-    lower.set(xlabel="photoelectron energy (hartree)", ylabel="relative error", ylim=(1e-3, 1))
-    lower.set_xlim(lowest, energy[exact > floor][-1])
-    for axes in (upper, lower):
-        axes.legend(fontsize="small", loc="upper right")
-        axes.grid(alpha=0.25)
-    return figure, [title, error(enlarged), ", ".join(errors)]
+# What the paper shows of each run: a channel or the total, and a feature with its energies.
+_TWO_PHOTONS = ("two-photon peak", 2.6, 4.4)
+_SHOWN = {
+    "he_21": {None: None, "1s 2S": ("2s2p", 1.285, 1.325), "2p 2Po_z": None},
+    "he_200": {None: None},
+    "he_400": {None: None},
+    "be_21": {None: None, "2s 2S": None},
+    "be_200": {None: ("2p3s near 10 eV", 0.02, 0.09)},
+    "h2_21": {None: None, "1 2Sigma_g+": _TWO_PHOTONS, "1 2Sigma_u+": None},
+    "h2_200": {None: None},
+    "h2_400": {None: ("near 0.62 hartree", 0.55, 0.68)},
+}
+# Runs, channels, and the paper's own bound on the error with the most of them.
+_REDUCED = {
+    "he_21": ([1, 5], 0.15),
+    "he_200": ([1], 0.1),
+    "be_200": ([1, 4], 0.2),
+    "h2_200": ([1, 2], 0.1),
+}
 
 
-def _draw_yield(result: xr.Dataset) -> Figure:
-    figure = Figure(figsize=(7, 4), layout="constrained")
-    axes, binding = figure.subplots(), float(result.ionization_potential.mean())
-    for count in result.channels.values:
-        axes.semilogy(
-            result.photon_energy,
-            result.total_yield.sel(channels=count),
-            "o-",
-            markersize=3,
-            label=f"haCC({count})",
-        )
-    for photons in (2, 3):
-        axes.axvline(binding / photons, color="grey", linestyle="--")
-        axes.annotate(
-            f" {photons} photons", (binding / photons, 0.02), xycoords=("data", "axes fraction")
-        )
-    axes.set(title="H2, 10 fs, 1e12 W/cm2", xlabel="photon energy (hartree)", ylabel="yield")
-    axes.legend()
-    return figure
-
-
-def _draw_cross_section(result: xr.Dataset, by_pulse: xr.Dataset) -> Figure:
-    figure = Figure(figsize=(7, 4), layout="constrained")
-    axes = figure.subplots()
-    for count in result.channels.values:
-        axes.plot(result.photon_energy_eV, result.sigma.sel(channels=count), label=f"haCC({count})")
-    axes.plot(by_pulse.photon_energy_eV, by_pulse.sigma, "C0s", label="haCC(4), flat-top pulse")
-    axes.plot(list(BE_SIGMA), list(BE_SIGMA.values()), "ko", label="Verner et al. (1996)")
-    axes.set(title="Be", xlabel="photon energy (eV)", ylabel="cross section (Mb)", ylim=(0, 2.5))
-    axes.legend()
-    return figure
-
-
-def main(prefixes: list[str]) -> None:
-    config = shipped_config("paper.yaml", prefixes)
-    targets = {f"paper_{name}": each for name, each in config["targets"].items()}
-    runs = {
-        name: run | {"target": f"paper_{run['target']}"} for name, run in config["runs"].items()
-    }
-    results, rows = run_all(runs, targets=targets)[0], []
-    FOLDER.mkdir(exist_ok=True)
-    for name in (each for each in results if path_of(each).exists()):
-        channels = _XUV[name.split("_")[0]] if name.endswith("_21") else ()
-        for channel in (None, *channels):
-            figure, row = _compare(results, name, channel)
-            figure.savefig(FOLDER / f"{name}_{(channel or 'total').replace(' ', '_')}.png", dpi=100)
-            rows.append(row)
-        rows += [_compare(results, name, channel, _TWO_PHOTONS)[1] for channel in channels[:1]]
+def _draw(results: Results, folder: Path) -> list[Comparison]:
+    folder.mkdir(exist_ok=True)
+    figures, comparisons = {}, []
+    for name in (each for each in _SHOWN if each in results):
+        for channel, feature in _SHOWN[name].items():
+            if (whole := compare(results, name, channel)).models:
+                file = f"{name}_{(channel or 'total').replace(' ', '_')}"
+                figures[file] = paper_figures.spectra(whole, feature)
+                if channel == "1s 2S":
+                    feature = _TWO_PHOTONS
+                comparisons += [whole, *([whole.within(*feature)] if feature else [])]
     if "h2_yield" in results:
-        _draw_yield(results["h2_yield"]).savefig(FOLDER / "h2_yield.png", dpi=100)
+        figures["h2_yield"] = paper_figures.yields(results["h2_yield"])
     if "be_sigma" in results:
-        _draw_cross_section(results["be_sigma"], results["be_sigma_pulse"]).savefig(
-            FOLDER / "be_sigma.png", dpi=100
+        figures["be_sigma"] = paper_figures.cross_section(
+            results["be_sigma"], results["be_sigma_pulse"]
         )
-    write_table("paper.md", "spectra", HEADER, rows)
+    if results.keys() >= _SHOWN.keys():
+        extended = [each for each in comparisons if any("pseudo" in k for k in each.models)]
+        figures["convergence"] = paper_figures.convergence(extended)
+    for file, figure in figures.items():
+        figure.savefig(folder / f"{file}.png", dpi=90)
+    return comparisons
+
+
+def _other_rows(results: Results) -> list[list[str]]:
+    def percent(ours: xr.DataArray, theirs: xr.DataArray) -> str:
+        return ", ".join(f"{each:+.1%}" for each in np.ravel(ours.values / theirs.values - 1))
+
+    sigma, by_pulse = results["be_sigma"].sigma, results["be_sigma_pulse"].sigma
+    change = abs(sigma.sel(channels=8) / sigma.sel(channels=4) - 1)
+    bands = [change[(sigma.photon_energy_eV > 29.9) == is_high] for is_high in (False, True)]
+    same = sigma.sel(channels=4).sel(photon_energy=by_pulse.photon_energy, method="nearest")
+    exact = xr.load_dataset(path_of("h2_yield")).total_yield
+    ours = results["h2_yield"].total_yield.sel(photon_energy=exact.photon_energy, method="nearest")
+    energies = ", ".join(f"{each:g}" for each in exact.photon_energy.values)
+    return [
+        [
+            "Be cross section from 4 to 8 states: largest change at 20-30 and 30-60 eV",
+            " and ".join(f"{float(each.max()):.0%}" for each in bands),
+        ],
+        [
+            "Be cross section at 30 and 50 eV: the pulse against the resolvent",
+            percent(by_pulse, same),
+        ],
+        *(
+            [
+                f"H2 yield at {energies} hartree: {count} states against two electrons",
+                percent(ours.sel(channels=count), exact),
+            ]
+            for count in ours.channels.values
+        ),
+    ]
+
+
+def _write_tables(results: Results, comparisons: list[Comparison]) -> None:
+    rows = [
+        [
+            each.title,
+            f"{each.error(each.smaller):.1%}",
+            "; ".join(
+                f"{label}: {each.error(values):.1%}" for label, values in each.models.items()
+            ),
+        ]
+        for each in comparisons
+    ]
+    write_table("paper.md", "spectra", ["Spectrum", "Reference", "L1 error by ionic states"], rows)
+    write_table("paper.md", "others", ["Comparison", "Measured"], _other_rows(results))
+    levels = thresholds(results["be_levels"])
+    columns = ("2p", "3s", "3p"), BE_ION_LEVELS_NIST, BE_ION_LEVELS, levels[1:] - levels[0]
+    rows = [[name, *(f"{each:.3f}" for each in rest)] for name, *rest in zip(*columns, strict=True)]
+    write_table("paper.md", "levels", ["Be⁺ level in eV", "NIST", "The paper", "haCC"], rows)
+
+
+def _write_costs(results: Results, seconds: float) -> None:
+    peak = max(stage["gigabytes"] for each in results.values() for stage in each.attrs["stages"])
+    rows = [["All haCC runs, 2 cores", f"{seconds / 60:.0f} min", f"{peak:.1f} GB"]]
+    for path in sorted(path_of("").parent.glob("*.nc")):
+        costs = json.loads(xr.load_dataset(path).attrs.get("cost", "{}"))
+        if costs:
+            times = " and ".join(f"{each['seconds'] / 60:.0f}" for each in costs.values())
+            memory = max(each["gigabytes"] for each in costs.values())
+            threads = max(each["threads"] for each in costs.values())
+            rows.append(
+                [f"Reference `{path.stem}`, threads: {threads}", f"{times} min", f"{memory:.1f} GB"]
+            )
+    write_table(
+        "paper.md", "costs", ["From an empty cache", "Time", "Peak memory"], rows, machine()
+    )
+
+
+def _check_reduced() -> int:
+    """A few channels of each target, from targets that hold no more than those."""
+    config = shipped_config("paper.yaml", [])
+    runs = {name: config["runs"][name] | {"channels": each[0]} for name, each in _REDUCED.items()}
+    targets = {
+        name: config["targets"][name] | {"ionic_states": count}
+        for name, count in (("he", 5), ("be", 4), ("h2", 2))
+    }
+    results = run_all(runs, targets=targets)[0]
+    _draw(results, WORK / "reduced")
+    failed = False
+    for name, (channels, bound) in _REDUCED.items():
+        total = compare(results, name)
+        error = total.error(total.models[str(channels[-1])])
+        print(f"{total.title}, {channels[-1]} states: L1 error {error:.1%}, bound {bound:.0%}")
+        failed |= not error < bound
+    return int(failed)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "names", nargs="*", help="beginnings of run names; then no table is written"
+    )
+    parser.add_argument(
+        "--reduced", action="store_true", help="a short check that writes no result"
+    )
+    parser.add_argument("--timed", action="store_true", help="start from an empty cache")
+    arguments = parser.parse_args()
+    if arguments.reduced:
+        return _check_reduced()
+    config, folder = shipped_config("paper.yaml", arguments.names), WORK / "paper"
+    if arguments.timed:
+        shutil.rmtree(folder, ignore_errors=True)
+    results, seconds = run_all(config["runs"], folder, targets=config["targets"])
+    comparisons = _draw(results, ROOT / "results" / "paper")
+    if not arguments.names:
+        _write_tables(results, comparisons)
+        if arguments.timed:
+            _write_costs(results, seconds)
+    return 0
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    sys.exit(main())

@@ -38,6 +38,8 @@ CO2_SIGMA = {
 H2O_SIGMA = {25: 18.7, 30: 15.58, 35: 12.48, 40: 10.1, 50: 7.139, 60: 5.131}
 # Majety, Zielinski and Scrinzi, arXiv:1412.3666, Table 1.
 BE_ION_LEVELS = [3.9767, 10.9851, 12.1407]
+# The NIST Atomic Spectra Database, as quoted there.
+BE_ION_LEVELS_NIST = [3.9586, 10.9393, 11.9638]
 # Measured, from Potts and Williams, J. Electron Spectrosc. Relat. Phenom. 3, 3 (1974). For water,
 # near-full CI in aug-cc-pVQZ: Marie and Loos, J. Chem. Theory Comput. 20, 4751 (2024).
 IONIZATION_ENERGIES = {

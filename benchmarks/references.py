@@ -1,7 +1,7 @@
 """Two-electron reference spectra: `python -m benchmarks.references [NAME ...]` recomputes them."""
 
+import argparse
 import json
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +12,7 @@ import yaml
 from benchmarks.common import ROOT, distance, run_all
 
 FOLDER = ROOT / "results" / "references"
-# The bound electron's highest energy in the enlarged basis: its binding energy, twice the default.
-_ENLARGED = {"he": "2 hartree", "h2": "1.28 hartree", "be": "0.67 hartree"}
+_TWIN = "_enlarged"
 
 
 def shipped_config(name: str, prefixes: list[str]) -> dict[str, Any]:
@@ -29,34 +28,54 @@ def path_of(name: str) -> Path:
     return FOLDER / f"{name}.nc"
 
 
-def _save(name: str, result: xr.Dataset, enlarged: xr.Dataset, config: dict[str, Any]) -> None:
-    other = enlarged.dP_dE.sel(channel=result.channel).interp(
+def _reference(result: xr.Dataset, enlarged: xr.Dataset | None) -> xr.Dataset:
+    if enlarged is None:
+        return xr.Dataset({"total_yield": result.total_yield})
+    other = enlarged.dP_dE.reindex(channel=result.channel, fill_value=0).interp(
         energy=result.energy, kwargs={"fill_value": 0}
     )
     reference = xr.Dataset({"dP_dE": result.dP_dE, "dP_dE_enlarged": other}).astype(np.float32)
-    reference.attrs = {
-        "config": json.dumps(config),
-        "ground_energy": float(result.ground_energy),
-        "flux_balance": float(result.flux_balance),
-        "l1_change_when_enlarged": distance(enlarged, result),
+    return reference.assign_attrs(l1_change_when_enlarged=distance(enlarged, result))
+
+
+def _cost(result: xr.Dataset) -> dict[str, float]:
+    stages = result.attrs["stages"]
+    return {
+        "seconds": sum(each["seconds"] for each in stages),
+        "gigabytes": max(each["gigabytes"] for each in stages),
+        "threads": max(each["threads"] for each in stages),
     }
+
+
+def recompute(name: str, config: dict[str, Any], cores: int) -> None:
+    runs = {each: config["runs"][each] for each in (name, name + _TWIN) if each in config["runs"]}
+    target = runs[name]["target"]
+    own = {"targets": {target: config["targets"][target]}, "runs": runs}
+    results, _ = run_all(runs, cores=cores, targets=own["targets"])
+    result = results[name]
+    reference = _reference(result, results.get(name + _TWIN)).assign_attrs(
+        config=json.dumps(own),
+        ground_energy=float(result.ground_energy.mean()),
+        flux_balance=result.flux_balance.values,
+        cost=json.dumps({each: _cost(results[each]) for each in runs}),
+    )
     FOLDER.mkdir(exist_ok=True)
     reference.to_netcdf(
         path_of(name), engine="h5netcdf", encoding={each: {"zlib": True} for each in reference}
     )
-    print(name, reference.attrs, flush=True)
+    print(name, {key: each for key, each in reference.attrs.items() if key != "config"}, flush=True)
 
 
-def main(prefixes: list[str]) -> None:
-    config = shipped_config("references.yaml", prefixes)
-    targets = {f"exact_{name}": each for name, each in config["targets"].items()}
-    for name, run in config["runs"].items():
-        enlarged = {"bound_electron": {"max_energy": _ENLARGED[run["target"]]}}
-        common = run | {"target": f"exact_{run['target']}", "spectrum": {"theta": 19, "phi": 1}}
-        results, _ = run_all({"exact": common, "enlarged": common | enlarged}, targets=targets)
-        record = {"target": config["targets"][run["target"]], "run": run, "enlarged": enlarged}
-        _save(name, results["exact"], results["enlarged"], record)
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help="beginnings of run names, such as he")
+    parser.add_argument("--cores", type=int, default=2)
+    arguments = parser.parse_args()
+    config = shipped_config("references.yaml", arguments.names)
+    for name in config["runs"]:
+        if not name.endswith(_TWIN):
+            recompute(name, config, arguments.cores)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main()

@@ -11,8 +11,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from benchmarks.common import WORK, distance, pulse, run_all
-from benchmarks.ratios import Row, cost
+from benchmarks.common import SPEED, Row, cost, distance, pulse, run_all
 
 _NAME = "H at 800 nm, one core: our propagation and spectrum processes over SCID-TDSE"
 _OMEGA, _POTENTIAL, _STEP, _ANGLES, _MOMENTA = 0.0569541906614, 0.93724922774, 0.15, 18, 480
@@ -75,16 +74,17 @@ def compare(executable: Path | None) -> list[Row]:
         {
             "converged": run | {"numerics": {"radius": "250 bohr", "l_max": 42}},
             "tuned": run | {"numerics": tuned, "spectrum": {"theta": _ANGLES, "phi": 1}},
-        }
+        },
+        SPEED,
     )
     ours = 0.0
     for stage in ("propagation", "spectrum"):
         key = cost(results["tuned"], stage)["key"]
-        shutil.rmtree(WORK / "results/cache" / stage / f"{key}.zarr")
+        shutil.rmtree(SPEED / "results/cache" / stage / f"{key}.zarr")
         started = time.monotonic()
         subprocess.run(
             [sys.executable, "-m", "hacc_steps.pipeline.job", key, "1", os.devnull],
-            cwd=WORK,
+            cwd=SPEED,
             check=True,
         )
         ours += time.monotonic() - started

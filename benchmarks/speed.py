@@ -1,34 +1,38 @@
-"""All speed measurements: `python -m benchmarks.speed [budgets ratios] [--scid EXECUTABLE]`."""
+"""All speed measurements: `python -m benchmarks.speed [budgets ratios]`."""
 
 import argparse
 import shutil
+from functools import partial
 from pathlib import Path
 
-from benchmarks import budgets, ratios, scid
-from benchmarks.common import WORK, machine, pulse, run_all, write_table
+from benchmarks import budgets, kernels, mp_citdse, ratios, runge_kutta, scid
+from benchmarks.common import SPEED, machine, pulse, run_all, write_table
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["budgets", "ratios"])
     parser.add_argument("--scid", type=Path, help="the path of spherical_tdse.x")
+    parser.add_argument("--mp-citdse", type=Path, help="the folder of MP-CITDSE's programs")
     arguments = parser.parse_args()
     # The kernels are compiled once per installation, which is not what is measured here.
-    run_all({"compile": {"target": "li", "pulse": pulse(100, 1e12, 1)}})
+    run_all({"compile": {"target": "li", "pulse": pulse(100, 1e12, 1)}}, SPEED)
     if "budgets" in arguments.parts:
-        shutil.rmtree(WORK)
+        shutil.rmtree(SPEED)
         write_table("performance.md", "budgets", budgets.HEADER, budgets.measure(), machine())
     if "ratios" in arguments.parts:
-        rows = scid.compare(arguments.scid)
+        rows = []
         for measure in (
-            ratios.integrators,
+            partial(scid.compare, arguments.scid),
+            partial(mp_citdse.compare, arguments.mp_citdse),
+            runge_kutta.compare,
             ratios.growth,
-            ratios.kernels,
+            kernels.measure,
             ratios.scan,
             ratios.idle,
         ):
-            rows += measure()
-            print(rows[-1], flush=True)
+            rows += (measured := measure())
+            print(*measured, sep="\n", flush=True)
         write_table("performance.md", "ratios", ratios.HEADER, rows, machine())
 
 

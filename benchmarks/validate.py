@@ -9,10 +9,9 @@ import yaml
 from scipy.special import loggamma
 
 from benchmarks import published
-from benchmarks.common import ROOT, pulse, run_all, write_table
+from benchmarks.common import ROOT, Row, pulse, run_all, write_table
 from hacc_steps.constants import HARTREE_IN_EV, TIME_IN_FS
 
-Row = list[str]
 HEADER = ["Quantity", "Reference", "Largest deviation", "Target", "Met"]
 
 
@@ -59,7 +58,8 @@ def sigma_row(
 
 def thresholds(result: xr.Dataset) -> Any:
     return (
-        np.unique(result.ion_energy.values.round(9)) - float(result.ground_energy)
+        np.unique(result.ion_energy.values[~result.is_pseudo_state.values].round(9))
+        - float(result.ground_energy)
     ) * HARTREE_IN_EV
 
 
