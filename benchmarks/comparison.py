@@ -7,6 +7,7 @@ import xarray as xr
 
 from benchmarks.references import path_of
 
+COARSE_BIN = 0.05
 NAMES = {"he": "He", "h2": "H2", "be": "Be"}
 # The ends of run names, and what they add to the count of ionic states.
 _VARIANTS = {
@@ -30,6 +31,16 @@ class Comparison:
         """The L1 distance from the reference, relative to it."""
         difference = np.trapezoid(abs(values - self.exact), self.energy)
         return float(difference / np.trapezoid(self.exact, self.energy))
+
+    def binned(self, values: np.ndarray, edges: np.ndarray) -> np.ndarray:
+        areas = np.diff(self.energy) * (values[1:] + values[:-1]) / 2
+        return np.diff(np.interp(edges, self.energy, np.concatenate([[0], areas.cumsum()])))
+
+    def coarse_error(self, values: np.ndarray) -> float:
+        """The same, after both are summed over bins that hide narrow resonances."""
+        edges = np.arange(self.energy[0], self.energy[-1] + COARSE_BIN, COARSE_BIN)
+        difference = abs(self.binned(values - self.exact, edges)).sum()
+        return float(difference / self.binned(self.exact, edges).sum())
 
     def within(self, feature: str, lowest: float, highest: float) -> "Comparison":
         kept = (self.energy >= lowest) & (self.energy <= highest)

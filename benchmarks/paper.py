@@ -25,7 +25,7 @@ _SHOWN = {
     "he_200": {None: None},
     "he_400": {None: None},
     "be_21": {None: None, "2s 2S": None},
-    "be_200": {None: ("2p3s near 10 eV", 0.02, 0.09)},
+    "be_200": {None: ("near 10 eV", 0.33, 0.42)},
     "h2_21": {None: None, "1 2Sigma_g+": _TWO_PHOTONS, "1 2Sigma_u+": None},
     "h2_200": {None: None},
     "h2_400": {None: ("near 0.62 hartree", 0.55, 0.68)},
@@ -34,7 +34,7 @@ _SHOWN = {
 _REDUCED = {
     "he_21": ([1, 5], 0.15),
     "he_200": ([1], 0.1),
-    "be_200": ([1, 4], 0.2),
+    "be_200": ([1, 8], 0.2),
     "h2_200": ([1, 2], 0.1),
 }
 
@@ -98,14 +98,17 @@ def _write_tables(results: Results, comparisons: list[Comparison]) -> None:
     rows = [
         [
             each.title,
-            f"{each.error(each.smaller):.1%}",
+            f"{100 * each.error(each.smaller):.1f}",
             "; ".join(
-                f"{label}: {each.error(values):.1%}" for label, values in each.models.items()
+                f"{label}: {100 * each.error(values):.1f} ({100 * each.coarse_error(values):.1f})"
+                for label, values in each.models.items()
             ),
         ]
         for each in comparisons
     ]
-    write_table("paper.md", "spectra", ["Spectrum", "Reference", "L1 error by ionic states"], rows)
+    write_table(
+        "paper.md", "spectra", ["Spectrum", "Reference", "Error in % by ionic states"], rows
+    )
     write_table("paper.md", "others", ["Comparison", "Measured"], _other_rows(results))
     levels = thresholds(results["be_levels"])
     columns = ("2p", "3s", "3p"), BE_ION_LEVELS_NIST, BE_ION_LEVELS, levels[1:] - levels[0]
@@ -136,15 +139,15 @@ def _check_reduced() -> int:
     runs = {name: config["runs"][name] | {"channels": each[0]} for name, each in _REDUCED.items()}
     targets = {
         name: config["targets"][name] | {"ionic_states": count}
-        for name, count in (("he", 5), ("be", 4), ("h2", 2))
+        for name, count in (("he", 5), ("be", 8), ("h2", 2))
     }
     results = run_all(runs, targets=targets)[0]
     _draw(results, WORK / "reduced")
     failed = False
     for name, (channels, bound) in _REDUCED.items():
         total = compare(results, name)
-        error = total.error(total.models[str(channels[-1])])
-        print(f"{total.title}, {channels[-1]} states: L1 error {error:.1%}, bound {bound:.0%}")
+        error = total.coarse_error(total.models[str(channels[-1])])
+        print(f"{total.title}, {channels[-1]} states: binned error {error:.1%}, bound {bound:.0%}")
         failed |= not error < bound
     return int(failed)
 

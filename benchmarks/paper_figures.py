@@ -1,5 +1,7 @@
 """The paper's figures."""
 
+from textwrap import fill
+
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
@@ -12,26 +14,18 @@ from benchmarks.references import path_of
 _BINS = 120
 
 
-def _binned(energy: np.ndarray, values: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    areas = np.diff(energy) * (values[1:] + values[:-1]) / 2
-    return np.diff(np.interp(edges, energy, np.concatenate([[0], areas.cumsum()])))
-
-
 def spectra(whole: Comparison, feature: tuple[str, float, float] | None) -> Figure:
     figure = Figure(figsize=(9.5, 6), layout="constrained")
-    panels = figure.subplot_mosaic(
-        [["spectrum", "legend"], ["spectrum", "feature"], ["error", "feature"]],
-        width_ratios=[2.6, 1],
-    )
-    upper, lower, energy = panels["spectrum"], panels["error"], whole.energy
-    lower.sharex(upper)
+    left, right = figure.subfigures(1, 2, width_ratios=[2.4, 1])
+    upper, lower = left.subplots(2, sharex=True, height_ratios=[2, 1])
+    panels, energy = right.subplot_mosaic([["legend"], ["feature"]]), whole.energy
     smooth = np.interp(np.linspace(0, energy[-1], 400), energy, whole.exact)
     floor = 1e-6 * smooth.max()
     edges = np.linspace(0, energy[-1] * np.flatnonzero(smooth > floor)[-1] / 399, _BINS + 1)
-    exact = _binned(energy, whole.exact, edges)
+    exact = whole.binned(whole.exact, edges)
 
     def relative(values: np.ndarray) -> np.ndarray:
-        return _binned(energy, abs(values - whole.exact), edges) / exact
+        return whole.binned(abs(values - whole.exact), edges) / exact
 
     centres = (edges[1:] + edges[:-1]) / 2
     upper.semilogy(energy, whole.exact, "k", linewidth=2, label="two electrons")
@@ -55,9 +49,9 @@ def spectra(whole: Comparison, feature: tuple[str, float, float] | None) -> Figu
         axes.plot(part.energy, part.exact, "k", linewidth=2)
         for colour, values in enumerate(part.models.values()):
             axes.plot(part.energy, values, f"C{colour}", linewidth=0.9)
-        even = np.interp(np.linspace(*feature[1:], 60), part.energy, part.exact)
+        even = part.binned(part.exact, np.linspace(*feature[1:], 31)) * 30 / np.ptp(feature[1:])
         axes.set(title=feature[0], xlabel="hartree", xlim=feature[1:], ylim=(0, 1.8 * even.max()))
-        axes.ticklabel_format(axis="y", scilimits=(-2, 2))
+        axes.yaxis.set_major_formatter("{x:.2g}")
     else:
         panels["feature"].axis("off")
     for axes in (upper, lower):
@@ -73,8 +67,8 @@ def convergence(comparisons: list[Comparison]) -> Figure:
         colours = ["C2" if "pseudo" in k else "C1" if "neutral" in k else "C0" for k in errors]
         axes.bar_label(axes.barh(list(errors), list(errors.values()), color=colours), fmt=" %.1f")
         axes.axvspan(0, 100 * each.error(each.smaller), color="0.3", alpha=0.3, linewidth=0)
-        axes.set_title(each.title, fontsize="medium")
-        axes.set_xlim(0, 1.25 * max(errors.values()))
+        axes.set_title(fill(each.title, 26), fontsize="medium")
+        axes.set_xlim(0, 1.4 * max(errors.values()))
         axes.invert_yaxis()
     figure.supxlabel("L1 error in %; the grey band is the uncertainty of the reference")
     figure.supylabel("ionic states, and what is added")

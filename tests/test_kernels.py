@@ -2,6 +2,7 @@
 
 from itertools import permutations
 
+import numba
 import numpy as np
 import pytest
 import stages
@@ -142,3 +143,8 @@ def test_integrals_do_not_depend_on_the_threads(monkeypatch):
     for first, second in zip(threaded.blocks, compute_integrals(*inputs).blocks, strict=True):
         assert np.array_equal(first.field, second.field)
         assert np.array_equal(first.coupling, second.coupling)
+
+
+def test_kernels_avoid_tbb_even_where_it_is_installed():
+    test_field_free_action_and_its_resolvent(5)
+    assert numba.threading_layer() in ("omp", "workqueue")

@@ -16,8 +16,14 @@ from hacc_steps.pipeline.locations import BATCH, read_job, store_path
 _LIBRARIES = ("hacc", "numpy", "scipy", "numba", "pyscf", "zarr")
 
 
+def choose_thread_pool() -> None:
+    """numba prefers TBB if the system has it, where each call of a kernel gets slower than the last."""
+    os.environ.setdefault("NUMBA_THREADING_LAYER_PRIORITY", "omp workqueue tbb")
+
+
 def limit_threads(threads: int) -> None:
     """Must come before the numerical libraries are imported."""
+    choose_thread_pool()
     for name in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
         os.environ[f"{name}_NUM_THREADS"] = str(threads)
     # Idle BLAS threads would otherwise spin on the cores that the kernels' threads need.
