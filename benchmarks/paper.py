@@ -72,10 +72,19 @@ def _other_rows(results: Results) -> list[list[str]]:
     change = abs(sigma.sel(channels=8) / sigma.sel(channels=4) - 1)
     bands = [change[(sigma.photon_energy_eV > 29.9) == is_high] for is_high in (False, True)]
     same = sigma.sel(channels=4).sel(photon_energy=by_pulse.photon_energy, method="nearest")
+    peak = compare(results, "he_21", "1s 2S").within(*_TWO_PHOTONS)
+    areas = {
+        k: np.trapezoid(v, peak.energy) / np.trapezoid(peak.exact, peak.energy)
+        for k, v in peak.models.items()
+    }
     exact = xr.load_dataset(path_of("h2_yield")).total_yield
     ours = results["h2_yield"].total_yield.sel(photon_energy=exact.photon_energy, method="nearest")
     energies = ", ".join(f"{each:g}" for each in exact.photon_energy.values)
     return [
+        [
+            "He, 21 nm: the area of the two-photon peak against two electrons",
+            "; ".join(f"{label}: {area - 1:+.0%}" for label, area in areas.items()),
+        ],
         [
             "Be cross section from 4 to 8 states: largest change at 20-30 and 30-60 eV",
             " and ".join(f"{float(each.max()):.0%}" for each in bands),
@@ -107,7 +116,10 @@ def _write_tables(results: Results, comparisons: list[Comparison]) -> None:
         for each in comparisons
     ]
     write_table(
-        "paper.md", "spectra", ["Spectrum", "Reference", "Error in % by ionic states"], rows
+        "paper.md",
+        "spectra",
+        ["Spectrum", "Reference's uncertainty in %", "Error in % by ionic states"],
+        rows,
     )
     write_table("paper.md", "others", ["Comparison", "Measured"], _other_rows(results))
     levels = thresholds(results["be_levels"])
