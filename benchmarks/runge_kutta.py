@@ -15,7 +15,8 @@ from hacc_steps.observables.spectrum import compute_spectrum
 from hacc_steps.propagation.compute import DrivenAtom, propagate
 from hacc_steps.propagation.integrators import RungeKutta
 
-_CUTOFFS = (100, 150, 220, 330, 500)
+# In hartree. At 20 the error is 7e-3; at 150 or 220 it is no smaller than here, and RK4 is slower.
+_CUTOFF = 100
 
 # The indices of a set of functions, and the energies and right and left eigenvectors of H0 in it.
 Modes = tuple[Array, Array, Array, Array]
@@ -72,21 +73,17 @@ class Filtered:
 
 
 class Trial:
-    """An integrator for `propagate`. Finding the eigenstates is never charged to RK4."""
-
-    def __init__(self, modes: list[Modes], cutoff: float) -> None:
-        self.modes, self.cutoff = modes, cutoff
+    """An integrator for `propagate`. Finding the eigenstates is not charged to RK4."""
 
     def __call__(self, equation: DrivenAtom, interval: float) -> RungeKutta:
         started = time.perf_counter()
-        self.modes = self.modes or _modes(equation)
-        self.filtered = Filtered(equation, self.modes, self.cutoff)
+        self.filtered = Filtered(equation, _modes(equation), _CUTOFF)
         self.preparation = time.perf_counter() - started
         return RungeKutta(self.filtered, interval)
 
 
 def compare() -> list[Row]:
-    """The cutoff rises until RK4 is as accurate as the default, at a tolerance that costs it no steps."""
+    """Both get a tolerance at which their steps are as long as they stay stable."""
     keys = {"target": "he", "pulse": pulse(400, 3e14, 1), "spectrum": {"theta": 5, "phi": 1}}
     (basis,) = stored(keys, "overlap")
 
@@ -96,24 +93,15 @@ def compare() -> list[Row]:
         seconds = time.perf_counter() - started - (trial.preparation if trial else 0)
         return as_dataset(compute_spectrum(basis, propagation, run)), seconds
 
-    exact, modes = timed({"tolerance": 4e-6})[0], []
+    exact, loose = timed({"tolerance": 1e-5})[0], {"tolerance": 1e-3}
     numba.set_num_threads(1)
     with threadpool_limits(1, "blas"):
-        spectrum, ours = timed({})
-        wanted = distance(spectrum, exact)
-        for cutoff in _CUTOFFS:
-            spectrum, theirs = timed({"tolerance": 1e-3}, trial := Trial(modes, cutoff))
-            modes, error = trial.modes, distance(spectrum, exact)
-            print(cutoff, error, wanted, theirs, trial.filtered.seconds, ours, flush=True)
-            if error <= wanted:
-                break
+        (default, ours), (explicit, theirs) = timed(loose), timed(loose, trial := Trial())
     numba.set_num_threads(numba.config.NUMBA_NUM_THREADS)
-    name = f"RK4 below {cutoff} hartree over the default; He, 400 nm, 5 channels, `cycles: 1`"
+    errors = " and ".join(f"{distance(each, exact):.0e}" for each in (explicit, default))
+    name = f"RK4 below {_CUTOFF} hartree over the default; He, 400 nm, 5 channels, `cycles: 1`"
+    free = (theirs - trial.filtered.seconds) / ours
     return [
-        [name, f"{theirs / ours:.1f}, with L1 errors {error:.0e} and {wanted:.0e}", "10 or more"],
-        [
-            "The same, if removing the higher energies cost nothing",
-            f"{(theirs - trial.filtered.seconds) / ours:.1f}",
-            "",
-        ],
+        [name, f"{theirs / ours:.1f}, with L1 errors {errors}", "10 or more"],
+        ["The same, if removing the higher energies cost nothing", f"{free:.1f}", ""],
     ]
