@@ -78,12 +78,12 @@ def test_tabulated_field_reproduces_the_pulse_and_an_offset_is_refused(tmp_path)
 
 
 class TwoLevels:
-    """A rotating drive, for which Rabi's solution is exact, beside a very stiff level."""
+    """A rotating drive, for which Rabi's solution is exact, beside very stiff levels."""
 
-    size, energies = 3, np.array([0, 1.0, 1e6])
+    size, energies = 16, np.array([0, 1.0, *[1e6] * 14])
 
-    def stiff(self, vector):
-        return self.energies * vector
+    def stiff(self, vector, out):
+        out[:] = self.energies * vector
 
     def solver(self, energy):
         return lambda vector: np.divide(vector, energy - self.energies, out=vector)
@@ -92,13 +92,13 @@ class TwoLevels:
         return 0.1 * np.exp(1j * times)[:, None]
 
     def driven(self, weights, vector, out):
-        out[:] = [weights[0] * vector[1], weights[0].conj() * vector[0], 0]
+        out[:] = [weights[0] * vector[1], weights[0].conj() * vector[0], *[0] * 14]
 
 
 @pytest.mark.parametrize("scheme", [integrators.ImplicitExplicit, integrators.RungeKutta])
 def test_integrators_are_of_fourth_order_and_meet_their_tolerance(scheme):
     def error(intervals, allowed):
-        stepper, state = scheme(TwoLevels(), 8 / intervals), np.array([1, 0, 0], complex)
+        stepper, state = scheme(TwoLevels(), 8 / intervals), np.eye(16, dtype=complex)[0]
         for i in range(intervals):
             state = stepper.advance(state, 8 * i / intervals, allowed)
         return abs(state[1] + 1j * np.sin(0.8) * np.exp(-8j))

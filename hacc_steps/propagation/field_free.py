@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from hacc_steps.errors import InputError
 from hacc_steps.numerics.linalg import offsets
 from hacc_steps.numerics.records import Array
 from hacc_steps.propagation import elimination, kernels
@@ -20,6 +21,8 @@ class FieldFree:
 
     def __init__(self, layout: Layout) -> None:
         self.layout, model = layout, layout.model
+        if layout.points < kernels.SHORTEST:
+            raise InputError(f"the grid has only {layout.points} points; raise numerics.order")
         origin = model.basis.ground_energy
         self.energies = layout.energies - origin
         # Waves of one *kind* have the same matrix.

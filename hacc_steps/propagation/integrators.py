@@ -60,6 +60,7 @@ class Stepper:
     """Divides an interval into equal substeps, so that few different step sizes ever occur."""
 
     def __init__(self, equation: Equation, interval: float) -> None:
+        assert equation.size >= kernels.SHORTEST
         self.equation, self.interval = equation, interval
         self.substeps = 1
         self.steps = 0

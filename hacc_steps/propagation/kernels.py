@@ -28,6 +28,8 @@ _i: Any = np.int64
 
 # Dense matrices are stored in strips of this many columns, and banded ones in groups of rows.
 STRIP, ROWS = 32, 4
+# No vector or wave may be shorter than this.
+SHORTEST = 16
 _CHUNK = 1024
 # How many elements ahead a dense matrix is fetched from memory.
 _AHEAD = 2048
