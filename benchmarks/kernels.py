@@ -1,7 +1,6 @@
 """The time step and the integrals against other targets, a second thread, and the machine's limits."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numba
 import numpy as np
@@ -11,6 +10,8 @@ from benchmarks.common import Row, best_time, pulse, stored
 from hacc_steps.config.run import Run
 from hacc_steps.integrals.compute import compute_integrals
 from hacc_steps.numerics.field import Field
+from hacc_steps.numerics.records import Array
+from hacc_steps.overlap.record import Basis
 from hacc_steps.propagation.compute import DrivenAtom
 from hacc_steps.propagation.discretisation import Discretisation
 from hacc_steps.propagation.integrators import ImplicitExplicit
@@ -20,9 +21,9 @@ from hacc_steps.propagation.outer import outer_region
 _CHEAP = {"kind": "cross_section", "photon_energy": "30 eV", "channels": 4}
 
 
-def _infrared_equation(target: str, targets: dict[str, Any] | None = None) -> DrivenAtom:
-    (basis,) = stored({"target": target} | _CHEAP, "overlap", targets=targets)
-    settings = Run.model_validate({"target": target, "pulse": pulse(800, 1e14, 2)})
+def _infrared_equation(basis: Basis, threads: int = 1) -> DrivenAtom:
+    numba.set_num_threads(threads)
+    settings = Run.model_validate({"target": "any", "pulse": pulse(800, 1e14, 2)})
     field = Field(settings.pulse)
     model = Discretisation(
         basis, outer_region(basis.region, 1, settings.numerics, field.max_energy, 100, 33, 17)
@@ -30,20 +31,25 @@ def _infrared_equation(target: str, targets: dict[str, Any] | None = None) -> Dr
     return DrivenAtom(Layout(model, reachable(model, field.directions)), field)
 
 
-def _on_threads(threads: int, action: Callable[[], object], repeats: int, blas: int = 1) -> float:
-    numba.set_num_threads(threads)
-    with threadpool_limits(blas, "blas"):
-        return best_time(action, repeats)
+def _in_turns(actions: list[tuple[int, Callable[[], object]]], rounds: int, repeats: int) -> Array:
+    """The best time of each (threads, action). Taking turns evens out the machine's other loads."""
+
+    def timed(threads: int, action: Callable[[], object]) -> float:
+        numba.set_num_threads(threads)
+        with threadpool_limits(threads, "blas"):
+            return best_time(action, repeats)
+
+    return np.min([[timed(*each) for each in actions] for _ in range(rounds)], axis=0)
 
 
-def _step_time(equation: DrivenAtom, threads: int) -> float:
-    stepper, state = ImplicitExplicit(equation, 0.1), np.zeros(equation.size, complex)
-    state[0] = 1
-    return _on_threads(threads, lambda: stepper.advance(state, 0.0, np.inf), 40)
+def _step(basis: Basis, threads: int) -> tuple[int, Callable[[], object]]:
+    stepper = ImplicitExplicit(equation := _infrared_equation(basis, threads), 0.1)
+    state = np.eye(1, equation.size, dtype=complex)[0]
+    return threads, lambda: stepper.advance(state, 0.0, np.inf)
 
 
 def _roofline(equation: DrivenAtom) -> str:
-    """Only what must be read counts: the eigenvectors twice, and the vectors once per product."""
+    """Only the eigenvectors count, twice, and the vectors, once for H0 and once for the field."""
     state, out = np.ones((2, equation.size), complex)
     weights, matrices = (
         equation.weights(np.array([10.0]))[0],
@@ -56,9 +62,10 @@ def _roofline(equation: DrivenAtom) -> str:
         equation.driven(weights, state, out)
         equation.stiff(state, out)
 
-    seconds = _on_threads(1, hamiltonian, 40)
-    bandwidth = stream.nbytes / _on_threads(1, lambda: stream @ square[0], 40)
-    flops = 2e9 / _on_threads(1, lambda: square @ square, 3)
+    seconds, reading, multiplying = _in_turns(
+        [(1, hamiltonian), (1, lambda: stream @ square[0]), (1, lambda: square @ square)], 5, 20
+    )
+    bandwidth, flops = stream.nbytes / reading, 2e9 / multiplying
     return (
         f"{traffic / seconds / bandwidth:.0%} of {bandwidth / 1e9:.0f} GB/s;"
         f" {8 * matrices.size / seconds / flops:.0%} of {flops / 1e9:.0f} GFlop/s"
@@ -67,19 +74,36 @@ def _roofline(equation: DrivenAtom) -> str:
 
 def measure() -> list[Row]:
     grid = {"radius": "9.3 bohr", "gauge_radius": "5.5 bohr", "l_max": 6}
-    neon = _infrared_equation("ne", {"ne": {"atoms": "Ne", "ionic_states": 4, "grid": grid}})
-    argon, nitrogen = (_infrared_equation(name) for name in ("ar", "n2"))
-    states, *inputs = stored({"target": "n2"} | _CHEAP, "states", "projection", "densities")
-    one, two = (
-        _on_threads(n, lambda: compute_integrals(states.system, *inputs), 2, blas=n) for n in (1, 2)
+    targets = {"ne": {"atoms": "Ne", "ionic_states": 4, "grid": grid}}
+    neon, argon = (
+        stored({"target": name} | _CHEAP, "overlap", targets=targets)[0] for name in ("ne", "ar")
     )
-    argon_ratio = _step_time(argon, 1) / _step_time(neon, 1)
-    speed_up = _step_time(nitrogen, 1) / _step_time(nitrogen, 2)
-    rows = [
-        ["A step of Ar over one of Ne, same radii and l", f"{argon_ratio:.2f}", "1.5 or less"],
-        ["One thread over two; a step of N2 at 800 nm", f"{speed_up:.2f}", "1.6 or more"],
-        ["One thread over two; the integrals of N2", f"{one / two:.2f}", "1.6 or more"],
-        ["N2 at 800 nm: H against the roofline, one thread", _roofline(nitrogen), "50% or more"],
-    ]
+    nitrogen, states, *inputs = stored(
+        {"target": "n2"} | _CHEAP, "overlap", "states", "projection", "densities"
+    )
+    integrals = _in_turns(
+        [(n, lambda: compute_integrals(states.system, *inputs)) for n in (1, 2)], 2, 1
+    )
+    steps = _in_turns(
+        [_step(argon, 1), _step(neon, 1), _step(nitrogen, 1), _step(nitrogen, 2)], 5, 20
+    )
+    roofline = _roofline(_infrared_equation(nitrogen))
     numba.set_num_threads(numba.config.NUMBA_NUM_THREADS)
-    return rows
+    return [
+        [
+            "A step of Ar over one of Ne, same radii and l",
+            f"{steps[0] / steps[1]:.2f}",
+            "1.5 or less",
+        ],
+        [
+            "One thread over two; a step of N2 at 800 nm",
+            f"{steps[2] / steps[3]:.2f}",
+            "1.6 or more",
+        ],
+        [
+            "One thread over two; the integrals of N2",
+            f"{integrals[0] / integrals[1]:.2f}",
+            "1.6 or more",
+        ],
+        ["N2 at 800 nm: H against the roofline, one thread", roofline, "50% or more"],
+    ]

@@ -7,7 +7,6 @@ from stages import pulse
 from hacc_steps.config.pulse import Pulse
 from hacc_steps.errors import InputError
 from hacc_steps.numerics.field import Field
-from hacc_steps.propagation import integrators
 
 ENVELOPES = ["cos2", "cos^8", "Gaussian", "flat-top"]
 
@@ -75,33 +74,3 @@ def test_tabulated_field_reproduces_the_pulse_and_an_offset_is_refused(tmp_path)
     np.savetxt(path, np.column_stack([t, analytic(t)[1, :, 2] + 1e-4]))
     with pytest.raises((InputError, ValueError), match="vector potential ends at"):
         field_of(keys)
-
-
-class TwoLevels:
-    """A rotating drive, for which Rabi's solution is exact, beside very stiff levels."""
-
-    size, energies = 16, np.array([0, 1.0, *[1e6] * 14])
-
-    def stiff(self, vector, out):
-        out[:] = self.energies * vector
-
-    def solver(self, energy):
-        return lambda vector: np.divide(vector, energy - self.energies, out=vector)
-
-    def weights(self, times):
-        return 0.1 * np.exp(1j * times)[:, None]
-
-    def driven(self, weights, vector, out):
-        out[:] = [weights[0] * vector[1], weights[0].conj() * vector[0], *[0] * 14]
-
-
-@pytest.mark.parametrize("scheme", [integrators.ImplicitExplicit, integrators.RungeKutta])
-def test_integrators_are_of_fourth_order_and_meet_their_tolerance(scheme):
-    def error(intervals, allowed):
-        stepper, state = scheme(TwoLevels(), 8 / intervals), np.eye(16, dtype=complex)[0]
-        for i in range(intervals):
-            state = stepper.advance(state, 8 * i / intervals, allowed)
-        return abs(state[1] + 1j * np.sin(0.8) * np.exp(-8j))
-
-    assert np.log2(error(20, 1) / error(40, 1)) == pytest.approx(4, abs=0.3)
-    assert error(4, 1e-7) < 8e-7

@@ -11,11 +11,16 @@ from hypothesis import strategies as st
 
 from hacc_steps.densities.compute import compute_densities
 from hacc_steps.integrals.compute import compute_integrals
+from hacc_steps.numerics.field import Field
+from hacc_steps.numerics.threads import share_out
 from hacc_steps.observables.slices import Slice
+from hacc_steps.projection.operators import radial_profiles
 from hacc_steps.propagation import kernels
+from hacc_steps.propagation.compute import DrivenAtom
 from hacc_steps.propagation.discretisation import Discretisation
 from hacc_steps.propagation.expansion import Expansion
 from hacc_steps.propagation.field_free import FieldFree, Resolvent
+from hacc_steps.propagation.integrators import ImplicitExplicit
 from hacc_steps.propagation.interaction import Interaction, vector_components
 from hacc_steps.propagation.layout import Layout, reachable
 from hacc_steps.propagation.outer import outer_region
@@ -29,19 +34,10 @@ def noise(generator, *shape):
 @given(st.integers(16, 3000), st.integers(1, 12))
 def test_sums_of_vectors_at_any_length(size, count):
     generator = np.random.default_rng(size)
-    vectors, base, weights = (
-        noise(generator, count, size),
-        noise(generator, size),
-        generator.normal(size=count),
-    )
-    guarded = np.zeros((2, size + 1), complex)
-    kernels.combine(guarded[0, :size], guarded[1, :size], base, weights, vectors, 0.3 + 2j)
-    assert guarded[:, :size] == pytest.approx(
-        np.tile((0.3 + 2j) * (base - 1j * weights @ vectors), (2, 1))
-    )
-    kernels.implied_slope(guarded[0, :size], base, vectors[0], 1 - 2j)
-    assert guarded[0, :size] == pytest.approx((1 - 2j) * base - vectors[0])
-    assert not guarded[:, size].any()
+    vectors, weights = noise(generator, count + 1, size), noise(generator, count)
+    guarded = np.zeros(size + 1, complex)
+    kernels.combine(guarded[:size], weights, vectors)
+    assert guarded == pytest.approx(np.append(weights @ vectors[:count], 0))
 
 
 @given(st.integers(1, 70), st.integers(1, 100), st.sampled_from([np.float32, np.float64]))
@@ -49,12 +45,13 @@ def test_dense_products_at_any_shape(height, width, precision):
     generator = np.random.default_rng(height * width)
     matrix = generator.normal(size=(height, width)).astype(precision)
     vector, work = noise(generator, width), np.zeros(height, complex)
-    stored = kernels.strips(matrix), np.arange(height), np.array([[0, 0, height, 0, width]])
+    tasks = np.array([[0, 0, height, 0, width]])
+    stored = kernels.strips(matrix), np.arange(height), tasks, share_out(np.ones(1))
     kernels.expand(work, *stored, vector)
     assert work == pytest.approx(matrix.astype(float) @ vector, abs=1e-12)
-    shares = np.empty((1, 2, width + kernels.STRIP))
-    kernels.contract(shares, *stored, work)
-    assert [1, 1j] @ shares[0, :, :width] == pytest.approx(work @ matrix.astype(float), abs=1e-10)
+    parts = np.empty((1, 2, width + kernels.STRIP))
+    kernels.contract(parts, *stored, work)
+    assert [1, 1j] @ parts[0, :, :width] == pytest.approx(work @ matrix.astype(float), abs=1e-10)
 
 
 def layout_of(l_max):
@@ -85,6 +82,36 @@ def test_field_free_action_and_its_resolvent(l_max):
     source = (0.4 + 3j) * vector - image
     Resolvent(hamiltonian, 0.4 + 3j).solve(source)
     assert source == pytest.approx(vector, abs=1e-9)
+
+
+@pytest.mark.parametrize("l_max", [5, 6, 7, 8])  # These leave different numbers in the last bundle.
+def test_velocity_on_the_grid_against_plain_matrices(l_max):
+    layout = layout_of(l_max)
+    model, (component,) = layout.model, vector_components("velocity", np.eye(3)[2:])
+    interaction, vector = Interaction(Expansion(layout), [component]), random_state(layout)
+    gauge_radius = model.basis.region.gauge_radius
+    radial = {
+        name: np.diag(each) for name, each in radial_profiles(model.grid, gauge_radius).items()
+    }
+    radial["derivative"] = model.grid.derivative_beyond(gauge_radius)
+    expected = sum(
+        0.7j * angular @ layout.on_grid(vector) @ radial[name].T
+        for name, angular in interaction.angular_matrices(component).items()
+    )
+    image, points = layout.on_grid(interaction([0.7], vector)), np.arange(layout.points)
+    assert image[:, points > model.bridge] == pytest.approx(expected[:, points > model.bridge])
+    assert not image[points < layout.first[:, None]].any()
+
+
+@pytest.mark.parametrize("threads", [2, 5, 40])
+def test_a_step_does_not_depend_on_how_the_work_is_shared(monkeypatch, threads):
+    layout, results = layout_of(7), []
+    field = Field(stages.run_of(pulse=stages.pulse(400, 1e14)).pulse)
+    for count in (1, threads):
+        monkeypatch.setattr("hacc_steps.numerics.threads.get_num_threads", lambda n=count: n)
+        stepper = ImplicitExplicit(DrivenAtom(layout, field), 0.1)
+        results.append(stepper.advance(random_state(layout), 3.0, np.inf))
+    assert np.array_equal(*results)
 
 
 def test_rounded_eigenvectors_keep_the_dipole_and_its_symmetry():

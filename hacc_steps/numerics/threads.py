@@ -6,8 +6,11 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from typing import TypeVar
 
+import numpy as np
 from numba import get_num_threads
 from threadpoolctl import ThreadpoolController
+
+from hacc_steps.numerics.records import Array
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -41,3 +44,11 @@ def for_each(work: Callable[[Item], object], items: Iterable[Item]) -> None:
     """The same, for pieces that write to their own parts of an array."""
     for _ in in_threads(work, items):
         pass
+
+
+def share_out(costs: Array) -> Array:
+    """Each thread's (first, last + 1) of tasks with these costs, for a kernel."""
+    sums = np.append(0, np.cumsum(costs))
+    marks = np.linspace(0, sums[-1], get_num_threads() + 1)[1:-1]
+    cuts = [0, *abs(sums - marks[:, None]).argmin(axis=1), len(costs)]
+    return np.column_stack([cuts[:-1], cuts[1:]])

@@ -46,48 +46,79 @@ def factorise(
 
 @njit(cache=True, parallel=True)
 def sweep_inwards(
-    tiles: Array, vector: Array, members: Array, plan: Array, multipliers: Array, band: Array
-) -> None:
+    tiles: Array, vector: Array, members: Array, plan: Array, multipliers: Array, band: Array,
+    inverse_pivots: Array, shares: Array,
+) -> None:  # fmt: skip
     """`members` is where each lane's wave starts, `plan` each tile's (first point, multipliers),
-    and `band` each point's (low, high, start - low)."""
-    points, entries = tiles.shape[1], multipliers.shape[1]
-    for t in prange(len(tiles)):
-        first, own, tile = plan[t, 0], plan[t, 1] * entries, np.int64(t) * points
-        for r in range(first, points):
-            for lane in range(LANES):
-                store(tiles, (tile + r) * LANES + lane, load(vector, members[t, lane] + r, 2))
-        for c in range(points - 2, first - 1, -1):
-            real = imaginary = zeros(_WIDTH)
-            for r in range(band[_u(c), 1] - 1, c, -1):
-                factor = load(multipliers, (own + band[_u(r), 2] + c) * LANES, _WIDTH)
-                value = load(tiles, (tile + r) * LANES, _WIDTH)
-                real += reals(factor) * value
-                imaginary += imaginaries(factor) * value
-            at = (tile + c) * LANES
-            store(tiles, at, load(tiles, at, _WIDTH) - real - times_i(imaginary))
+    and `band` each point's (low, high, start - low).
+
+    Tiles with a bridge point come first, and wait for it. The others go out again at once, while
+    their multipliers are in the cache, and each thread has one place for them at the end of `tiles`.
+    """
+    waiting = len(tiles) - len(shares)
+    for thread in prange(len(shares)):
+        for t in range(shares[thread, 0], shares[thread, 1]):
+            tile, own = tiles[t if t < waiting else waiting + np.int64(thread)], plan[t, 1]
+            _inwards(tile, vector, members[t], plan[t, 0], multipliers[own], band)
+            if t >= waiting:
+                _outwards(
+                    tile,
+                    vector,
+                    members[t],
+                    plan[t, 0],
+                    multipliers[own],
+                    band,
+                    inverse_pivots[own],
+                )
 
 
 @njit(cache=True, parallel=True)
 def sweep_outwards(
     tiles: Array, vector: Array, members: Array, plan: Array, multipliers: Array, band: Array,
+    inverse_pivots: Array, shares: Array,
+) -> None:  # fmt: skip
+    """The tiles that waited."""
+    for t in prange(len(tiles) - len(shares)):
+        own = plan[t, 1]
+        _outwards(
+            tiles[t], vector, members[t], plan[t, 0], multipliers[own], band, inverse_pivots[own]
+        )
+
+
+@njit(cache=True)
+def _inwards(
+    tile: Array, vector: Array, members: Array, first: int, multipliers: Array, band: Array
+) -> None:
+    for r in range(first, len(tile)):
+        for lane in range(LANES):
+            store(tile, r * LANES + lane, load(vector, members[lane] + r, 2))
+    for c in range(len(tile) - 2, first - 1, -1):
+        real = imaginary = zeros(_WIDTH)
+        for r in range(band[_u(c), 1] - 1, c, -1):
+            factor = load(multipliers, (band[_u(r), 2] + c) * LANES, _WIDTH)
+            value = load(tile, r * LANES, _WIDTH)
+            real += reals(factor) * value
+            imaginary += imaginaries(factor) * value
+        store(tile, c * LANES, load(tile, c * LANES, _WIDTH) - real - times_i(imaginary))
+
+
+@njit(cache=True)
+def _outwards(
+    tile: Array, vector: Array, members: Array, first: int, multipliers: Array, band: Array,
     inverse_pivots: Array,
 ) -> None:  # fmt: skip
-    points, entries = tiles.shape[1], multipliers.shape[1]
-    for t in prange(len(tiles)):
-        first, own, tile = plan[t, 0], plan[t, 1] * entries, np.int64(t) * points
-        for r in range(first, points):
-            inverse = load(inverse_pivots, (plan[t, 1] * points + r) * LANES, _WIDTH)
-            value = load(tiles, (tile + r) * LANES, _WIDTH)
-            real, imaginary = reals(inverse) * value, imaginaries(inverse) * value
-            for c in range(max(band[_u(r), 0], first), r):
-                factor = load(multipliers, (own + band[_u(r), 2] + c) * LANES, _WIDTH)
-                value = load(tiles, (tile + c) * LANES, _WIDTH)
-                real -= reals(factor) * value
-                imaginary -= imaginaries(factor) * value
-            store(tiles, (tile + r) * LANES, real + times_i(imaginary))
-        for lane in range(LANES):
-            for r in range(first, points):
-                store(vector, members[t, lane] + r, load(tiles, (tile + r) * LANES + lane, 2))
+    for r in range(first, len(tile)):
+        inverse, value = load(inverse_pivots, r * LANES, _WIDTH), load(tile, r * LANES, _WIDTH)
+        real, imaginary = reals(inverse) * value, imaginaries(inverse) * value
+        for c in range(max(band[_u(r), 0], first), r):
+            factor = load(multipliers, (band[_u(r), 2] + c) * LANES, _WIDTH)
+            value = load(tile, c * LANES, _WIDTH)
+            real -= reals(factor) * value
+            imaginary -= imaginaries(factor) * value
+        store(tile, r * LANES, real + times_i(imaginary))
+    for lane in range(LANES):
+        for r in range(first, len(tile)):
+            store(vector, members[lane] + r, load(tile, r * LANES + lane, 2))
 
 
 @njit(cache=True, parallel=True, fastmath=True)

@@ -7,8 +7,10 @@ from hacc_steps.integrals.adapted import inner_functions
 from hacc_steps.numerics.harmonics import without_noise
 from hacc_steps.numerics.linalg import offsets
 from hacc_steps.numerics.records import Array
-from hacc_steps.propagation import kernels
+from hacc_steps.numerics.threads import share_out
+from hacc_steps.propagation import kernels, waves
 from hacc_steps.propagation.layout import Layout
+from hacc_steps.propagation.simd import aligned
 
 _ROWS_PER_TASK = 128
 # Matrices with more elements than this outgrow a core's cache.
@@ -31,8 +33,10 @@ class Expansion:
         self.overlap = without_noise(
             sparse.block_diag([b.sector.states.inner_overlap for b in blocks if b.sector.states])
         )
-        self.border = 3 * self.inner.shape[1]
-        self.size = self.border + layout.waves * layout.points
+        # Four complex numbers fill a cache line.
+        count = self.inner.shape[1]
+        self.border, self.stride = (each + -each % 4 for each in (3 * count, layout.points))
+        self.size = self.border + layout.waves * self.stride
         elements = sum(b.sector.states.grid.size for b in blocks if b.sector.states)
         precision = np.float32 if rounded and elements > _CACHED_ELEMENTS else np.float64
         stored, tasks, filled = {}, [], 0
@@ -45,11 +49,9 @@ class Expansion:
             assert states
             own = first + np.arange(len(states.inner))
             grid = (
-                self.border + block.coupled_waves[:, None] * layout.points + np.arange(model.bridge)
+                self.border + block.coupled_waves[:, None] * self.stride + np.arange(model.bridge)
             )
-            targets = np.concatenate(
-                [own, own + self.border // 3, own + 2 * self.border // 3, grid.ravel()]
-            )
+            targets = np.concatenate([own, own + count, own + 2 * count, grid.ravel()])
             if block.sector not in stored:
                 parts = (states.inner, states.subtracted, states.dyson, states.grid)
                 used = np.concatenate([abs(part).max(axis=1, initial=0) > 1e-11 for part in parts])
@@ -66,23 +68,26 @@ class Expansion:
             for start, height in panels:
                 tasks.append((start, row, height, block.states.start, len(states.energy)))
                 row += height
-        self.matrices, self.rows = np.concatenate(matrices), np.concatenate(rows)
-        # Threads take contiguous shares of the tasks, so large and small ones are dealt out evenly.
-        order = sorted(tasks, key=lambda task: task[2] * task[4])
-        self.tasks = np.array(
-            [task for share in range(16) for task in order[_reversed_bits(share) :: 16]]
+        self.matrices, self.rows = aligned(np.concatenate(matrices)), np.concatenate(rows)
+        self.tasks = np.array(tasks)
+        self._panels = (
+            self.matrices,
+            self.rows,
+            self.tasks,
+            share_out(np.prod(self.tasks[:, [2, 4]], 1)),
         )
-        self._shares = np.empty((len(tasks), 2, self.tasks[:, 4].max() + kernels.STRIP))
+        longest = -(-self.tasks[:, 4].max() // kernels.STRIP) * kernels.STRIP
+        self._parts = aligned(np.zeros((len(tasks), 2, longest)))
+
+    def work_vector(self) -> Array:
+        return aligned(np.zeros(self.size, complex))
 
     def expand(self, vector: Array, work: Array) -> None:
-        work[self.border :] = vector[self.layout.states :]
-        kernels.expand(work, self.matrices, self.rows, self.tasks, vector)
+        """Elements that are always zero are not written."""
+        kernels.expand(work, *self._panels, vector)
+        waves.spread(work, vector, self.layout.first, self.layout.points, self.stride)
 
     def contract(self, work: Array, vector: Array) -> None:
-        layout = self.layout
-        kernels.contract(self._shares, self.matrices, self.rows, self.tasks, work)
-        kernels.collect(vector, self._shares, self.tasks, work, layout.first, layout.points)
-
-
-def _reversed_bits(number: int) -> int:
-    return int(f"{number:04b}"[::-1], 2)
+        """Only the eigenstates' coefficients are written."""
+        kernels.contract(self._parts, *self._panels, work)
+        kernels.collect(vector[: self.layout.states], self._parts, self.tasks)

@@ -11,9 +11,12 @@ import numpy as np
 from hacc_steps.errors import InputError
 from hacc_steps.numerics.linalg import offsets
 from hacc_steps.numerics.records import Array
+from hacc_steps.numerics.threads import share_out
 from hacc_steps.propagation import elimination, kernels
 from hacc_steps.propagation.elimination import LANES
 from hacc_steps.propagation.layout import Layout
+from hacc_steps.propagation.simd import aligned
+from hacc_steps.propagation.waves import apply_banded, row_groups
 
 
 class FieldFree:
@@ -40,16 +43,14 @@ class FieldFree:
         starts = [offsets(each.tolist())[:-1] for each in (widths, counts * widths, widths**2)]
         firsts = [block.states.start for block in self.blocks]
         self.table = np.column_stack([firsts, counts, starts[0], widths, starts[1], starts[2]])
-        self._kinetic = kernels.row_groups(model.grid.kinetic)
+        self._kinetic = row_groups(model.grid.kinetic)
 
     @cached_property
     def tiles(self) -> "Tiles":
         return Tiles(self)
 
     def apply(self, vector: Array, out: Array) -> None:
-        kernels.apply_banded(
-            out, vector, self.layout.first, self.kinds, self.potentials, *self._kinetic
-        )
+        apply_banded(out, vector, self.layout.first, self.kinds, self.potentials, *self._kinetic)
         elimination.apply_blocks(
             out, vector, self.energies, self.table, self.bridges, self.couplings
         )
@@ -61,21 +62,22 @@ class FieldFree:
 
 
 class Tiles:
-    """The waves sorted by kind, and dealt into tiles. Spare lanes repeat the last wave."""
+    """The waves by kind, coupled ones first, dealt into tiles. Spare lanes repeat the last wave."""
 
     def __init__(self, hamiltonian: FieldFree) -> None:
         layout = hamiltonian.layout
-        order = np.argsort(hamiltonian.kinds, kind="stable")
+        order = np.lexsort([hamiltonian.kinds, ~layout.coupled])
         waves = np.pad(order, (0, -len(order) % LANES), "edge").reshape(-1, LANES)
-        # Early and late tiles alternate, so that threads get equal shares of long and short ones.
-        waves = waves[np.argsort(np.arange(len(waves)) % 4, kind="stable")]
         self.members = layout.states + layout.points * waves
         self.kinds, pattern = np.unique(hamiltonian.kinds[waves], axis=0, return_inverse=True)
         self.plan = np.column_stack([layout.first[waves].min(axis=1), pattern])
         low, high = layout.model.grid.band
         self.start = offsets((np.arange(layout.points) - low).tolist())
         self.band = np.column_stack([low, high, self.start[:-1] - low])
-        self.values = np.zeros((len(waves), layout.points, LANES), complex)
+        waits = layout.coupled[waves].any(axis=1)
+        self.shares = share_out((layout.points - self.plan[:, 0]) * np.where(waits, 0.6, 1))
+        places = waits.sum() + len(self.shares)
+        self.values = aligned(np.zeros((places, layout.points, LANES), complex))
         # Of a repeated wave, the last lane is the one that is written back last.
         slots = np.zeros(layout.waves, int)
         np.maximum.at(slots, waves.ravel(), np.arange(waves.size))
@@ -83,7 +85,7 @@ class Tiles:
         self.bridges = (tile * layout.points + layout.model.bridge) * LANES + lane
 
     def interleaved(self, by_kind: Array) -> Array:
-        return np.ascontiguousarray(by_kind[self.kinds].transpose(0, 2, 1))
+        return aligned(by_kind[self.kinds].transpose(0, 2, 1))
 
 
 class Resolvent:
@@ -109,8 +111,15 @@ class Resolvent:
         schur = np.concatenate([inverses[block.sector].ravel() for block in hamiltonian.blocks])
         # A bridge point is solved for with its block, before the outward sweep.
         inverse_pivots[hamiltonian.is_coupled_kind, model.bridge] = 1
-        self._tiles, self._inverse_pivots = tiles.values, tiles.interleaved(inverse_pivots)
-        self._sweeps = (tiles.members, tiles.plan, tiles.interleaved(multipliers), tiles.band)
+        self._tiles = tiles.values
+        self._sweeps = (
+            tiles.members,
+            tiles.plan,
+            tiles.interleaved(multipliers),
+            tiles.band,
+            tiles.interleaved(inverse_pivots),
+            tiles.shares,
+        )
         self._bridges = (
             tiles.values.ravel(),
             hamiltonian.table,
@@ -124,4 +133,4 @@ class Resolvent:
         """In place."""
         elimination.sweep_inwards(self._tiles, vector, *self._sweeps)
         elimination.solve_bridges(vector, *self._bridges)
-        elimination.sweep_outwards(self._tiles, vector, *self._sweeps, self._inverse_pivots)
+        elimination.sweep_outwards(self._tiles, vector, *self._sweeps)

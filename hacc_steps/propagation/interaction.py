@@ -15,9 +15,12 @@ from scipy import sparse
 
 from hacc_steps.numerics.harmonics import flat_index, without_noise
 from hacc_steps.numerics.records import Array
+from hacc_steps.numerics.threads import share_out
 from hacc_steps.projection import operators
 from hacc_steps.propagation import kernels
 from hacc_steps.propagation.expansion import Expansion
+from hacc_steps.propagation.simd import aligned
+from hacc_steps.propagation.waves import BUNDLE, apply_waves, by_bundle, row_groups
 
 _NEGLIGIBLE = 1e-9
 
@@ -51,7 +54,7 @@ class Interaction:
         """With `multipoles`, the ion's long-range potential is added. `mask` scales the grid part."""
         self.expansion, self.components = expansion, components
         self._factors = np.array([component.factor for component in components], complex)
-        self._source, self._result = np.zeros((2, expansion.size), complex)
+        self._source, self._result = expansion.work_vector(), expansion.work_vector()
         self._build_grid_part(multipoles, mask)
         self._build_border()
 
@@ -59,10 +62,7 @@ class Interaction:
         """out = (sum of weight * component, plus the multipoles) vector."""
         expansion, source, result = self.expansion, self._source, self._result
         expansion.expand(vector, source)
-        kernels.apply_waves(
-            result, source, self._starts, self._columns, self._table, weights,
-            self._profiles, self._spans, *self._derivative,
-        )  # fmt: skip
+        apply_waves(out, result, source, weights, *self._grid)
         result[: expansion.border] = 0
         kernels.add_sparse(result, *self._border, self._factors * weights, source)
         expansion.contract(result, out)
@@ -89,7 +89,7 @@ class Interaction:
         }
 
     def _build_grid_part(self, multipoles: bool, mask: Array | float) -> None:
-        layout = self.expansion.layout
+        layout, stride = self.expansion.layout, self.expansion.stride
         model, count = layout.model, len(self.components)
         gauge_radius = model.basis.region.gauge_radius
         radial = operators.radial_profiles(model.grid, gauge_radius)
@@ -125,18 +125,22 @@ class Interaction:
         table = np.zeros((len(distinct), count + 1))
         owners = np.concatenate([np.full(m.nnz, index) for _, index, m in entries])
         np.add.at(table, (inverse, owners), np.concatenate([m.data for _, _, m in entries]))
-        self._table = table
-        runs, self._columns = np.divmod(distinct, layout.waves)
-        self._starts = np.searchsorted(
+        runs, columns = np.divmod(distinct, layout.waves)
+        starts = np.searchsorted(
             runs, np.arange(layout.waves)[:, None] * len(names) + np.arange(len(names) + 1)
         )
-        self._profiles = np.array(list(profiles.values()), complex)
-        derivative = 1j * model.grid.derivative_beyond(gauge_radius)
-        self._derivative = kernels.row_groups(derivative)
-        supports = [np.flatnonzero(each) for each in (*self._profiles, abs(derivative).sum(axis=1))]
-        self._spans = np.array(
-            [(each[0], each[-1] + 1) if len(each) else (0, 0) for each in supports]
-        )
+        padded = np.pad(list(profiles.values()), ((0, 0), (0, stride - layout.points)))
+        derivative = model.grid.derivative_beyond(gauge_radius)
+        supports = [np.flatnonzero(each) for each in (*padded, abs(derivative).sum(axis=1))]
+        spans = np.array([(each[0], each[-1] + 1) if len(each) else (0, 0) for each in supports])
+        groups, band = row_groups(derivative)
+        # A wave costs about as much as ten of its angular elements.
+        shares = share_out(by_bundle(starts[:, -1] - starts[:, 0] + 10))
+        scratch = aligned(np.zeros((len(shares), 2, BUNDLE * stride), complex))
+        self._grid = (
+            layout.first, layout.coupled, layout.points, starts, columns, table,
+            aligned(padded.astype(complex)), spans, groups, band, shares, scratch,
+        )  # fmt: skip
 
     def _build_border(self) -> None:
         matrices = [self._border_matrix(component) for component in self.components]
@@ -150,10 +154,11 @@ class Interaction:
             merged.indptr[runs].astype(np.int64),
             merged.indices.astype(np.uint32),
             merged.data,
+            share_out(np.diff(merged.indptr[:: len(matrices)]) + 4 * len(matrices)),
         )
 
     def _border_matrix(self, component: Component) -> sparse.csr_array:
-        layout, inner = self.expansion.layout, self.expansion.inner
+        layout, inner, stride = self.expansion.layout, self.expansion.inner, self.expansion.stride
         model, weights = layout.model, component.weights
         stored, system = model.basis.operators, model.system
         index, row, column = stored.inner_position
@@ -167,18 +172,18 @@ class Interaction:
         )
         among = sparse.kron(channels, without_noise(np.tensordot(weights, stored.orbital, 1)))
         on_grid = np.tensordot(weights, stored.on_grid, 1)
-        on_grid = np.pad(on_grid, ((0, 0), (0, layout.points - model.bridge), (0, 0)))
+        on_grid = np.pad(on_grid, ((0, 0), (0, stride - model.bridge), (0, 0)))
         on_grid = sparse.kron(
             channels, without_noise(on_grid.reshape(-1, system.orbitals), _NEGLIGIBLE), "csr"
         )
         harmonics = np.arange(system.channels)[:, None] * (model.outer.l_max + 1) ** 2 + flat_index(
             model.basis.region.harmonics
         )
-        waves = sparse.kron(
-            layout.products[harmonics.ravel()].T, sparse.eye_array(layout.points), "csr"
-        )
+        waves = sparse.kron(layout.products[harmonics.ravel()].T, sparse.eye_array(stride), "csr")
         cross = waves @ (on_grid @ orbitals)
         among, overlap = orbitals.T @ among @ orbitals, self.expansion.overlap
+        padding = self.expansion.border - 3 * inner.shape[1]
+        cross = sparse.vstack([sparse.csr_array((padding, cross.shape[1])), cross])
         blocks = [
             [inner.T @ whole @ inner - overlap @ among @ overlap, None, None, None],
             [None, -(orbitals.T @ ion @ orbitals), None, None],

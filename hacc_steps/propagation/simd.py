@@ -10,15 +10,26 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from hacc_steps.numerics.records import Array
+
 # A numba signature, and the function that emits its code.
 Lowering = tuple[Any, Callable[..., Any]]
 
 _DOUBLE, _INDEX, _FLAGS = ir.DoubleType(), ir.IntType(32), ("contract",)
+
+
+def aligned(array: Array) -> Array:
+    """A copy that starts on a cache line, as a load that straddles two takes twice as long."""
+    memory = np.empty(array.nbytes + 64, np.uint8)
+    result = memory[-memory.ctypes.data % 64 :][: array.nbytes].view(array.dtype)
+    result[:] = array.ravel()
+    return result.reshape(array.shape)
 
 
 class Vector(types.Type):
@@ -105,6 +116,14 @@ def total(_: Any, vector: Any) -> Lowering:
         return builder.extract_element(rest, _INDEX(0))
 
     return types.float64(vector), emit
+
+
+@intrinsic
+def fourfold(_: Any, vector: Any) -> Lowering:
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return _shuffled(builder, values[0], [*range(vector.width)] * 4)
+
+    return Vector(4 * vector.width)(vector), emit
 
 
 def _within_pairs(sources: tuple[int, int], signs: tuple[float, float]) -> Any:
