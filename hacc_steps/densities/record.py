@@ -39,10 +39,14 @@ class Densities:
     def orbitals(self) -> int:
         return int(self.direct.shape[-1])
 
+    def pair_span(self, bra: int, ket: int) -> slice:
+        """Where pair(bra, ket) is stored, or its transpose if bra < ket."""
+        position = max(bra, ket) * (max(bra, ket) + 1) // 2 + min(bra, ket)
+        return slice(self.pair_start[position], self.pair_start[position + 1])
+
     def pair_elements(self, bra: int, ket: int) -> tuple[tuple[Array, ...], Array]:
         """The indices q, k, l, m and the values of pair(bra, ket)."""
-        position = max(bra, ket) * (max(bra, ket) + 1) // 2 + min(bra, ket)
-        span = slice(self.pair_start[position], self.pair_start[position + 1])
+        span = self.pair_span(bra, ket)
         q, k, l, m = np.unravel_index(self.pair_index[span], (self.orbitals,) * 4)
         return ((q, k, l, m) if bra >= ket else (k, q, m, l)), self.pair_value[span]
 

@@ -8,8 +8,10 @@ The frozen core adds its mean field to h.
 
 import logging
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
+from numba import njit
 from scipy import sparse
 
 from hacc_steps.densities.record import Densities
@@ -77,7 +79,7 @@ def compute_integrals(system: System, projection: Projection, densities: Densiti
         system,
         coulomb,
         exchange + core,
-        [(a.waves.level, a.wave_vectors, a.grid_field) for a in assemblies],
+        [(a.waves.level, a.wave_vectors, a.block.field) for a in assemblies],
     )
     log.info("coupling to the inner space")
     for irrep in np.unique(coulomb.harmonic_irreps):
@@ -165,16 +167,19 @@ def _add_local(
     points, gaunt = np.arange(len(potentials)), coulomb.gaunt
 
     def add(each: Assembly) -> None:
-        count = len(each.waves)
-        waves = sparse.csr_array(each.wave_vectors.reshape(count, -1)).tocoo()
-        channel, harmonic = np.divmod(waves.col, each.wave_vectors.shape[2])
-        collect = sparse.csr_array((waves.data, (waves.row, np.arange(waves.nnz))))
-        angular = gaunt[harmonic[:, None], :, harmonic]
-        for i in points:
-            products = np.einsum("abm,abm->ab", potentials[i][np.ix_(channel, channel)], angular)
-            each.grid_field[i :: len(points), i :: len(points)] += collect @ (collect @ products).T
+        channel, harmonic = np.nonzero(each.wave_vectors.any(axis=0))
+        runs = [
+            (own, slice(*np.searchsorted(channel, [own, own + 1]))) for own in np.unique(channel)
+        ]
+        products = np.empty((len(points), len(channel), len(channel)))
+        for (bra, rows), (ket, columns) in product(runs, runs):
+            angular = gaunt[harmonic[rows, None], :, harmonic[columns]]
+            products[:, rows, columns] = np.tensordot(potentials[:, bra, ket], angular, (1, 2))
+        waves = each.wave_vectors[:, channel, harmonic]
+        by_wave = np.reshape(each.grid_field, (len(waves), len(points)) * 2, copy=False)
+        by_wave[:, points, :, points] += waves @ products @ waves.T
 
-    for_each(add, assemblies)
+    for_each(add, sorted(assemblies, key=lambda each: -len(each.waves)))
 
 
 def _add_orbital_columns(
@@ -193,15 +198,26 @@ def _add_orbital_columns(
     column = np.full((system.orbitals,) * 3, -1)
     column[k, l, m] = column[k, m, l] = np.arange(len(k))
 
-    def mean_field(direct: Array, exchange: Array) -> Array:
-        """The triples of delta_kq direct_lm - delta_mq exchange_lk, from tensors [q, l, m] each."""
-        swapped = direct[:, k, m, l] - exchange[:, l, m, k]
-        return direct[:, k, l, m] - exchange[:, m, l, k] + swapped * (l != m)
+    def mean_field(direct: Array, exchange: Array) -> sparse.csr_array:
+        """delta_kq direct_lm - delta_mq exchange_lk as [(J, q), triple], from tensors [J, l, m]."""
+        values = np.array(
+            [
+                direct[:, l, m] + direct[:, m, l] * (l != m),
+                -exchange[:, l, k],
+                -exchange[:, m, k] * (l != m),
+            ]
+        )
+        rows = np.array([k, m, l])[:, None] + system.orbitals * np.arange(len(direct))[:, None]
+        triples = np.broadcast_to(np.arange(len(k)), rows.shape)
+        return sparse.csr_array(
+            (values.ravel(), (rows.ravel(), triples.ravel())),
+            (len(direct) * system.orbitals, len(k)),
+        )
 
-    core = np.multiply.outer(np.eye(system.orbitals), _core_density(system))
+    core = _core_density(system)[None]
     bare = projection.hamiltonian_on_grid[own_harmonics].reshape(-1, system.orbitals)
     screened = np.vstack([bare, projection.hamiltonian[own_orbitals]])
-    screened += integrals @ mean_field(2 * core, core).T
+    screened += integrals @ mean_field(2 * core, core).toarray().T
 
     def spread(rows: Array) -> tuple[Array, Array]:
         grid = np.zeros((len(own_harmonics), len(coulomb.r), rows.shape[1]))
@@ -210,52 +226,64 @@ def _add_orbital_columns(
         orbitals[own_orbitals] = rows[len(bare) :]
         return grid, orbitals
 
-    def columns(channel: int) -> list[tuple[Assembly, Array, Array]]:
-        members = [
-            each
-            for each in assemblies
-            if each.inner and each.block.species[1] == irrep ^ system.channel_irreps[channel]
-        ]
-        if not members:
-            return []
+    def columns(task: tuple[Assembly, int]) -> tuple[Array, Array]:
+        each, channel = task
         direct, exchange = (
-            _padded(system, each[channel], 2) for each in (densities.direct, densities.exchange)
+            _padded(system, own[channel], 2) for own in (densities.direct, densities.exchange)
         )
-        pairs = _pair_triples(system, densities, channel, column)
         neutral = coulomb.packed(_padded(system, densities.dyson3[:, channel], 3))[:, k, pair]
-        result = []
-        for each in members:
-            vectors = each.orbital_vectors
-            mean = mean_field(
-                np.tensordot(vectors, direct, (1, 0)), np.tensordot(vectors, exchange, (1, 0))
-            )
-            # An electron added to a frozen orbital gives no state at all.
-            exists = vectors[:, :, system.core_orbitals :].any(axis=(1, 2))
-            correlated = (
-                each.neutral_vectors @ neutral - (pairs @ vectors.reshape(each.inner, -1).T).T
-            )
-            field = integrals @ mean.T
-            coupling = (
-                field * exists + integrals @ correlated.T + screened @ each.dyson[:, channel].T
-            )
-            result.append((each, field + screened @ vectors[:, channel].T, coupling))
-        return result
+        vectors = each.orbital_vectors
+        mean = (
+            sparse.csr_array(vectors.reshape(each.inner, -1)) @ mean_field(direct, exchange)
+        ).toarray()
+        # An electron added to a frozen orbital gives no state at all.
+        exists = vectors[:, :, system.core_orbitals :].any(axis=(1, 2))
+        pairs = _pair_triples(system, densities, channel, column, vectors)
+        correlated = each.neutral_vectors @ neutral - pairs.T
+        field, coupling = np.hsplit(integrals @ np.vstack([mean, correlated]).T, 2)
+        coupling += field * exists + screened @ each.dyson[:, channel].T
+        return field + screened @ vectors[:, channel].T, coupling
 
-    for channel, parts in enumerate(in_threads(columns, range(system.channels))):
-        for each, field, coupling in parts:
-            each.add(each.block.field[:, : each.inner], channel, *spread(field))
-            each.add(each.block.coupling, channel, *spread(coupling))
+    tasks = [
+        (each, channel)
+        for each in sorted(assemblies, key=lambda each: -each.inner)
+        for channel, own in enumerate(system.channel_irreps)
+        if each.inner and each.block.species[1] == irrep ^ own
+    ]
+    for (each, channel), (field, coupling) in zip(tasks, in_threads(columns, tasks), strict=True):
+        each.add(each.block.field[:, : each.inner], channel, *spread(field))
+        each.add(each.block.coupling, channel, *spread(coupling))
 
 
 def _pair_triples(
-    system: System, densities: Densities, channel: int, column: Array
-) -> sparse.csr_array:
-    """pair(channel, J)[q, k, l, m] as [triple, (J q)]."""
-    parts, core = [], system.core_orbitals
+    system: System, densities: Densities, channel: int, column: Array, vectors: Array
+) -> Array:
+    """pair(channel, J)[q, k, l, m] vectors[function, J, q] as [triple, function]."""
+    result, core = np.zeros((column.max() + 1, len(vectors))), system.core_orbitals
+    active = column[core:, core:, core:].copy()
     for other in range(system.channels):
-        (q, k, l, m), values = densities.pair_elements(channel, other)
-        triple = column[k + core, l + core, m + core]
-        kept = triple >= 0
-        shape = (column.max() + 1, system.orbitals)
-        parts.append(sparse.csr_array((values[kept], (triple[kept], q[kept] + core)), shape=shape))
-    return sparse.hstack(parts, format="csr")
+        if (own := sparse.csr_array(vectors[:, other, core:].T)).nnz:
+            span = densities.pair_span(channel, other)
+            _add_pairs(
+                result, densities.pair_index[span], densities.pair_value[span], channel < other,
+                active, own.indptr, own.indices, own.data,
+            )  # fmt: skip
+    return result
+
+
+@njit(cache=True, nogil=True)
+def _add_pairs(
+    out: Array, indices: Array, values: Array, transposed: bool, column: Array,
+    starts: Array, functions: Array, coefficients: Array,
+) -> None:  # fmt: skip
+    n = len(column)
+    by_pair = column.reshape(n, n * n)
+    for element in range(len(values)):
+        qk, lm = divmod(indices[element], n * n)
+        q, k = divmod(qk, n)
+        # Transposing also swaps l and m, but they have the same triple in either order.
+        if transposed:
+            q, k = k, q
+        if by_pair[k, lm] >= 0:
+            for entry in range(starts[q], starts[q + 1]):
+                out[by_pair[k, lm], functions[entry]] += values[element] * coefficients[entry]

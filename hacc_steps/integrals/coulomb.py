@@ -17,12 +17,14 @@ from hacc_steps.projection.record import Projection
 from hacc_steps.states.frame import flip_signs
 from hacc_steps.states.record import System
 
+_NEGLIGIBLE = 1e-11
+
 
 class CoulombIntegrals:
     def __init__(self, system: System, projection: Projection) -> None:
         self.system, self.region, self.r = system, projection.region, projection.r
         region, symmetry = self.region, system.symmetry
-        present = abs(projection.orbitals).max(axis=(1, 2)) > 1e-11
+        present = abs(projection.orbitals).max(axis=(1, 2)) > _NEGLIGIBLE
         l_orbital, m_orbital = abs(projection.lm[present]).max(axis=0)
         highest = min(region.l_max + l_orbital, max(l_orbital, 2 * region.l_max))
         is_axial = symmetry.rotations == "about_z"
@@ -98,22 +100,32 @@ class CoulombIntegrals:
         on_grid = result[:functions].reshape(len(harmonics), len(self.r), len(k))
         multipole_irreps = self.system.symmetry.harmonic_irreps(self.multipoles)
         potentials = self.pair_potentials
-
-        def fill(other: int) -> None:
+        groups = []
+        for other in np.unique(orbital_irreps):
             pairs = np.flatnonzero(self.pair_irreps == irrep ^ other)
             rows = np.flatnonzero(multipole_irreps == irrep ^ other)
-            multipoles = self.multipole_values[np.ix_(rows, wedge)].T
-            columns = np.flatnonzero(orbital_irreps[k] == other)
-            for i, values in enumerate(self._wedge_orbitals):
-                tests = np.vstack([harmonics, values[:, orbital_irreps == irrep].T * weights])
-                products = tests[:, None] * values[:, orbital_irreps == other].T
-                moments = products.reshape(-1, len(wedge)) @ multipoles
-                block = moments @ potentials[i][np.ix_(rows, pairs)]
-                block = block.reshape(len(tests), len(columns))
-                on_grid[:, i, columns] = block[: len(harmonics)]
-                result[functions:, columns] += block[len(harmonics) :]
+            groups.append((
+                orbital_irreps == other,
+                self.multipole_values[np.ix_(rows, wedge)].T,
+                rows[:, None] * len(self.pair_irreps) + pairs,
+                np.flatnonzero(orbital_irreps[k] == other),
+            ))  # fmt: skip
+        order = np.argsort(np.concatenate([group[-1] for group in groups]))
 
-        for_each(fill, np.unique(orbital_irreps))
+        def at_radius(i: int) -> Array:
+            values = self._wedge_orbitals[i].T
+            tests = np.vstack([harmonics, values[orbital_irreps == irrep] * weights])
+            blocks = []
+            for own, multipoles, elements, columns in groups:
+                moments = (tests[:, None] * values[own]).reshape(-1, len(wedge)) @ multipoles
+                block = moments @ potentials[i].take(elements)
+                blocks.append(block.reshape(len(tests), len(columns)))
+            whole = np.hstack(blocks).take(order, axis=1)
+            on_grid[:, i] = whole[: len(harmonics)]
+            return whole[len(harmonics) :]
+
+        for part in in_threads(at_radius, range(len(self.r))):
+            result[functions:] += part
         return result
 
     def local_potentials(self, direct: Array) -> Array:
@@ -122,9 +134,12 @@ class CoulombIntegrals:
             2, 0, 1, 3
         )
         channels, highest = np.arange(len(direct)), self.multipoles[-1, 0]
-        for i, r in enumerate(self.r):
-            potential = nuclear_potential(self.system, r, self.directions, highest)
+
+        def add_nuclei(i: int) -> None:
+            potential = nuclear_potential(self.system, self.r[i], self.directions, highest)
             result[i, channels, channels] += self.multipole_values @ (self.weights * potential)
+
+        for_each(add_nuclei, range(len(self.r)))
         return result
 
     @cached_property
@@ -136,20 +151,28 @@ class CoulombIntegrals:
         )
         return np.array(list(rows))
 
-    def mixed_moments(self, degree: int) -> Array:
-        """The integrals of Y_harmonic Y_multipole phi_k over angles, as [harmonic, multipole, k, r]."""
+    def mixed_moments(self, degree: int) -> tuple[Array, Array]:
+        """The integrals of Y_harmonic Y_multipole phi_k over angles, as [row, r].
+
+        Before them comes the row of each [harmonic, multipole, k], or -1 where the integral is zero.
+        """
         wedge, weights = self._wedge
-        rows = self.multipoles[:, 0] == degree
-        products = (self.harmonic_values[:, wedge] * weights)[:, None] * self.multipole_values[
-            rows
-        ][:, wedge]
+        chosen = self.multipoles[:, 0] == degree
+        harmonics = self.harmonic_values[:, wedge] * weights
+        multipoles = self.multipole_values[np.ix_(chosen, wedge)]
         irreps = self.harmonic_irreps[:, None] ^ self.system.symmetry.harmonic_irreps(
-            self.multipoles[rows]
+            self.multipoles[chosen]
         )
-        moments = np.zeros((*irreps.shape, self.system.orbitals, len(self.r)))
+        rows = np.full((*irreps.shape, self.system.orbitals), -1)
+        parts: list[Array] = []
         for irrep in np.unique(self.system.orbital_irreps):
             own = np.flatnonzero(self.system.orbital_irreps == irrep)
             harmonic, multipole = np.nonzero(irreps == irrep)
-            part = products[harmonic, multipole] @ self._wedge_orbitals[:, :, own]
-            moments[harmonic[:, None], multipole[:, None], own] = part.transpose(1, 2, 0)
-        return moments
+            orbitals = self._wedge_orbitals.transpose(1, 2, 0)[:, own].reshape(len(wedge), -1)
+            part = (harmonics[harmonic] * multipoles[multipole] @ orbitals).reshape(-1, len(self.r))
+            present = np.flatnonzero(np.einsum("ir,ir->i", part, part) > _NEGLIGIBLE**2)
+            pair, k = np.divmod(present, len(own))
+            first = sum(map(len, parts))
+            rows[harmonic[pair], multipole[pair], own[k]] = first + np.arange(len(present))
+            parts.append(part[present])
+        return rows, np.vstack(parts)

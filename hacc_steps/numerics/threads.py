@@ -3,7 +3,9 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
+from importlib import import_module
 from typing import TypeVar
 
 import numpy as np
@@ -18,7 +20,17 @@ Result = TypeVar("Result")
 
 @cache
 def _libraries() -> ThreadpoolController:
+    import_module("scipy.linalg")  # Kernels call its BLAS, and only loaded libraries are limited.
     return ThreadpoolController()
+
+
+@contextmanager
+def _pool() -> Iterator[ThreadPoolExecutor | None]:
+    if (threads := get_num_threads()) == 1:
+        yield None
+        return
+    with _libraries().limit(limits=1, user_api="blas"), ThreadPoolExecutor(threads) as pool:
+        yield pool
 
 
 def in_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
@@ -26,15 +38,14 @@ def in_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterato
 
     Each piece has one BLAS thread, and only a few results are held at a time.
     """
-    threads = get_num_threads()
-    if threads == 1:
-        yield from map(work, items)
-        return
-    with _libraries().limit(limits=1, user_api="blas"), ThreadPoolExecutor(threads) as pool:
+    with _pool() as pool:
+        if not pool:
+            yield from map(work, items)
+            return
         waiting: deque[Future[Result]] = deque()
         for item in items:
             waiting.append(pool.submit(work, item))
-            if len(waiting) > 2 * threads:
+            if len(waiting) > 2 * get_num_threads():
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()
@@ -42,8 +53,9 @@ def in_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterato
 
 def for_each(work: Callable[[Item], object], items: Iterable[Item]) -> None:
     """The same, for pieces that write to their own parts of an array."""
-    for _ in in_threads(work, items):
-        pass
+    with _pool() as pool:
+        for _ in (pool.map if pool else map)(work, items):
+            pass
 
 
 def share_out(costs: Array) -> Array:
