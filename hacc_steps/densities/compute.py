@@ -11,7 +11,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from numba import get_num_threads
-from pyscf import ao2mo
 
 from hacc_steps.densities.record import Densities, inner_matrix
 from hacc_steps.densities.sandwich import Vectors, annihilated, sandwich, single
@@ -142,10 +141,10 @@ class Channels:
 
     def _fill_inner(self, result: Densities) -> None:
         n, count = self.n, len(self.ions)
-        one_body, two_body = (
-            self.hamiltonian.one_body,
-            ao2mo.restore(1, self.hamiltonian.two_body, n),
-        )
+        p, q = np.indices((n, n))
+        pair = np.maximum(p, q) * (np.maximum(p, q) + 1) // 2 + np.minimum(p, q)
+        one_body = self.hamiltonian.one_body
+        two_body = self.hamiltonian.two_body.take(pair, 1).take(pair, 0)
         ion_energies = self._state_energies(self.ions)
         field = np.tensordot(result.direct, two_body, 2)
         field -= np.tensordot(result.exchange, two_body, ([2, 3], [2, 1]))

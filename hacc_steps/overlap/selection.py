@@ -5,7 +5,7 @@ import re
 from hacc_steps.config.run import ChannelChoice
 from hacc_steps.errors import InputError
 from hacc_steps.numerics.symmetry import Species
-from hacc_steps.states.multiplets import split_message, whole_counts
+from hacc_steps.states.counts import split_message, whole_counts
 from hacc_steps.states.record import Level, System
 
 

@@ -17,23 +17,13 @@ from hacc_steps.numerics.linalg import inverse_square_root
 from hacc_steps.numerics.records import Array
 from hacc_steps.projection import operators
 from hacc_steps.projection.grid import choose_radii, inner_grid
+from hacc_steps.projection.nuclei import nuclear_potential
 from hacc_steps.projection.record import InnerRegion, Projection
 from hacc_steps.states.record import States, System
 
 log = logging.getLogger(__name__)
 
 _LARGEST_DEFECT = 2e-3
-
-
-def nuclear_potential(system: System, r: float, directions: Array, l_max: int) -> Array:
-    """The nuclei's potential on one sphere, in multipoles up to l_max."""
-    total = np.zeros(len(directions))
-    for charge, position in zip(system.charges, np.array(system.positions), strict=True):
-        distance = float(np.linalg.norm(position))
-        ratios = (min(r, distance) / max(r, distance)) ** np.arange(l_max + 1)
-        cosines = directions @ position / (distance or 1)
-        total -= charge / max(r, distance) * np.polynomial.legendre.legval(cosines, ratios)
-    return total
 
 
 def project_orbitals(states: States, settings: InnerGrid) -> Projection:

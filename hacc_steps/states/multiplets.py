@@ -11,13 +11,13 @@ from hacc_steps.numerics.linalg import canonical_signs
 from hacc_steps.numerics.records import Array
 from hacc_steps.numerics.symmetry import Species, Symmetry
 from hacc_steps.states.configurations import Filling, Space, configurations
+from hacc_steps.states.counts import split_message, whole_counts
 from hacc_steps.states.hamiltonian import OrbitalHamiltonian
 from hacc_steps.states.orbitals import orbital_generators
 from hacc_steps.states.solver import State, lowest_states, one_body_density
 
 # Levels closer than this, such as 3s, 3p and 3d of a hydrogenic ion, are counted by rising j.
 _TIE = 5e-4
-_DEGENERATE = 1e-7
 
 
 @dataclass(eq=False)
@@ -134,27 +134,6 @@ def _eigen_multiplets(species: Species, partners: Array, members: list[State]) -
             state.vector *= sign
         result.append(Multiplet(species, states))
     return result
-
-
-def whole_counts(sizes: list[int], energies: list[float], terms: list[object]) -> list[int]:
-    """After each multiplet, the number of states so far, or 0 inside a degenerate level.
-
-    Without rotations in the symmetry, the components of a level are multiplets of their own.
-    """
-    totals = np.cumsum(sizes).tolist()
-    for i in range(len(sizes) - 1):
-        if abs(energies[i + 1] - energies[i]) < _DEGENERATE and terms[i] == terms[i + 1]:
-            totals[i] = 0
-    return totals
-
-
-def split_message(key: str, count: int, totals: list[int]) -> str:
-    whole = [total for total in totals if total]
-    nearest = [total for total in whole if total < count][-1:] + [t for t in whole if t > count][:1]
-    problem = (
-        "would split a degenerate multiplet" if count < totals[-1] else "is more than there are"
-    )
-    return f"{key}: {count} {problem}; use {' or '.join(map(str, nearest))}"
 
 
 def lowest_multiplets(found: list[Multiplet], count: int, key: str | None) -> list[Multiplet]:

@@ -12,7 +12,7 @@ from hacc_steps.numerics.harmonics import evaluate, sphere_quadrature
 from hacc_steps.numerics.linalg import canonical_signs
 from hacc_steps.numerics.records import Array
 from hacc_steps.numerics.symmetry import Species
-from hacc_steps.projection.compute import nuclear_potential
+from hacc_steps.projection.nuclei import nuclear_potential
 from hacc_steps.projection.record import InnerRegion
 from hacc_steps.states.record import System
 
