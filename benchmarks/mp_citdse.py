@@ -7,19 +7,25 @@ import subprocess
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 import yaml
 
-from benchmarks.common import SPEED, Row, pulse, run_all
+from benchmarks.common import SPEED, TARGETS, Row, pulse, run_all
 from benchmarks.references import path_of
 
-_NAME = "He at 21 nm, one core: our whole workflow over MP-CITDSE"
+_NAME = "He at 21 nm, one core: our whole workflow"
 _TARGET = "0.2 or less"
 _HIGHEST_L, _RADIAL_STATES = 3, 90
 # The peer's ionic shells in a lean and a larger run.
 _SHELLS = (3, 4)
+_LEAN_TARGET = {"basis": "aug-cc-pVTZ", "grid": {"l_max": 3}}
+_LEAN_RUN = {
+    "spectrum": {"theta": 5, "phi": 1},
+    "numerics": {"l_max": 4, "radius": "25 bohr", "tolerance": 1e-3},
+}
 
 
 def _series(total: int, shells: int) -> list[tuple[int, int, int, int, int]]:
@@ -85,20 +91,31 @@ def _run_peer(programs: Path, shells: int) -> tuple[float, float, int]:
         return float(found[1]), time.monotonic() - started, states
 
 
+def _run_ours(target: dict[str, Any], run: dict[str, Any]) -> tuple[float, float]:
+    shutil.rmtree(folder := SPEED / "empty", ignore_errors=True)
+    runs = {"he": {"target": "he", "pulse": pulse(21, 1e15)} | run}
+    results, seconds = run_all(runs, folder, cores=1, targets={"he": TARGETS["he"] | target})
+    return float(results["he"].total_yield), seconds
+
+
 def compare(programs: Path | None) -> list[Row]:
     if programs is None:
-        return [[_NAME, "skipped: no folder was given", _TARGET]]
-    shutil.rmtree(folder := SPEED / "empty", ignore_errors=True)
-    results, ours = run_all({"he": {"target": "he", "pulse": pulse(21, 1e15)}}, folder, cores=1)
+        return [[f"{_NAME} over MP-CITDSE", "skipped: no folder was given", _TARGET]]
     reference = xr.load_dataset(path_of("he_21"))
     exact, rows = np.trapezoid(reference.dP_dE_enlarged.sum("channel"), reference.energy), []
-    for shells in _SHELLS:
-        peer, theirs, states = _run_peer(programs, shells)
-        errors = " and ".join(
-            f"{each / exact - 1:+.1%}" for each in (float(results["he"].total_yield), peer)
+    default, tuned = _run_ours({}, {}), _run_ours(_LEAN_TARGET, _LEAN_RUN)
+    lean, large = (_run_peer(programs, shells) for shells in _SHELLS)
+    for name, (own, ours), (peer, theirs, states) in (
+        ("default", default, large),
+        ("tuned", tuned, large),
+        ("tuned", tuned, lean),
+    ):
+        errors = " and ".join(f"{each / exact - 1:+.1%}" for each in (own, peer))
+        rows.append(
+            [
+                f"{_NAME}, {name}, over MP-CITDSE with {states} states",
+                f"{ours / theirs:.2f} ({ours:.0f} s and {theirs:.0f} s), with yield errors {errors}",
+                _TARGET,
+            ]
         )
-        measured = (
-            f"{ours / theirs:.2f} ({ours:.0f} s and {theirs:.0f} s), with yield errors {errors}"
-        )
-        rows.append([f"{_NAME} with {states} states", measured, _TARGET])
     return rows

@@ -5,6 +5,7 @@ import time
 import numba
 import numpy as np
 import xarray as xr
+from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from benchmarks.common import Row, distance, pulse, stored
@@ -15,8 +16,10 @@ from hacc_steps.observables.spectrum import compute_spectrum
 from hacc_steps.propagation.compute import DrivenAtom, propagate
 from hacc_steps.propagation.integrators import RungeKutta
 
-# In hartree. At 20 the error is 7e-3; at 150 or 220 it is no smaller than here, and RK4 is slower.
-_CUTOFF = 100
+# In hartree. RK4's error jumps between these two. It is no faster at 20 or 35, nor better at 100.
+_CUTOFFS = (60, 70)
+_STEPS = (0.13, 0.18, 0.25, 0.35, 0.5, 0.7)
+_NEGLIGIBLE = 1e-6
 
 # The indices of a set of functions, and the energies and right and left eigenvectors of H0 in it.
 Modes = tuple[Array, Array, Array, Array]
@@ -44,7 +47,19 @@ def _modes(equation: DrivenAtom) -> list[Modes]:
         for each, matrix in zip(sets, matrices, strict=True):
             matrix[:, column : column + 1] = image[each, None]
     found = [np.linalg.eig(matrix) for matrix in matrices]
-    return [(i, e, v, np.linalg.inv(v)) for i, (e, v) in zip(sets, found, strict=True)]
+    return [(i, e, v.T, np.linalg.inv(v)) for i, (e, v) in zip(sets, found, strict=True)]
+
+
+def _high_modes(modes: list[Modes], cutoff: float, size: int, side: int) -> sparse.csr_array:
+    """As rows. They are local, so that their removal is much cheaper with sparse matrices."""
+    parts = []
+    for each in modes:
+        rows = each[side][abs(each[1]) > cutoff]
+        kept = sparse.csr_array(rows * (abs(rows) > _NEGLIGIBLE * abs(rows).max(1, keepdims=True)))
+        parts.append(
+            sparse.csr_array((kept.data, each[0][kept.indices], kept.indptr), (len(rows), size))
+        )
+    return sparse.vstack(parts, format="csr")
 
 
 class Filtered:
@@ -54,18 +69,15 @@ class Filtered:
         self.equation, self.seconds = equation, 0.0
         self.size, self.weights, self.solver = equation.size, equation.weights, equation.solver
         self._image = np.empty(equation.size, complex)
-        self._high = [
-            (indices, right[:, abs(energies) > cutoff].copy(), left[abs(energies) > cutoff])
-            for indices, energies, right, left in modes
-        ]
+        self._right = _high_modes(modes, cutoff, equation.size, 2).T
+        self._left = _high_modes(modes, cutoff, equation.size, 3)
 
     def driven(self, weights: Array, vector: Array, out: Array) -> None:
         self.equation.driven(weights, vector, out)
         self.equation.stiff(vector, self._image)
         started = time.perf_counter()
         out += self._image
-        for indices, right, left in self._high:
-            out[indices] -= right @ (left @ out[indices])
+        out -= self._right @ (self._left @ out)
         self.seconds += time.perf_counter() - started
 
     def stiff(self, vector: Array, out: Array) -> None:
@@ -75,33 +87,48 @@ class Filtered:
 class Trial:
     """An integrator for `propagate`. Finding the eigenstates is not charged to RK4."""
 
+    def __init__(self, cutoff: float) -> None:
+        self.cutoff = cutoff
+
     def __call__(self, equation: DrivenAtom, interval: float) -> RungeKutta:
         started = time.perf_counter()
-        self.filtered = Filtered(equation, _modes(equation), _CUTOFF)
+        self.filtered = Filtered(equation, _modes(equation), self.cutoff)
         self.preparation = time.perf_counter() - started
         return RungeKutta(self.filtered, interval)
 
 
 def compare() -> list[Row]:
-    """Both get a tolerance at which their steps are as long as they stay stable."""
-    keys = {"target": "he", "pulse": pulse(400, 3e14, 1), "spectrum": {"theta": 5, "phi": 1}}
+    """RK4's steps are as long as they stay stable, and its cutoff sets its error.
+
+    The default scheme's time at that error is interpolated between runs with fixed steps.
+    """
+    keys = {"target": "he", "pulse": pulse(400, 3e14), "spectrum": {"theta": 5, "phi": 1}}
     (basis,) = stored(keys, "overlap")
 
-    def timed(numerics: dict[str, float], trial: Trial | None = None) -> tuple[xr.Dataset, float]:
+    def timed(numerics: dict[str, object], trial: Trial | None = None) -> tuple[float, xr.Dataset]:
         run, started = Run.model_validate(keys | {"numerics": numerics}), time.perf_counter()
         propagation = propagate(basis, run, integrator=trial)
         seconds = time.perf_counter() - started - (trial.preparation if trial else 0)
-        return as_dataset(compute_spectrum(basis, propagation, run)), seconds
+        return seconds, as_dataset(compute_spectrum(basis, propagation, run))
 
-    exact, loose = timed({"tolerance": 1e-5})[0], {"tolerance": 1e-3}
     numba.set_num_threads(1)
     with threadpool_limits(1, "blas"):
-        (default, ours), (explicit, theirs) = timed(loose), timed(loose, trial := Trial())
+        exact = timed({"tolerance": 3e-6})[1]
+        ours = [timed({"tolerance": 0.1, "time_step": f"{step} au"}) for step in _STEPS]
+        trials = [Trial(cutoff) for cutoff in _CUTOFFS]
+        theirs = [timed({"tolerance": 1e-3}, trial) for trial in trials]
     numba.set_num_threads(numba.config.NUMBA_NUM_THREADS)
-    errors = " and ".join(f"{distance(each, exact):.0e}" for each in (explicit, default))
-    name = f"RK4 below {_CUTOFF} hartree over the default; He, 400 nm, 5 channels, `cycles: 1`"
-    free = (theirs - trial.filtered.seconds) / ours
-    return [
-        [name, f"{theirs / ours:.1f}, with L1 errors {errors}", "10 or more"],
-        ["The same, if removing the higher energies cost nothing", f"{free:.1f}", ""],
-    ]
+    curve, rows = np.log([(distance(result, exact), seconds) for seconds, result in ours]).T, []
+    for trial, (seconds, result) in zip(trials, theirs, strict=True):
+        error = distance(result, exact)
+        own = np.exp(np.interp(np.log(error), *curve, left=np.nan, right=np.nan))
+        rows.append(
+            [
+                f"He, 400 nm, 5 channels: RK4 below {trial.cutoff} hartree over the default,"
+                f" both at an L1 error of {error:.0e}",
+                f"{seconds / own:.1f} ({seconds:.0f} s and {own:.1f} s);"
+                f" {(seconds - trial.filtered.seconds) / own:.1f} if the cutoff cost nothing",
+                "10 or more",
+            ]
+        )
+    return rows

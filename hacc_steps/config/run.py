@@ -121,7 +121,9 @@ class Numerics(Section):
         "imex", "The implicit-explicit scheme, or the paper's adaptive Runge-Kutta."
     )
     time_step: Time | None = key(
-        None, "Sampling interval and largest step. Default: from `max_energy`.", gt=0
+        None,
+        "Sampling interval and largest step. Default: from `max_energy` and I_p.",
+        gt=0,
     )
     tolerance: Number = key(
         1e-4, "Error per unit time, relative to the excited amplitude.", ge=1e-10, le=0.1

@@ -121,7 +121,9 @@ class TargetSize:
         functions = waves * (
             self.points + 25 + radius * numerics.refinement * np.sqrt(2 * max(energy, 1)) / 1.3
         )
-        samples = (field.stop - field.start) / (numerics.time_step or 1.2 / (energy + 0.9))
+        samples = (field.stop - field.start) / (
+            numerics.time_step or min(1.2 / (energy + 0.9), 0.33)
+        )
         stored = 32 * 1.5 * samples * waves
         if stage != "propagation":
             return Cost(
@@ -133,8 +135,10 @@ class TargetSize:
                 + 1e-4 * (size / self.points) ** 3,
             )
         products = (
-            6
-            * max(samples, (field.stop - field.start) * (1 + 6 * field.peaks[0]))
+            7
+            * samples
+            * (1 + field.peaks[0])
+            * max(1e-4 / numerics.tolerance, 1) ** (1 / 3)
             * (1 + 9 * (numerics.integrator == "rk4"))
         )
         inner = matrices * (2 / self.blocks(channels)[0] if axial and rotations == "about_z" else 1)
