@@ -12,7 +12,7 @@ from hacc_steps.integrals.compute import compute_integrals
 from hacc_steps.numerics.field import Field
 from hacc_steps.numerics.records import Array
 from hacc_steps.overlap.record import Basis
-from hacc_steps.propagation.compute import DrivenAtom
+from hacc_steps.propagation.compute import DrivenAtom, propagate
 from hacc_steps.propagation.discretisation import Discretisation
 from hacc_steps.propagation.integrators import ImplicitExplicit
 from hacc_steps.propagation.layout import Layout, reachable
@@ -21,8 +21,8 @@ from hacc_steps.propagation.outer import outer_region
 _CHEAP = {"kind": "cross_section", "photon_energy": "30 eV", "channels": 4}
 
 
-def _infrared_equation(basis: Basis, threads: int = 1) -> DrivenAtom:
-    numba.set_num_threads(threads)
+def _infrared_equation(basis: Basis) -> DrivenAtom:
+    numba.set_num_threads(1)
     settings = Run.model_validate({"target": "any", "pulse": pulse(800, 1e14, 2)})
     field = Field(settings.pulse)
     model = Discretisation(
@@ -42,10 +42,10 @@ def _in_turns(actions: list[tuple[int, Callable[[], object]]], rounds: int, repe
     return np.min([[timed(*each) for each in actions] for _ in range(rounds)], axis=0)
 
 
-def _step(basis: Basis, threads: int) -> tuple[int, Callable[[], object]]:
-    stepper = ImplicitExplicit(equation := _infrared_equation(basis, threads), 0.1)
+def _step(basis: Basis) -> tuple[int, Callable[[], object]]:
+    stepper = ImplicitExplicit(equation := _infrared_equation(basis), 0.1)
     state = np.eye(1, equation.size, dtype=complex)[0]
-    return threads, lambda: stepper.advance(state, 0.0, np.inf)
+    return 1, lambda: stepper.advance(state, 0.0, np.inf)
 
 
 def _roofline(equation: DrivenAtom) -> str:
@@ -82,11 +82,11 @@ def measure() -> list[Row]:
         {"target": "n2"} | _CHEAP, "overlap", "states", "projection", "densities"
     )
     integrals = _in_turns(
-        [(n, lambda: compute_integrals(states.system, *inputs)) for n in (1, 2)], 2, 1
+        [(n, lambda: compute_integrals(states.system, *inputs)) for n in (1, 2)], 5, 1
     )
-    steps = _in_turns(
-        [_step(argon, 1), _step(neon, 1), _step(nitrogen, 1), _step(nitrogen, 2)], 5, 20
-    )
+    run = Run.model_validate({"target": "n2", "pulse": pulse(800, 1e14, 1)})
+    whole = _in_turns([(n, lambda: propagate(nitrogen, run)) for n in (1, 2)], 5, 1)
+    steps = _in_turns([_step(argon), _step(neon)], 5, 20)
     roofline = _roofline(_infrared_equation(nitrogen))
     numba.set_num_threads(numba.config.NUMBA_NUM_THREADS)
     return [
@@ -96,8 +96,8 @@ def measure() -> list[Row]:
             "1.5 or less",
         ],
         [
-            "One thread over two; a step of N2 at 800 nm",
-            f"{steps[2] / steps[3]:.2f}",
+            "One thread over two; the propagation of N2 at 800 nm",
+            f"{whole[0] / whole[1]:.2f}",
             "1.6 or more",
         ],
         [

@@ -62,6 +62,15 @@ def test_balance_holds_for_a_yield_far_below_the_polarisation():
     assert result["flux_balance"] == pytest.approx(1, abs=2e-3)
 
 
+def test_a_long_pulse_near_a_resonance_is_converged_in_the_step():
+    # Four photons just reach the threshold. With steps of 0.57 au, the yield is off by 1%.
+    default, fine = (
+        spectrum({"atoms": "He"}, pulse=pulse(200, 1e14, 25), numerics=numerics)["total_yield"]
+        for numerics in ({}, {"time_step": "0.17 au"})
+    )
+    assert default == pytest.approx(fine, rel=3e-3)
+
+
 def test_distributions_integrate_to_the_yields_and_the_resonance_is_resolved():
     result = spectrum(HE, pulse=XUV, channels=5)
     over_angles = np.trapezoid(

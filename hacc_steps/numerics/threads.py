@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from importlib import import_module
 from typing import TypeVar
@@ -24,12 +24,17 @@ def _libraries() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+def serial_blas() -> AbstractContextManager[object]:
+    """Beside other threads, those of BLAS would only compete for the cores."""
+    return _libraries().limit(limits=1, user_api="blas")
+
+
 @contextmanager
 def _pool() -> Iterator[ThreadPoolExecutor | None]:
     if (threads := get_num_threads()) == 1:
         yield None
         return
-    with _libraries().limit(limits=1, user_api="blas"), ThreadPoolExecutor(threads) as pool:
+    with serial_blas(), ThreadPoolExecutor(threads) as pool:
         yield pool
 
 

@@ -12,6 +12,7 @@ from hacc_steps.config.run import Run
 from hacc_steps.numerics.field import Field
 from hacc_steps.numerics.linalg import smooth_step_down
 from hacc_steps.numerics.records import Array
+from hacc_steps.numerics.threads import serial_blas
 from hacc_steps.overlap.record import Basis
 from hacc_steps.projection.operators import tensor_weights
 from hacc_steps.propagation.discretisation import Discretisation
@@ -136,7 +137,8 @@ def propagate(
     )
     integrator = integrator or (RungeKutta if settings.integrator == "rk4" else ImplicitExplicit)
     stepper = integrator(equation, times[1] - times[0])
-    history = _integrate(equation, stepper, surface, ground, times, run, checkpoint)
+    with serial_blas():
+        history = _integrate(equation, stepper, surface, ground, times, run, checkpoint)
 
     substeps = ceil(
         (times[1] - times[0]) * (np.ptp(model.thresholds) + field.highest_frequency) / 0.5
