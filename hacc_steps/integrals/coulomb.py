@@ -146,10 +146,13 @@ class CoulombIntegrals:
     def gaunt(self) -> Array:
         """<harmonic|multipole|harmonic>, as [harmonic, multipole, harmonic]."""
         weighted = self.harmonic_values * self.weights
-        rows = in_threads(
-            lambda each: self.multipole_values @ (each * self.harmonic_values).T, weighted
-        )
-        return np.array(list(rows))
+        result = np.empty((len(weighted), len(self.multipoles), len(weighted)))
+
+        def fill(i: int) -> None:
+            result[i] = self.multipole_values @ (weighted[i] * self.harmonic_values).T
+
+        for_each(fill, range(len(weighted)))
+        return result
 
     def mixed_moments(self, degree: int) -> tuple[Array, Array]:
         """The integrals of Y_harmonic Y_multipole phi_k over angles, as [row, r].

@@ -17,8 +17,11 @@ _LIBRARIES = ("hacc", "numpy", "scipy", "numba", "pyscf", "zarr")
 
 
 def choose_thread_pool() -> None:
-    """numba prefers TBB if the system has it, where each call of a kernel gets slower than the last."""
+    """Must come before the numerical libraries are imported."""
+    # numba prefers TBB if the system has it, where each call of a kernel gets slower than the last.
     os.environ.setdefault("NUMBA_THREADING_LAYER_PRIORITY", "omp workqueue tbb")
+    # Idle BLAS threads would otherwise spin on the cores that the kernels' threads need.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "8")
 
 
 def limit_threads(threads: int) -> None:
@@ -26,8 +29,6 @@ def limit_threads(threads: int) -> None:
     choose_thread_pool()
     for name in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
         os.environ[f"{name}_NUM_THREADS"] = str(threads)
-    # Idle BLAS threads would otherwise spin on the cores that the kernels' threads need.
-    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "8")
 
 
 def provenance(job: dict[str, Any], key: str) -> dict[str, Any]:
