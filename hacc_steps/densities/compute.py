@@ -7,15 +7,13 @@ By the Wigner-Eckart theorem each sum over the bra's spin s is one of its terms 
 that term's Clebsch-Gordan coefficient, so only the bra's highest projection is needed.
 """
 
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
-from numba import get_num_threads
 
 from hacc_steps.densities.record import Densities, inner_matrix
 from hacc_steps.densities.sandwich import Vectors, annihilated, sandwich, single
 from hacc_steps.numerics.linalg import offsets
 from hacc_steps.numerics.records import Array
+from hacc_steps.numerics.threads import in_threads
 from hacc_steps.states.configurations import Space
 from hacc_steps.states.determinants import Removal, add_transition, keys_of
 from hacc_steps.states.hamiltonian import OrbitalHamiltonian
@@ -82,8 +80,7 @@ class Channels:
         # Pairs of the same two spaces come together, so that their tables are built once.
         spaces = [(ion.space.twice_spin, ion.space.irrep) for ion in self.ions]
         order = sorted(pairs, key=lambda pair: (spaces[pair[0]], spaces[pair[1]]))
-        with ThreadPoolExecutor(get_num_threads()) as pool:
-            found = dict(zip(order, pool.map(elements, order), strict=True))
+        found = dict(zip(order, in_threads(elements, order), strict=True))
         return [found[pair] for pair in pairs]
 
     def _added_spin(self, ion: State) -> tuple[int, float]:
@@ -97,13 +94,20 @@ class Channels:
         weight = coupling(ion.space.twice_spin, self.spin, self.spin, spin)
         return (projection, weight * ion.coefficients(projection)) if weight else None
 
-    def _accumulate(self, out: Array, bra: State, ket: State, spectators: tuple[int, ...]) -> None:
+    def _accumulate(
+        self,
+        out: Array,
+        bra: State,
+        ket: State,
+        spectators: tuple[int, ...],
+        places: Array | None = None,
+    ) -> None:
         own, weight = self._added_spin(bra)
         for other in (UP, DOWN):
             if component := self._component(ket, other):
                 left = removal_from(bra.space, bra.space.twice_spin, self.n, other, *spectators)
                 right = removal_from(ket.space, component[0], self.n, own, *spectators)
-                add_transition(out, left, bra.coefficients() / weight, right, component[1])
+                add_transition(out, left, bra.coefficients() / weight, right, component[1], places)
 
     def _exchange(self, bra: State, ket: State) -> Array:
         result = np.zeros((self.n, self.n))
@@ -112,9 +116,11 @@ class Channels:
 
     def _pair(self, bra: State, ket: State) -> Array:
         result = np.zeros((self.n**2, self.n**2))
+        irreps = self.hamiltonian.irreps
+        places = np.argsort(np.argsort(irreps[:, None] ^ irreps, None, "stable"))
         for spectator in (UP, DOWN):
-            self._accumulate(result, bra, ket, (spectator,))
-        return result.reshape((self.n,) * 4).transpose(0, 2, 1, 3)
+            self._accumulate(result, bra, ket, (spectator,), places)
+        return result.take(places, 0).take(places, 1).reshape((self.n,) * 4).transpose(0, 2, 1, 3)
 
     def _dyson(self, ion: State, neutral: State) -> Array:
         own, weight = self._added_spin(ion)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from hacc_steps.numerics.records import Array
-from hacc_steps.states.determinants import keys_of
+from hacc_steps.states.determinants import keys_of, removal, spin_labels
 from hacc_steps.states.hamiltonian import DeterminantHamiltonian, OrbitalHamiltonian
 
 _BATCH = 24
@@ -28,12 +28,15 @@ def single(determinants: Array, coefficients: Array) -> Vectors:
 
 def annihilated(determinants: Array, coefficients: Array, spin: int, orbitals: int) -> Vectors:
     """a_p,spin |state> for every orbital p."""
-    row, position = np.nonzero(determinants % 2 == spin)
-    others = np.arange(determinants.shape[1] - 1)
-    remainders = determinants[row[:, None], others + (others >= position[:, None])]
-    _, first, inverse = np.unique(keys_of(remainders), return_index=True, return_inverse=True)
-    entries = (coefficients[row] * (-1.0) ** position, (inverse, determinants[row, position] // 2))
-    return Vectors(remainders[first], sparse.csr_array(entries, shape=(len(first), orbitals)))
+    table = removal(determinants, spin_labels(orbitals, spin))
+    first = table.starts[:-1]
+    parents = determinants[table.determinant[first]]
+    remainders = parents[parents != 2 * table.operator[first, None] + spin]
+    entries = (table.sign * coefficients[table.determinant], table.operator, table.starts)
+    return Vectors(
+        remainders.reshape(len(first), determinants.shape[1] - 1),
+        sparse.csr_array(entries, shape=(len(first), orbitals)),
+    )
 
 
 def sandwich(hamiltonian: OrbitalHamiltonian, bras: list[Vectors], kets: list[Vectors]) -> Array:

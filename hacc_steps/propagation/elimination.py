@@ -8,7 +8,7 @@ import numpy as np
 from numba import njit, prange
 
 from hacc_steps.numerics.records import Array
-from hacc_steps.propagation.simd import imaginaries, load, reals, store, times_i, zeros
+from hacc_steps.numerics.simd import imaginaries, load, reals, store, times_i, zeros
 
 LANES = 8
 _WIDTH = 2 * LANES

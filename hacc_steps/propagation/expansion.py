@@ -7,10 +7,10 @@ from hacc_steps.integrals.adapted import inner_functions
 from hacc_steps.numerics.harmonics import without_noise
 from hacc_steps.numerics.linalg import offsets
 from hacc_steps.numerics.records import Array
+from hacc_steps.numerics.simd import aligned
 from hacc_steps.numerics.threads import share_out
 from hacc_steps.propagation import kernels, waves
 from hacc_steps.propagation.layout import Layout
-from hacc_steps.propagation.simd import aligned
 
 _ROWS_PER_TASK = 128
 # Matrices with more elements than this outgrow a core's cache.

@@ -11,11 +11,11 @@ import numpy as np
 from hacc_steps.errors import InputError
 from hacc_steps.numerics.linalg import offsets
 from hacc_steps.numerics.records import Array
+from hacc_steps.numerics.simd import aligned
 from hacc_steps.numerics.threads import share_out
 from hacc_steps.propagation import elimination, kernels
 from hacc_steps.propagation.elimination import LANES
 from hacc_steps.propagation.layout import Layout
-from hacc_steps.propagation.simd import aligned
 from hacc_steps.propagation.waves import apply_banded, row_groups
 
 

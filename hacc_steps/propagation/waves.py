@@ -10,7 +10,7 @@ import numpy as np
 from numba import njit, prange
 
 from hacc_steps.numerics.records import Array
-from hacc_steps.propagation.simd import (
+from hacc_steps.numerics.simd import (
     aligned,
     fourfold,
     imaginaries,

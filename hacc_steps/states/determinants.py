@@ -7,6 +7,7 @@ per spin orbital, so the number of orbitals is not limited by a word's width.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -15,6 +16,7 @@ from hacc_steps.numerics.records import Array
 
 _WORDS = np.random.default_rng(1412).integers(0, 2**63, 4096, dtype=np.int64)
 _BUCKET_BITS = 9
+_u: Any = np.uint64
 
 
 def keys_of(determinants: Array) -> Array:
@@ -119,31 +121,49 @@ def spin_labels(orbitals: int, *spins: int) -> Array:
 
 
 def add_transition(
-    out: Array, bra: Removal, bra_vector: Array, ket: Removal, ket_vector: Array
+    out: Array,
+    bra: Removal,
+    bra_vector: Array,
+    ket: Removal,
+    ket_vector: Array,
+    places: Array | None = None,
 ) -> None:
-    """out[i, j] += <bra|(operator i)+ (operator j)|ket>."""
+    """out[places[i], places[j]] += <bra|(operator i)+ (operator j)|ket>.
+
+    Places that bring the operators of each irrep together keep the non-zero elements in the cache.
+    """
     _join(
-        out,
-        bra.keys, bra.starts, bra.operator, bra.sign * bra_vector[bra.determinant],
-        ket.keys, ket.starts, ket.operator, ket.sign * ket_vector[ket.determinant],
+        out, np.asarray(np.arange(max(out.shape)) if places is None else places, np.uint32),
+        bra.keys, bra.starts, bra.operator, bra.determinant, bra.sign, bra_vector.copy(),
+        ket.keys, ket.starts, ket.operator, ket.determinant, ket.sign, ket_vector.copy(),
     )  # fmt: skip
 
 
 @njit(cache=True, nogil=True)
 def _join(
-    out: Array,
-    bra_keys: Array, bra_starts: Array, bra_operator: Array, bra_value: Array,
-    ket_keys: Array, ket_starts: Array, ket_operator: Array, ket_value: Array,
+    out: Array, places: Array,
+    bra_keys: Array, bra_starts: Array, bra_operator: Array, bra_row: Array, bra_sign: Array,
+    bra_vector: Array,
+    ket_keys: Array, ket_starts: Array, ket_operator: Array, ket_row: Array, ket_sign: Array,
+    ket_vector: Array,
 ) -> None:  # fmt: skip
-    other = 0
-    for own in range(len(bra_keys)):
-        while other < len(ket_keys) and ket_keys[other] < bra_keys[own]:
-            other += 1
-        if other < len(ket_keys) and ket_keys[other] == bra_keys[own]:
-            for i in range(bra_starts[own], bra_starts[own + 1]):
-                row, value = out[bra_operator[i]], bra_value[i]
-                for j in range(ket_starts[other], ket_starts[other + 1]):
-                    row[ket_operator[j]] += value * ket_value[j]
+    columns, values = np.empty(out.shape[1], np.uint32), np.empty(out.shape[1])
+    own = other = 0
+    while own < len(bra_keys) and other < len(ket_keys):
+        bra_key, ket_key = bra_keys[_u(own)], ket_keys[_u(other)]
+        if bra_key == ket_key:
+            first, length = ket_starts[other], ket_starts[other + 1] - ket_starts[other]
+            for j in range(length):
+                entry = _u(first + j)
+                columns[j] = places[_u(ket_operator[entry])]
+                values[j] = ket_sign[entry] * ket_vector[_u(ket_row[entry])]
+            for i in range(_u(bra_starts[own]), _u(bra_starts[own + 1])):
+                row, value = places[_u(bra_operator[i])], bra_sign[i] * bra_vector[_u(bra_row[i])]
+                for j in range(length):
+                    out[row, columns[j]] += value * values[j]
+        # Which list is behind is random, so this is not written as a branch.
+        own += bra_key <= ket_key
+        other += ket_key <= bra_key
 
 
 def apply_one_body(matrix: Array, bra: Removal, size: int, ket: Removal, vector: Array) -> Array:

@@ -5,13 +5,22 @@ Two-electron integrals are packed over the pairs p >= q and r >= s, as in PySCF.
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numba import get_num_threads, njit, prange
 
 from hacc_steps.numerics.linalg import offsets
 from hacc_steps.numerics.records import Array
+from hacc_steps.numerics.simd import aligned, load, prefetch, store, zeros
 from hacc_steps.states.determinants import removal
+
+# The coefficients of a determinant in this many vectors fill a cache line.
+_AT_ONCE = 8
+# Determinants come in random order, so they are fetched this many entries ahead.
+_AHEAD = 24
+# Indices are cast to this type where it spares the test for negative ones.
+_u: Any = np.uint64
 
 
 @dataclass(eq=False)
@@ -104,46 +113,53 @@ class DeterminantHamiltonian:
         if self._matrix is not None:
             return self._matrix @ vectors + self.constant * vectors
         pairs, table = self._pairs, self._table
-        shares = np.zeros((get_num_threads(), *vectors.shape))
-        _sigma(
-            shares, np.ascontiguousarray(vectors),
-            table.starts, table.operator, table.determinant, table.sign,
-            pairs.row_start, pairs.column, pairs.values,
-        )  # fmt: skip
-        return shares.sum(axis=0) + self.constant * vectors
+        result = self.constant * vectors
+        block = aligned(np.zeros((self.size, _AT_ONCE)))
+        shares = aligned(np.zeros((get_num_threads(), *block.shape)))
+        for first in range(0, vectors.shape[1], _AT_ONCE):
+            own = vectors[:, first : first + _AT_ONCE]
+            block[:, : own.shape[1]], shares[:] = own, 0
+            _sigma(
+                shares, block, own.any(axis=1),
+                table.starts, table.operator, table.determinant, table.sign,
+                pairs.row_start, pairs.column, pairs.values,
+            )  # fmt: skip
+            result[:, first : first + _AT_ONCE] += shares.sum(axis=0)[:, : own.shape[1]]
+        return result
 
 
-@njit(cache=True, parallel=True, fastmath=True)
+@njit(cache=True, parallel=True)
 def _sigma(
-    shares: Array, vectors: Array,
+    shares: Array, vectors: Array, is_present: Array,
     starts: Array, operator: Array, determinant: Array, sign: Array,
     row_start: Array, column: Array, values: Array,
 ) -> None:  # fmt: skip
-    threads, count = shares.shape[0], vectors.shape[1]
-    longest = np.diff(starts).max()
+    """Each thread adds to its own share. Determinants that are not present have no amplitude."""
+    threads, groups, longest = len(shares), len(starts) - 1, np.diff(starts).max()
     for thread in prange(threads):
-        out = shares[thread]
-        amplitudes, row = np.empty((count, longest)), np.empty(longest)
-        columns, present = np.empty(longest, np.uint32), np.empty(count, np.int64)
-        for group in range(thread, len(starts) - 1, threads):
-            first, length = starts[group], starts[group + 1] - starts[group]
-            for j in range(length):
-                columns[j] = column[operator[first + j]]
-            used = 0
-            for state in range(count):
-                weight = 0.0
-                for j in range(length):
-                    amplitudes[used, j] = sign[first + j] * vectors[determinant[first + j], state]
-                    weight += abs(amplitudes[used, j])
-                if weight > 0:  # Vectors with an electron removed are mostly zeros.
-                    present[used] = state
-                    used += 1
-            for i in range(length if used else 0):
-                source = values[row_start[operator[first + i]] :]
-                for j in range(length):
-                    row[j] = source[columns[j]]
-                for slot in range(used):
-                    total = 0.0
-                    for j in range(length):
-                        total += row[j] * amplitudes[slot, j]
-                    out[determinant[first + i], present[slot]] += sign[first + i] * total
+        out, own = shares[thread], np.int64(thread)
+        amplitudes, columns = np.empty(_AT_ONCE * longest), np.empty(longest, np.uint64)
+        for group in range(own * groups // threads, (own + 1) * groups // threads):
+            first, last, used = starts[_u(group)], starts[_u(group + 1)] - 1, 0
+            for entry in range(_u(first), _u(last + 1)):
+                later = _AT_ONCE * determinant[min(entry + _u(_AHEAD), _u(len(determinant) - 1))]
+                prefetch(vectors, later)
+                prefetch(out, later)
+                source = determinant[entry]
+                amplitude = load(vectors, _AT_ONCE * source, _AT_ONCE) * np.float64(sign[entry])
+                store(amplitudes, _AT_ONCE * used, amplitude)
+                columns[_u(used)] = column[_u(operator[entry])]
+                used += is_present[_u(source)]
+            # Two rows share each load. An odd one out is paired with itself, and added once.
+            for entry in range(first, last + 1 if used else first, 2):
+                i, k = _u(entry), _u(min(entry + 1, last))
+                row, next_row = _u(row_start[_u(operator[i])]), _u(row_start[_u(operator[k])])
+                x = y = zeros(_AT_ONCE)
+                for j in range(used):
+                    amplitude = load(amplitudes, _AT_ONCE * j, _AT_ONCE)
+                    x += amplitude * values[row + columns[j]]
+                    y += amplitude * values[next_row + columns[j]]
+                at = _AT_ONCE * determinant[i]
+                store(out, at, load(out, at, _AT_ONCE) + x * np.float64(sign[i]))
+                at = _AT_ONCE * determinant[k]
+                store(out, at, load(out, at, _AT_ONCE) + y * np.float64(sign[k] * (k != i)))

@@ -3,7 +3,7 @@
 LLVM maps them to the registers that the processor has. They add, subtract and multiply, with each
 other and with a float. Complex numbers are interleaved, as in memory.
 
-numba does not notice a change in this file: after one, delete the `__pycache__` beside it.
+numba does not notice a change in this file: after one, delete the package's `__pycache__` folders.
 """
 
 import operator
