@@ -150,9 +150,9 @@ def _start(
     )
     energies = np.array([level.energy for level in system.ions])
     diagonal = energies[waves.level, None] + np.outer(waves.l * (waves.l + 1) / 2, projection.r**-2)
-    result.grid_field[:] = np.kron(np.eye(len(waves)), region.grid.kinetic[:-1, :-1]) + np.diag(
-        diagonal.ravel()
-    )
+    for start, own in zip(range(0, size, region.points), diagonal, strict=True):
+        span = slice(start, start + region.points)
+        result.grid_field[span, span] = region.grid.kinetic[:-1, :-1] + np.diag(own)
     own_energy = np.where(inner.level >= 0, energies[inner.level], 0)
     block.field[:, : len(inner)] = (
         np.vstack([np.eye(len(inner)), block.orbital_overlap]) * own_energy

@@ -18,6 +18,8 @@ from hacc_steps.states.frame import flip_signs
 from hacc_steps.states.record import System
 
 _NEGLIGIBLE = 1e-11
+# With smaller pieces, threads spend their time handing over Python's lock.
+_RADII_AT_ONCE = 4
 
 
 class CoulombIntegrals:
@@ -72,8 +74,9 @@ class CoulombIntegrals:
             result[i] = projector @ (values[self.pairs[0]] * values[self.pairs[1]]).T * allowed
 
         def integrate(degree: int) -> None:
-            rows = self.multipoles[:, 0] == degree
-            result[:, rows] = np.tensordot(self.kernels[degree], result[:, rows], 1)
+            first, last = np.searchsorted(self.multipoles[:, 0], [degree, degree + 1])
+            own = result[:, first:last].reshape(len(self.r), -1, copy=False)
+            own[:] = self.kernels[degree] @ own
 
         for_each(project, range(len(self.r)))
         for_each(integrate, range(len(self.kernels)))
@@ -99,7 +102,7 @@ class CoulombIntegrals:
         result = np.zeros((functions + (orbital_irreps == irrep).sum(), len(k)))
         on_grid = result[:functions].reshape(len(harmonics), len(self.r), len(k))
         multipole_irreps = self.system.symmetry.harmonic_irreps(self.multipoles)
-        potentials = self.pair_potentials
+        potentials = self.pair_potentials.reshape(len(self.r), -1)
         groups = []
         for other in np.unique(orbital_irreps):
             pairs = np.flatnonzero(self.pair_irreps == irrep ^ other)
@@ -112,19 +115,24 @@ class CoulombIntegrals:
             ))  # fmt: skip
         order = np.argsort(np.concatenate([group[-1] for group in groups]))
 
-        def at_radius(i: int) -> Array:
-            values = self._wedge_orbitals[i].T
-            tests = np.vstack([harmonics, values[orbital_irreps == irrep] * weights])
+        def at_radii(first: int) -> Array:
+            radii = slice(first, first + _RADII_AT_ONCE)
+            values = self._wedge_orbitals[radii].transpose(0, 2, 1).copy()
+            count = len(values)
+            tests = np.concatenate(
+                [np.tile(harmonics, (count, 1, 1)), values[:, orbital_irreps == irrep] * weights], 1
+            )
             blocks = []
             for own, multipoles, elements, columns in groups:
-                moments = (tests[:, None] * values[own]).reshape(-1, len(wedge)) @ multipoles
-                block = moments @ potentials[i].take(elements)
-                blocks.append(block.reshape(len(tests), len(columns)))
-            whole = np.hstack(blocks).take(order, axis=1)
-            on_grid[:, i] = whole[: len(harmonics)]
-            return whole[len(harmonics) :]
+                products = tests[:, :, None] * values[:, None, own]
+                moments = products.reshape(count, -1, len(wedge)) @ multipoles
+                block = moments @ potentials[radii].take(elements, axis=1)
+                blocks.append(block.reshape(count, tests.shape[1], len(columns)))
+            whole = np.concatenate(blocks, 2).take(order, axis=2)
+            on_grid[:, radii] = whole[:, : len(harmonics)].transpose(1, 0, 2)
+            return whole[:, len(harmonics) :].sum(axis=0)
 
-        for part in in_threads(at_radius, range(len(self.r))):
+        for part in in_threads(at_radii, range(0, len(self.r), _RADII_AT_ONCE)):
             result[functions:] += part
         return result
 
