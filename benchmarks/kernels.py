@@ -48,8 +48,26 @@ def _step(basis: Basis) -> tuple[int, Callable[[], object]]:
     return 1, lambda: stepper.advance(state, 0.0, np.inf)
 
 
+def _operations(equation: DrivenAtom) -> int:
+    """Of the eigenvectors, twice, and of the angular and radial matrices. Padding does not count."""
+    interaction = equation.interaction
+    layout, grid = interaction.expansion.layout, interaction.expansion.layout.model.grid
+    angular = sum(
+        matrix.nnz
+        for component in interaction.components
+        for matrix in interaction.angular_matrices(component).values()
+    )
+    beyond = layout.points - layout.model.bridge
+    banded = (grid.kinetic, grid.derivative_beyond(layout.model.basis.region.gauge_radius))
+    radial = sum(np.count_nonzero(each[-beyond:]) for each in banded)
+    # A real element times a complex one, added to a sum, is four operations.
+    return int(
+        4 * (2 * interaction.expansion.matrices.size + angular * beyond + radial * layout.waves)
+    )
+
+
 def _roofline(equation: DrivenAtom) -> str:
-    """Only the eigenvectors count, twice, and the vectors, once for H0 and once for the field."""
+    """The bytes are the eigenvectors, twice, and the vectors, once for H0 and once for the field."""
     state, out = np.ones((2, equation.size), complex)
     weights, matrices = (
         equation.weights(np.array([10.0]))[0],
@@ -68,7 +86,7 @@ def _roofline(equation: DrivenAtom) -> str:
     bandwidth, flops = stream.nbytes / reading, 2e9 / multiplying
     return (
         f"{traffic / seconds / bandwidth:.0%} of {bandwidth / 1e9:.0f} GB/s;"
-        f" {8 * matrices.size / seconds / flops:.0%} of {flops / 1e9:.0f} GFlop/s"
+        f" {_operations(equation) / seconds / flops:.0%} of {flops / 1e9:.0f} GFlop/s"
     )
 
 
