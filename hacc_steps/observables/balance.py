@@ -37,7 +37,8 @@ def add_balance(
     if abs(table["total_yield"] - loss) > _TOLERANCE * loss + _SMALLEST_LOSS:
         table.warn(
             f"the spectrum holds {table['total_yield']:.4g}, but {loss:.4g} of the bound population"
-            " was lost; lower numerics.tolerance, or raise numerics.radius or numerics.max_energy"
+            " was lost; lower numerics.time_step or numerics.tolerance, or raise numerics.radius"
+            " or numerics.max_energy"
         )
 
 
