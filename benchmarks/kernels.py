@@ -8,15 +8,15 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.common import Row, best_time, pulse, stored
 from hacc_steps.config.run import Run
+from hacc_steps.hamiltonian.discretisation import Discretisation
+from hacc_steps.hamiltonian.layout import Layout, reachable
+from hacc_steps.hamiltonian.outer import outer_region
 from hacc_steps.integrals.compute import compute_integrals
 from hacc_steps.numerics.field import Field
 from hacc_steps.numerics.records import Array
 from hacc_steps.overlap.record import Basis
 from hacc_steps.propagation.compute import DrivenAtom, propagate
-from hacc_steps.propagation.discretisation import Discretisation
 from hacc_steps.propagation.integrators import ImplicitExplicit
-from hacc_steps.propagation.layout import Layout, reachable
-from hacc_steps.propagation.outer import outer_region
 
 _CHEAP = {"kind": "cross_section", "photon_energy": "30 eV", "channels": 4}
 

@@ -10,8 +10,8 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.common import Row, distance, pulse, stored
 from hacc_steps.config.run import Run
+from hacc_steps.ensembles.joining import as_dataset
 from hacc_steps.numerics.records import Array
-from hacc_steps.observables.joining import as_dataset
 from hacc_steps.observables.spectrum import compute_spectrum
 from hacc_steps.propagation.compute import DrivenAtom, propagate
 from hacc_steps.propagation.integrators import RungeKutta

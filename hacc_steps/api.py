@@ -96,7 +96,7 @@ def open_result(path: str | os.PathLike[str]) -> "xarray.Dataset":
     Raises:
         StoreError: The store is missing, damaged, or of a newer format.
     """
-    from hacc_steps.observables.joining import as_dataset
+    from hacc_steps.ensembles.joining import as_dataset
     from hacc_steps.pipeline.store import read_store
 
     store = Path(path)

@@ -10,20 +10,20 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hacc_steps.densities.compute import compute_densities
+from hacc_steps.hamiltonian import kernels
+from hacc_steps.hamiltonian.discretisation import Discretisation
+from hacc_steps.hamiltonian.expansion import Expansion
+from hacc_steps.hamiltonian.field_free import FieldFree, Resolvent
+from hacc_steps.hamiltonian.interaction import Interaction, vector_components
+from hacc_steps.hamiltonian.layout import Layout, reachable
+from hacc_steps.hamiltonian.outer import outer_region
 from hacc_steps.integrals.compute import compute_integrals
 from hacc_steps.numerics.field import Field
 from hacc_steps.numerics.threads import share_out
-from hacc_steps.observables.slices import Slice
 from hacc_steps.projection.operators import radial_profiles
-from hacc_steps.propagation import kernels
 from hacc_steps.propagation.compute import DrivenAtom
-from hacc_steps.propagation.discretisation import Discretisation
-from hacc_steps.propagation.expansion import Expansion
-from hacc_steps.propagation.field_free import FieldFree, Resolvent
 from hacc_steps.propagation.integrators import ImplicitExplicit
-from hacc_steps.propagation.interaction import Interaction, vector_components
-from hacc_steps.propagation.layout import Layout, reachable
-from hacc_steps.propagation.outer import outer_region
+from hacc_steps.scattering.slices import Slice
 from hacc_steps.states.determinants import keys_of, removal, spin_labels
 
 

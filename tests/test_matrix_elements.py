@@ -15,6 +15,11 @@ from scipy.linalg import expm
 from stages import run_of
 
 from hacc_steps.densities.compute import compute_densities
+from hacc_steps.hamiltonian.discretisation import Discretisation
+from hacc_steps.hamiltonian.expansion import Expansion
+from hacc_steps.hamiltonian.interaction import Interaction, vector_components
+from hacc_steps.hamiltonian.layout import Layout
+from hacc_steps.hamiltonian.outer import outer_region
 from hacc_steps.integrals.adapted import inner_functions, partial_waves
 from hacc_steps.integrals.compute import compute_integrals
 from hacc_steps.numerics.harmonics import evaluate, harmonic_set, sphere_quadrature
@@ -23,11 +28,6 @@ from hacc_steps.overlap.compute import compute_basis
 from hacc_steps.overlap.pseudo_inverse import independent_functions
 from hacc_steps.projection.compute import with_operators
 from hacc_steps.projection.record import InnerRegion
-from hacc_steps.propagation.discretisation import Discretisation
-from hacc_steps.propagation.expansion import Expansion
-from hacc_steps.propagation.interaction import Interaction, vector_components
-from hacc_steps.propagation.layout import Layout
-from hacc_steps.propagation.outer import outer_region
 from hacc_steps.states.configurations import excited, with_hole
 from hacc_steps.states.hamiltonian import OrbitalHamiltonian
 from hacc_steps.states.multiplets import Problem

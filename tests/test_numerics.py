@@ -8,9 +8,9 @@ from hacc_steps.numerics import harmonics
 from hacc_steps.numerics.coulomb import boundary_slopes, open_waves
 from hacc_steps.numerics.radial import Absorber, RadialGrid
 from hacc_steps.numerics.symmetry import Symmetry
-from hacc_steps.observables.history import fourier_integral
-from hacc_steps.observables.refinement import interpolate, refine
 from hacc_steps.pipeline.variants import _aligned_quadrature
+from hacc_steps.scattering.history import fourier_integral
+from hacc_steps.scattering.refinement import interpolate, refine
 
 SPHERE = Symmetry("all", (1, 2, 4))
 DIRECTIONS, WEIGHTS = harmonics.sphere_quadrature(16)

@@ -15,7 +15,7 @@ from stages import (
     spectrum,
 )
 
-from hacc_steps.config.run import BoundElectron, TwoElectron
+from hacc_steps.config.model import BoundElectron, TwoElectron
 from hacc_steps.config.target import Target
 from hacc_steps.errors import HaccError
 from hacc_steps.observables.cross_section import compute_cross_section

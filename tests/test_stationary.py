@@ -17,7 +17,7 @@ from stages import (
     states,
 )
 
-from hacc_steps.config.run import LARGEST_THRESHOLD, SMALLEST_THRESHOLD
+from hacc_steps.config.model import LARGEST_THRESHOLD, SMALLEST_THRESHOLD
 from hacc_steps.errors import InputError
 from hacc_steps.integrals.coulomb import CoulombIntegrals
 from hacc_steps.observables.static_rate import compute_static_rate

@@ -16,7 +16,7 @@ from hacc_steps.pipeline.store import write_store
 
 FLOW = [
     "config", "numerics", "states", "projection", "densities", "integrals", "two_electron", "overlap",
-    "propagation", "observables", "figures", "pipeline",
+    "hamiltonian", "propagation", "scattering", "cost", "ensembles", "observables", "figures", "pipeline",
 ]  # fmt: skip
 
 
@@ -104,5 +104,5 @@ def test_a_stages_key_covers_the_code_that_it_imports_and_no_later_code():
     files = {
         str(path.relative_to(keys.PACKAGE)) for path in keys.source_files("propagation.compute")
     }
-    assert {"propagation/kernels.py", "numerics/radial.py", "projection/operators.py"} <= files
+    assert {"hamiltonian/kernels.py", "numerics/radial.py", "projection/operators.py"} <= files
     assert not [name for name in files if name.startswith(("observables", "figures"))]

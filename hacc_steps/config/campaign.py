@@ -11,7 +11,8 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from hacc_steps.config.base import MisplacedKey, Number, PositiveCount, Section, key
-from hacc_steps.config.run import Run, TwoElectron
+from hacc_steps.config.model import TwoElectron
+from hacc_steps.config.run import Run
 from hacc_steps.config.scans import Axis, find_axes, lowered, scan_points
 from hacc_steps.config.target import Target
 from hacc_steps.config.text import read_text, suggestion

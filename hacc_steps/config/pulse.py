@@ -30,6 +30,12 @@ from hacc_steps.errors import InputError
 
 # A Gaussian is cut where its amplitude has fallen to exp(-GAUSSIAN_CUT^2).
 GAUSSIAN_CUT = 3.2
+# What a scan may vary, and its kind of quantity.
+PULSE_PARAMETERS = {
+    "wavelength": "length", "photon_energy": "energy", "intensity": "intensity", "field": "field",
+    "cycles": None, "duration": "time", "fwhm": "time", "cep": "phase", "ramp": None, "chirp": None,
+    "delay": "time", "ellipticity": None, "envelope": None, "polarization": None,
+}  # fmt: skip
 
 
 def _axis(value: Any) -> Any:

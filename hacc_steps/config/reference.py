@@ -6,6 +6,8 @@ from typing import Any
 
 from hacc_steps.config import campaign, pulse, run, target
 from hacc_steps.config.base import Section
+from hacc_steps.config.model import BoundElectron, ChannelChoice
+from hacc_steps.config.numerics import Numerics
 from hacc_steps.config.quantities import UNITS
 
 SECTIONS: dict[str, type[Section]] = {
@@ -16,11 +18,11 @@ SECTIONS: dict[str, type[Section]] = {
     "targets.<name>.grid": target.InnerGrid,
     "runs.<name>": run.Run,
     "runs.<name>.pulse": pulse.Pulse,
-    "runs.<name>.channels": run.ChannelChoice,
-    "runs.<name>.numerics": run.Numerics,
+    "runs.<name>.channels": ChannelChoice,
+    "runs.<name>.numerics": Numerics,
     "runs.<name>.spectrum": run.SpectrumGrid,
     "runs.<name>.ensemble": run.Ensemble,
-    "runs.<name>.bound_electron": run.BoundElectron,
+    "runs.<name>.bound_electron": BoundElectron,
 }
 _INTRODUCTION = """\
 # Config reference

@@ -8,15 +8,11 @@ from itertools import product
 from typing import Any
 
 from hacc_steps.config.base import MisplacedKey, within
+from hacc_steps.config.pulse import PULSE_PARAMETERS
 from hacc_steps.config.quantities import quantity
 from hacc_steps.config.text import number, suggestion
 from hacc_steps.errors import InputError
 
-PULSE_PARAMETERS = {
-    "wavelength": "length", "photon_energy": "energy", "intensity": "intensity", "field": "field",
-    "cycles": None, "duration": "time", "fwhm": "time", "cep": "phase", "ramp": None, "chirp": None,
-    "delay": "time", "ellipticity": None, "envelope": None, "polarization": None,
-}  # fmt: skip
 _RUN_LISTS = {"photon_energy": "energy", "field": "field", "angle": "angle", "sidebands": "energy"}
 _RANGE_KEYS = ("start", "stop", "step", "points", "spacing")
 _MOST_POINTS = 100_000

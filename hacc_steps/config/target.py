@@ -1,7 +1,6 @@
 """The `targets` section: an atom or molecule, its states and its inner grid."""
 
-from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
@@ -9,20 +8,15 @@ from hacc_steps.config import geometry
 from hacc_steps.config.base import (
     Count,
     Energy,
-    Integer,
     Length,
     Lowered,
     MisplacedKey,
     Number,
     PositiveCount,
     Section,
-    find_file,
     key,
-    within,
 )
-from hacc_steps.config.molden import molden_nuclei
-from hacc_steps.config.quantities import unit_size
-from hacc_steps.config.text import read_text
+from hacc_steps.config.molecule import Molecule
 
 INNER_ENERGY = 8.0
 Method = Literal["auto", "koopmans", "casci", "cisd", "mrcisd", "fci"]
@@ -69,19 +63,7 @@ class InnerGrid(Section):
     enlarged: Literal["l_max", "gauge_radius"] | None = None  # Set by a convergence study.
 
 
-class Target(Section):
-    atoms: str | None = key(
-        None, "An element, `symbol x y z; ...`, or an .xyz file. Optional with `molden`."
-    )
-    unit: str | None = key(None, "`bohr` or `angstrom`. Required with coordinates written here.")
-    charge: Integer = key(0, "Charge of the target before ionization.", ge=-1)
-    multiplicity: PositiveCount | None = key(None, "2S + 1. Default: the lowest.")
-    basis: str | None = key(
-        None,
-        "A name known to PySCF or the Basis Set Exchange, or a file in NWChem format."
-        " Default: cc-pVXZ, extended for the ionic states.",
-    )
-    molden: str | None = key(None, "A Molden file whose orbitals replace Hartree-Fock.")
+class Target(Molecule):
     ionic_states: PositiveCount | None = key(
         None, "How many to compute; degenerate components count singly. Default: the outer holes."
     )
@@ -105,46 +87,6 @@ class Target(Section):
     )
     ci: Correlation = key(Correlation.model_construct(), "The quantum chemistry.")
     grid: InnerGrid = key(InnerGrid.model_construct(), "The region that holds the orbitals.")
-
-    nuclei: tuple[geometry.Nucleus, ...] = ()
-    basis_text: str | None = None
-    molden_text: str | None = None
-
-    @classmethod
-    def prepare(cls, data: dict[str, Any], folders: list[Path]) -> dict[str, Any]:
-        unit = str(data["unit"]) if "unit" in data else None
-        if unit:
-            within("unit", lambda: unit_size(unit, "length"))
-        if "basis" in data and (basis_file := find_file(data["basis"], folders)):
-            data |= {"basis_text": read_text(basis_file), "basis": "from a file"}
-        if "molden" in data:
-            if clash := {"atoms", "basis"} & data.keys():
-                raise MisplacedKey(clash.pop(), "the Molden file gives this; remove the key")
-            if not (molden_file := find_file(data["molden"], folders)):
-                raise MisplacedKey("molden", f"there is no file {data['molden']!r}")
-            text = read_text(molden_file)
-            return data | {
-                "molden_text": text,
-                "nuclei": within("molden", lambda: molden_nuclei(text)),
-            }
-        if not isinstance(atoms := data.get("atoms"), str | int | list):
-            raise MisplacedKey("atoms", "is required: an element, 'symbol x y z; ...' or a file")
-        atoms = "; ".join(map(str, atoms)) if isinstance(atoms, list) else str(atoms)
-        if path := find_file(atoms, folders):
-            nuclei = within("atoms", lambda: geometry.parse_xyz(read_text(path), unit))
-        elif atoms.lower().strip().endswith(".xyz"):
-            raise MisplacedKey("atoms", f"there is no file {atoms!r} beside the config")
-        else:
-            nuclei = within("atoms", lambda: geometry.parse_inline(atoms, unit))
-        return data | {"atoms": atoms, "nuclei": nuclei}
-
-    @property
-    def electrons(self) -> int:
-        return sum(nucleus[0] for nucleus in self.nuclei) - self.charge
-
-    @property
-    def twice_spin(self) -> int:
-        return self.electrons % 2 if self.multiplicity is None else self.multiplicity - 1
 
     @property
     def frozen_core(self) -> int:
@@ -181,13 +123,6 @@ class Target(Section):
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
-        if self.electrons < 1:
-            raise MisplacedKey("charge", "leaves no electron to ionize; lower it")
-        if self.twice_spin > self.electrons or (self.electrons - self.twice_spin) % 2:
-            possible = ", ".join(map(str, range(self.electrons % 2 + 1, self.electrons + 2, 2)[:3]))
-            raise MisplacedKey(
-                "multiplicity", f"is impossible with {self.electrons} electrons; use {possible}"
-            )
         correlated = self.electrons - 2 * self.frozen_core
         if correlated < max(1, self.twice_spin):
             raise MisplacedKey("ci", "frozen_core leaves too few electrons; lower it")

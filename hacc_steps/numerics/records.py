@@ -9,9 +9,16 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 
-def labelled(dimensions: str, units: str = "1") -> Any:
+# Atomic units that have no name of their own.
+TIME, RATE, MOMENTUM = "hbar/hartree", "hartree/hbar", "hbar/bohr"
+FIELD, VECTOR_POTENTIAL, DIPOLE = "hartree/(e bohr)", "hbar/(e bohr)", "e bohr"
+
+
+def labelled(dimensions: str, units: str = "1", long_name: str = "") -> Any:
     """Declare an array field of a record, with its space-separated dimension names."""
-    return field(metadata={"dimensions": tuple(dimensions.split()), "units": units})
+    return field(
+        metadata={"dimensions": tuple(dimensions.split()), "units": units, "long_name": long_name}
+    )
 
 
 @dataclass
@@ -19,6 +26,7 @@ class Variable:
     dimensions: tuple[str, ...]
     values: Array
     units: str
+    long_name: str = ""
 
 
 @dataclass
@@ -28,8 +36,12 @@ class Table:
     variables: dict[str, Variable] = field(default_factory=dict)
     notes: dict[str, Any] = field(default_factory=dict)
 
-    def add(self, name: str, dimensions: str, values: Any, units: str = "1") -> None:
-        self.variables[name] = Variable(tuple(dimensions.split()), np.asarray(values), units)
+    def add(
+        self, name: str, dimensions: str, values: Any, units: str = "1", long_name: str = ""
+    ) -> None:
+        self.variables[name] = Variable(
+            tuple(dimensions.split()), np.asarray(values), units, long_name
+        )
 
     def warn(self, message: str) -> None:
         self.notes.setdefault("warnings", []).append(message)

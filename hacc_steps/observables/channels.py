@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from hacc_steps.hamiltonian.layout import Layout
 from hacc_steps.numerics.harmonics import evaluate, harmonic_set
 from hacc_steps.numerics.records import Array, Table
 from hacc_steps.overlap.record import Basis
-from hacc_steps.propagation.layout import Layout
 from hacc_steps.states.record import System
 
 _SPURIOUS_WIDTH = 0.15

@@ -15,9 +15,9 @@ from hacc_steps.constants import AREA_IN_MB, SPEED_OF_LIGHT
 from hacc_steps.numerics.harmonics import sphere_quadrature, unit_vectors
 from hacc_steps.numerics.records import Array, Table
 from hacc_steps.observables import channels
-from hacc_steps.observables.outgoing import Outgoing
-from hacc_steps.observables.response import dipole_response
 from hacc_steps.overlap.record import Basis
+from hacc_steps.scattering.outgoing import Outgoing
+from hacc_steps.scattering.response import dipole_response
 
 _ENERGY_STEP = 1e-6
 

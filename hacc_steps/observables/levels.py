@@ -10,14 +10,14 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, eigs, splu
 
 from hacc_steps.config.run import Run
+from hacc_steps.hamiltonian.discretisation import Discretisation
 from hacc_steps.numerics.radial import Absorber
 from hacc_steps.numerics.records import Array, Table
 from hacc_steps.numerics.symmetry import Species
 from hacc_steps.numerics.terms import term_name
 from hacc_steps.observables.channels import channel_table
-from hacc_steps.observables.response import Response, dipole_response
 from hacc_steps.overlap.record import Basis
-from hacc_steps.propagation.discretisation import Discretisation
+from hacc_steps.scattering.response import Response, dipole_response
 
 _SPARE_EIGENVALUES = 10
 

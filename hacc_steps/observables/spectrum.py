@@ -4,20 +4,21 @@ import numpy as np
 
 from hacc_steps.config.run import Run, SpectrumGrid
 from hacc_steps.errors import InputError
+from hacc_steps.hamiltonian.discretisation import Discretisation
+from hacc_steps.hamiltonian.layout import Layout
+from hacc_steps.hamiltonian.orientation import geometry_to_lab
 from hacc_steps.numerics.harmonics import harmonic_set, unit_vectors
 from hacc_steps.numerics.records import Array, Table
-from hacc_steps.observables import channels, energy_grid
-from hacc_steps.observables.balance import add_balance
-from hacc_steps.observables.bound import add_neutral_populations
+from hacc_steps.observables import channels
 from hacc_steps.observables.emission import add_harmonics
-from hacc_steps.observables.history import History
-from hacc_steps.observables.outgoing import Outgoing
-from hacc_steps.observables.refinement import interpolate, refine
 from hacc_steps.overlap.record import Basis
-from hacc_steps.propagation.discretisation import Discretisation
-from hacc_steps.propagation.layout import Layout
-from hacc_steps.propagation.orientation import geometry_to_lab
 from hacc_steps.propagation.record import Propagation
+from hacc_steps.scattering import energy_grid
+from hacc_steps.scattering.balance import add_balance
+from hacc_steps.scattering.bound import add_neutral_populations
+from hacc_steps.scattering.history import History
+from hacc_steps.scattering.outgoing import Outgoing
+from hacc_steps.scattering.refinement import interpolate, refine
 
 
 def compute_spectrum(basis: Basis, propagation: Propagation, run: Run) -> Table:

@@ -13,17 +13,17 @@ import numpy as np
 
 from hacc_steps.config.run import Run
 from hacc_steps.errors import ConvergenceError
+from hacc_steps.hamiltonian.discretisation import Discretisation
+from hacc_steps.hamiltonian.expansion import Expansion
+from hacc_steps.hamiltonian.field_free import FieldFree, Resolvent
+from hacc_steps.hamiltonian.initial import initial_state
+from hacc_steps.hamiltonian.interaction import Interaction, vector_components
+from hacc_steps.hamiltonian.layout import Layout, reachable
+from hacc_steps.hamiltonian.orientation import direction_in_body
+from hacc_steps.hamiltonian.outer import outer_region
 from hacc_steps.numerics.records import Array, Table
 from hacc_steps.observables.channels import channel_table
 from hacc_steps.overlap.record import Basis
-from hacc_steps.propagation.discretisation import Discretisation
-from hacc_steps.propagation.expansion import Expansion
-from hacc_steps.propagation.field_free import FieldFree, Resolvent
-from hacc_steps.propagation.ground import ground_state
-from hacc_steps.propagation.interaction import Interaction, vector_components
-from hacc_steps.propagation.layout import Layout, reachable
-from hacc_steps.propagation.orientation import direction_in_body
-from hacc_steps.propagation.outer import outer_region
 
 log = logging.getLogger(__name__)
 
@@ -57,7 +57,7 @@ def compute_static_rate(basis: Basis, run: Run) -> Table:
     interaction = Interaction(
         Expansion(layout), vector_components("position", direction), multipoles=True
     )
-    ground_energy, state = ground_state(hamiltonian, interaction)
+    ground_energy, state = initial_state(hamiltonian, interaction)
     energy, state = _stark_state(
         lambda vector: hamiltonian(vector) + interaction(np.array([field]), vector),
         Resolvent(hamiltonian, -0.1).solve,

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import eigh, null_space
 
-from hacc_steps.config.run import Model
+from hacc_steps.config.model import Model
 from hacc_steps.errors import InputError
 from hacc_steps.integrals.adapted import NEUTRAL
 from hacc_steps.integrals.record import Block, Integrals, Operators

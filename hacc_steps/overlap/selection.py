@@ -2,7 +2,7 @@
 
 import re
 
-from hacc_steps.config.run import ChannelChoice
+from hacc_steps.config.model import ChannelChoice
 from hacc_steps.errors import InputError
 from hacc_steps.numerics.symmetry import Species
 from hacc_steps.states.counts import split_message, whole_counts

@@ -9,10 +9,12 @@ from typing import Any
 from hacc_steps.config.campaign import Campaign, Scan
 from hacc_steps.config.run import Run
 from hacc_steps.config.target import INNER_ENERGY, Target
+from hacc_steps.cost.pulse import pulsed_cost
+from hacc_steps.cost.record import Cost
+from hacc_steps.cost.target import TargetSize
 from hacc_steps.errors import InputError
 from hacc_steps.pipeline import variants
 from hacc_steps.pipeline.batches import add_batches
-from hacc_steps.pipeline.cost import TargetSize
 from hacc_steps.pipeline.keys import STAGES, cache_key, code_digest
 from hacc_steps.pipeline.locations import JOBS, store_path
 
@@ -169,7 +171,14 @@ class Plan:
         key = cache_key(stage, settings, inputs, code)
         if key in self.jobs:
             return key
-        cost = self._size(target, run).stage(stage, run)
+        size = self._size(target, run)
+        if stage not in _RUN_SETTINGS:
+            cost = size.stage(stage, run, variants.reach(run, size.frame))
+        elif run.pulse:
+            cost = pulsed_cost(stage, size, run)
+        else:
+            repeats = {"static_rate": 1e3, "levels": 500}.get(stage, 2 * len(run.photon_energy))
+            cost = Cost(3e8 + 3 * size.inner(run).bytes, 2 + repeats * size.inner(run).bytes / 5e9)
         if cost.gigabytes > limits.memory_gb or cost.seconds > 3600 * limits.hours:
             raise InputError(
                 f"the {stage} stage would need about {cost.gigabytes:.3g} GB"
@@ -204,10 +213,9 @@ def _resolving(target: Target, runs: list[Run]) -> Target:
 
 def _check_basis(target: Target, name: str) -> None:
     # PySCF takes a second to import, which a run with nothing to do should not pay.
-    from hacc_steps.states.basis import load_shells
+    from hacc_steps.states.shells import check_gaussians
 
     try:
-        for nucleus in target.nuclei:
-            load_shells(target.basis or "", nucleus[0], target.basis_text)
+        check_gaussians(target)
     except InputError as error:
         raise InputError(f"targets.{name}.basis: {error}") from None

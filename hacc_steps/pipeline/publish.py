@@ -4,12 +4,12 @@ import logging
 from pathlib import Path
 from typing import Any
 
+from hacc_steps.ensembles import joining
+from hacc_steps.ensembles.uncertainty import add_error_band
 from hacc_steps.figures.draw import draw_figures
 from hacc_steps.numerics.records import Table, Variable
-from hacc_steps.observables import joining
 from hacc_steps.observables.momentum import add_momentum_maps
 from hacc_steps.observables.rabbitt import add_sideband_phases
-from hacc_steps.observables.uncertainty import add_error_band
 from hacc_steps.pipeline.keys import code_digest
 from hacc_steps.pipeline.locations import RESULTS, key_marker, read_job, store_path
 from hacc_steps.pipeline.store import read_notes, read_store, write_store

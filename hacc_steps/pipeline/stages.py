@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from hacc_steps.config.base import Section
-from hacc_steps.config.run import Model, Run, TwoElectron
+from hacc_steps.config.model import Model, TwoElectron
+from hacc_steps.config.run import Run
 from hacc_steps.config.target import InnerGrid, Target
 from hacc_steps.numerics.records import Table
 from hacc_steps.pipeline.checkpoint import FileCheckpoint

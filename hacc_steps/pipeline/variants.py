@@ -11,9 +11,9 @@ from hacc_steps.config.run import Run
 from hacc_steps.config.target import Target
 from hacc_steps.constants import INTENSITY_IN_W_PER_CM2
 from hacc_steps.errors import InputError
+from hacc_steps.hamiltonian.orientation import geometry_to_lab
 from hacc_steps.numerics.field import Field
 from hacc_steps.numerics.symmetry import Symmetry
-from hacc_steps.propagation.orientation import geometry_to_lab
 from hacc_steps.states.frame import Frame
 
 Changed = TypeVar("Changed", bound=Section)

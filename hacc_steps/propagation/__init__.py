@@ -1,1 +1,1 @@
-"""Stage 6: the outer region, and the time-dependent Schroedinger equation on the whole grid."""
+"""Stage 6: the time-dependent Schroedinger equation, and the wave on the tSURFF surface."""

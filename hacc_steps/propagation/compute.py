@@ -9,23 +9,24 @@ from typing import Protocol
 import numpy as np
 
 from hacc_steps.config.run import Run
+from hacc_steps.hamiltonian.discretisation import Discretisation
+from hacc_steps.hamiltonian.expansion import Expansion
+from hacc_steps.hamiltonian.field_free import FieldFree, Resolvent
+from hacc_steps.hamiltonian.initial import initial_state
+from hacc_steps.hamiltonian.interaction import Component, Interaction, vector_components
+from hacc_steps.hamiltonian.layout import Layout, is_axial, reachable
+from hacc_steps.hamiltonian.orientation import lab_to_body
+from hacc_steps.hamiltonian.outer import outer_region
+from hacc_steps.hamiltonian.sizes import default_l_max, default_radius
+from hacc_steps.hamiltonian.start import Start
 from hacc_steps.numerics.field import Field
 from hacc_steps.numerics.linalg import smooth_step_down
 from hacc_steps.numerics.records import Array
 from hacc_steps.numerics.threads import serial_blas
 from hacc_steps.overlap.record import Basis
 from hacc_steps.projection.operators import tensor_weights
-from hacc_steps.propagation.discretisation import Discretisation
-from hacc_steps.propagation.expansion import Expansion
-from hacc_steps.propagation.field_free import FieldFree, Resolvent
-from hacc_steps.propagation.ground import ground_state
 from hacc_steps.propagation.integrators import ImplicitExplicit, RungeKutta, Stepper
-from hacc_steps.propagation.interaction import Component, Interaction, vector_components
-from hacc_steps.propagation.layout import Layout, is_axial, reachable
-from hacc_steps.propagation.orientation import lab_to_body
-from hacc_steps.propagation.outer import outer_region
 from hacc_steps.propagation.record import Propagation
-from hacc_steps.propagation.sizes import default_l_max, default_radius
 from hacc_steps.propagation.surface import Surface, onto_final_ions
 
 log = logging.getLogger(__name__)
@@ -92,6 +93,7 @@ def propagate(
     run: Run,
     checkpoint: Checkpoint | None = None,
     integrator: Callable[[DrivenAtom, float], Stepper] | None = None,
+    start: Start | None = None,
 ) -> Propagation:
     """`integrator` replaces the one that the run names."""
     settings, system = run.numerics, basis.system
@@ -108,10 +110,10 @@ def propagate(
         field.peaks[2] * 1.01,
     )
     model = Discretisation(basis, outer)
-    members = reachable(model, field.directions)
+    members = reachable(model, field.directions, start)
     layout = Layout(model, members)
     equation = DrivenAtom(layout, field)
-    ground_energy, ground = ground_state(equation.hamiltonian, equation.interaction)
+    ground_energy, ground = initial_state(equation.hamiltonian, equation.interaction, start)
     binding = model.thresholds.min() - ground_energy
     longest = settings.time_step or min(
         _PHASE_PER_SAMPLE / (outer.max_energy + binding), _PHASE_AT_THRESHOLD / binding

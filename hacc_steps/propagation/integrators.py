@@ -7,8 +7,9 @@ from typing import Protocol
 import numpy as np
 
 from hacc_steps.errors import ConvergenceError
+from hacc_steps.hamiltonian import kernels
 from hacc_steps.numerics.records import Array
-from hacc_steps.propagation import kernels, tableau
+from hacc_steps.propagation import tableau
 
 _MOST_SUBSTEPS = 100_000
 

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+from hacc_steps.hamiltonian.outer import OuterRegion
 from hacc_steps.numerics.records import Array, labelled
 from hacc_steps.numerics.symmetry import Species
-from hacc_steps.propagation.outer import OuterRegion
 
 
 @dataclass

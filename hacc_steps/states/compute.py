@@ -18,6 +18,7 @@ from hacc_steps.states import orbitals, pseudo
 from hacc_steps.states.basis import build_molecule
 from hacc_steps.states.configurations import Filling, configurations
 from hacc_steps.states.frame import Frame, body_frame
+from hacc_steps.states.imported import molden_density
 from hacc_steps.states.labels import multiplet_names
 from hacc_steps.states.multiplets import Multiplet, Problem, lowest_multiplets
 from hacc_steps.states.orbitals import Shell, stacked
@@ -108,7 +109,7 @@ class Survey:
 def compute_states(target: Target) -> States:
     frame = body_frame(target)
     if target.molden_text:
-        (molecule, density), basis = orbitals.molden_density(target, frame), "from a Molden file"
+        (molecule, density), basis = molden_density(target, frame), "from a Molden file"
     else:
         molecule, basis = build_molecule(target, frame)
         density = orbitals.hartree_fock_density(molecule)

@@ -20,6 +20,18 @@ class Level:
     species: Species
     energy: float
     pseudo: bool = False
+    # Levels that the true point group makes degenerate share this number, which no others have.
+    multiplet: int | None = None
+
+
+def whole_multiplets(levels: list[Level]) -> list[list[int]]:
+    """The indices of the levels that make up each multiplet of the true point group."""
+    groups: dict[object, list[int]] = {}
+    for index, level in enumerate(levels):
+        groups.setdefault((index,) if level.multiplet is None else level.multiplet, []).append(
+            index
+        )
+    return list(groups.values())
 
 
 @dataclass

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import block_diag
 
-from hacc_steps.config.run import BoundElectron, TwoElectron
+from hacc_steps.config.model import BoundElectron, TwoElectron
 from hacc_steps.errors import InputError
 from hacc_steps.integrals.adapted import NEUTRAL, Adapted, inner_functions, partial_waves
 from hacc_steps.integrals.record import Block, Integrals, Operators

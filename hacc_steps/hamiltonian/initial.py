@@ -3,19 +3,23 @@
 import numpy as np
 
 from hacc_steps.errors import ConvergenceError
+from hacc_steps.hamiltonian.field_free import FieldFree, Resolvent
+from hacc_steps.hamiltonian.interaction import Interaction
+from hacc_steps.hamiltonian.start import Start, first_component
 from hacc_steps.numerics.records import Array
-from hacc_steps.propagation.field_free import FieldFree, Resolvent
-from hacc_steps.propagation.interaction import Interaction
 
 
-def ground_state(hamiltonian: FieldFree, interaction: Interaction) -> tuple[float, Array]:
+def initial_state(
+    hamiltonian: FieldFree, interaction: Interaction, start: Start | None = None
+) -> tuple[float, Array]:
     """Its total energy, and its vector. `interaction` supplies the multipoles."""
     layout = hamiltonian.layout
     basis = layout.model.basis
+    (wanted,) = start or first_component(basis.system)
     block = next(
         b
         for b in layout.blocks
-        if (b.sector.species, b.partner) == (basis.system.neutrals[0].species, 0)
+        if (b.sector.species, b.partner) == (wanted.species, wanted.partner)
     )
     state = np.zeros(layout.size, complex)
     state[block.states.start] = 1

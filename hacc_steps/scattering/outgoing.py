@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hacc_steps.hamiltonian.discretisation import Sector
+from hacc_steps.hamiltonian.layout import Block, Layout
 from hacc_steps.numerics.coulomb import open_waves
 from hacc_steps.numerics.records import Array
-from hacc_steps.observables.chain import Chain, Sources
-from hacc_steps.observables.slices import WINDOW
-from hacc_steps.propagation.discretisation import Sector
-from hacc_steps.propagation.layout import Block, Layout
+from hacc_steps.scattering.chain import Chain, Sources
+from hacc_steps.scattering.slices import WINDOW
 
 _MATRIX_ELEMENTS = 1_000_000
 _FEW_WAVES = 16

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
+from hacc_steps.hamiltonian.layout import Layout
 from hacc_steps.numerics.records import Array
-from hacc_steps.propagation.layout import Layout
 from hacc_steps.propagation.record import Propagation
 
 _END_POINTS = 8

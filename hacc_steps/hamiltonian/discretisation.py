@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from hacc_steps.errors import HaccError
+from hacc_steps.hamiltonian.outer import OuterRegion
 from hacc_steps.integrals.adapted import Adapted, partial_waves
 from hacc_steps.numerics.harmonics import direction_matrices, direction_products, without_noise
 from hacc_steps.numerics.linalg import smooth_step_down
@@ -21,7 +22,6 @@ from hacc_steps.numerics.records import Array
 from hacc_steps.numerics.symmetry import Species
 from hacc_steps.overlap.record import Basis, Eigenstates
 from hacc_steps.projection.operators import tensor_weights, vector_weights
-from hacc_steps.propagation.outer import OuterRegion
 
 # Free waves start where their barrier has fallen to this many times the highest energy.
 _BARRIER = 25.0

@@ -7,9 +7,9 @@ resolvent around the real axis below the lowest threshold.
 import numpy as np
 
 from hacc_steps.numerics.records import Array, Table
-from hacc_steps.observables.history import History
-from hacc_steps.observables.outgoing import Outgoing
 from hacc_steps.propagation.record import Propagation
+from hacc_steps.scattering.history import History
+from hacc_steps.scattering.outgoing import Outgoing
 
 _TOLERANCE = 0.01
 # Below this, the loss of bound population is lost in rounding errors.

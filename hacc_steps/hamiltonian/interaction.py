@@ -13,14 +13,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from hacc_steps.hamiltonian import kernels
+from hacc_steps.hamiltonian.expansion import Expansion
+from hacc_steps.hamiltonian.waves import BUNDLE, apply_waves, by_bundle, row_groups
 from hacc_steps.numerics.harmonics import flat_index, without_noise
 from hacc_steps.numerics.records import Array
 from hacc_steps.numerics.simd import aligned
 from hacc_steps.numerics.threads import share_out
 from hacc_steps.projection import operators
-from hacc_steps.propagation import kernels
-from hacc_steps.propagation.expansion import Expansion
-from hacc_steps.propagation.waves import BUNDLE, apply_waves, by_bundle, row_groups
 
 _NEGLIGIBLE = 1e-9
 

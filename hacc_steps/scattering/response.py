@@ -4,18 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hacc_steps.config.run import Numerics
+from hacc_steps.config.numerics import Numerics
+from hacc_steps.hamiltonian.discretisation import Discretisation
+from hacc_steps.hamiltonian.expansion import Expansion
+from hacc_steps.hamiltonian.field_free import FieldFree
+from hacc_steps.hamiltonian.initial import initial_state
+from hacc_steps.hamiltonian.interaction import Interaction, vector_components
+from hacc_steps.hamiltonian.layout import Layout
+from hacc_steps.hamiltonian.outer import outer_region
+from hacc_steps.hamiltonian.sizes import SMALLEST_RADIUS
 from hacc_steps.numerics.records import Array
 from hacc_steps.overlap.record import Basis
 from hacc_steps.overlap.selection import is_reached
-from hacc_steps.propagation.discretisation import Discretisation
-from hacc_steps.propagation.expansion import Expansion
-from hacc_steps.propagation.field_free import FieldFree
-from hacc_steps.propagation.ground import ground_state
-from hacc_steps.propagation.interaction import Interaction, vector_components
-from hacc_steps.propagation.layout import Layout
-from hacc_steps.propagation.outer import outer_region
-from hacc_steps.propagation.sizes import SMALLEST_RADIUS
 
 
 @dataclass
@@ -50,7 +50,7 @@ def dipole_response(basis: Basis, settings: Numerics, max_energy: float) -> Resp
     dipole = Interaction(
         Expansion(layout), vector_components("position", np.eye(3)), multipoles=True
     )
-    energy, state = ground_state(FieldFree(layout), dipole)
+    energy, state = initial_state(FieldFree(layout), dipole)
     return Response(
         layout,
         energy,

@@ -3,14 +3,14 @@
 import numpy as np
 from scipy import sparse
 
+from hacc_steps.hamiltonian import kernels, waves
+from hacc_steps.hamiltonian.layout import Layout
 from hacc_steps.integrals.adapted import inner_functions
 from hacc_steps.numerics.harmonics import without_noise
 from hacc_steps.numerics.linalg import offsets
 from hacc_steps.numerics.records import Array
 from hacc_steps.numerics.simd import aligned
 from hacc_steps.numerics.threads import share_out
-from hacc_steps.propagation import kernels, waves
-from hacc_steps.propagation.layout import Layout
 
 _ROWS_PER_TASK = 128
 # Matrices with more elements than this outgrow a core's cache.

@@ -5,7 +5,7 @@ from math import ceil, sqrt
 
 import numpy as np
 
-from hacc_steps.config.run import Numerics
+from hacc_steps.config.numerics import Numerics
 from hacc_steps.errors import InputError
 from hacc_steps.numerics.linalg import smooth_step_down
 from hacc_steps.numerics.radial import Absorber, RadialGrid, element_width

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from hacc_steps.observables.joining import resample
+from hacc_steps.ensembles.joining import resample
 
 _BANDED = (
     "dP_dE",

@@ -1,4 +1,4 @@
-"""Estimates of a job's memory and time, from the config alone. docs/performance.md explains them."""
+"""The sizes of a target, and the cost of the stages up to the overlap."""
 
 from dataclasses import dataclass
 from math import ceil
@@ -7,24 +7,20 @@ import numpy as np
 
 from hacc_steps.config.run import Run
 from hacc_steps.config.target import Target
-from hacc_steps.numerics.field import Field
-from hacc_steps.pipeline.variants import reach
-from hacc_steps.propagation.orientation import geometry_to_lab
-from hacc_steps.propagation.sizes import default_l_max, default_radius
+from hacc_steps.cost.record import Cost
 from hacc_steps.states.frame import body_frame
 
-_BASE_BYTES = 4e8
 _FLOPS = 2e10
 
 
 @dataclass
-class Cost:
-    bytes: float
-    seconds: float  # On one core.
+class InnerSize:
+    """Of the eigenstates that a run's overlap stage hands on."""
 
-    @property
-    def gigabytes(self) -> float:
-        return (self.bytes + _BASE_BYTES) / 1e9
+    channels: float
+    blocks: float
+    dimension: float  # Of one block.
+    bytes: float
 
 
 class TargetSize:
@@ -65,7 +61,7 @@ class TargetSize:
             return 1.5 * self.irreps, 4 / self.irreps * waves * self.points
         return self.irreps, waves * (self.l_max + 1) / self.irreps * self.points
 
-    def stage(self, stage: str, run: Run) -> Cost:
+    def stage(self, stage: str, run: Run, reach: str = "all") -> Cost:
         determinants = min(self.target.ci.size, self.orbitals**self.electrons / self.irreps / 2)
         pairs = determinants * self.electrons**2 / 2
         tensor = self.channels**2 * self.orbitals**4 / self.irreps * (self.electrons > 2)
@@ -89,60 +85,14 @@ class TargetSize:
                 8e8 + 1.5 * matrices + 7 * tensor + 16 * three_orbital,
                 5 + 5e-8 * matrices + 3e-7 * tensor + 0.5 * self.sharpness**2,
             )
-        if stage == "overlap":
-            whole = self.blocks(self.channels)
-            count = {"axial": 2, "dipole": 3}.get(reach(run, self.frame), count)
-            return Cost(
-                10 * whole[0] * whole[1] ** 2 + (8 * count + 70) * size**2,
-                1 + 14 * count * size**3 / _FLOPS,
-            )
-        if run.pulse:
-            return self._pulsed(stage, run, channels, matrices, size)
-        repeats = {"static_rate": 1e3, "levels": 500, "cross_section": 2 * len(run.photon_energy)}[
-            stage
-        ]
-        return Cost(3e8 + 3 * matrices, 2 + repeats * matrices / 5e9)
-
-    def _pulsed(self, stage: str, run: Run, channels: float, matrices: float, size: float) -> Cost:
-        field, numerics, rotations = (
-            Field(run.pulse, self.frame.axes @ geometry_to_lab(run).T),
-            run.numerics,
-            self.frame.symmetry.rotations,
-        )
-        energy = numerics.max_energy or field.max_energy
-        degrees = 1 + max(numerics.l_max or default_l_max(field, 6.0), self.l_max)
-        radius = (numerics.radius or default_radius(field, 1)) + field.peaks[2]
-        is_linear = len(field.directions) == 1
-        axial = is_linear and (
-            rotations == "all"
-            or (rotations == "about_z" and abs(field.directions[0, 2]) > 1 - 1e-9)
-        )
-        waves = channels * degrees * (0.8 if axial else degrees / min(self.irreps, 2))
-        functions = waves * (
-            self.points + 25 + radius * numerics.refinement * np.sqrt(2 * max(energy, 1)) / 1.3
-        )
-        samples = (field.stop - field.start) / (
-            numerics.time_step or min(1.2 / (energy + 0.9), 0.33)
-        )
-        stored = 32 * 1.5 * samples * waves
-        if stage != "propagation":
-            return Cost(
-                4e8 + matrices + 4 * stored + 2e5 * waves,
-                2
-                + 3e-6 * samples * waves
-                + 0.01 * waves
-                + 5e-3 * size
-                + 1e-4 * (size / self.points) ** 3,
-            )
-        products = (
-            7
-            * samples
-            * (1 + field.peaks[0])
-            * max(1e-4 / numerics.tolerance, 1) ** (1 / 3)
-            * (1 + 9 * (numerics.integrator == "rk4"))
-        )
-        inner = matrices * (2 / self.blocks(channels)[0] if axial and rotations == "about_z" else 1)
+        whole = self.blocks(self.channels)
+        count = {"axial": 2, "dipole": 3}.get(reach, count)
         return Cost(
-            2 * matrices + 600 * functions + 4 * stored,
-            2 + products * (3e-8 * functions + inner / 1e10),
+            10 * whole[0] * whole[1] ** 2 + (8 * count + 70) * size**2,
+            1 + 14 * count * size**3 / _FLOPS,
         )
+
+    def inner(self, run: Run) -> "InnerSize":
+        channels = min(run.channels.count or self.channels, self.channels)
+        count, size = self.blocks(channels)
+        return InnerSize(channels, count, size, 8 * count * size**2)

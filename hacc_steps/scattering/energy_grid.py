@@ -3,8 +3,8 @@
 import numpy as np
 
 from hacc_steps.numerics.records import Array
-from hacc_steps.observables.outgoing import Outgoing
-from hacc_steps.observables.refinement import Samples
+from hacc_steps.scattering.outgoing import Outgoing
+from hacc_steps.scattering.refinement import Samples
 
 # A point may go if the trapezoids then change by less than these shares of the yield and of its value.
 _SHARE_OF_YIELD, _SHARE_OF_VALUE = 2e-7, 0.3

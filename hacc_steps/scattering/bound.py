@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigs
 
+from hacc_steps.hamiltonian.discretisation import Discretisation, Sector
+from hacc_steps.hamiltonian.field_free import FieldFree, Resolvent
+from hacc_steps.hamiltonian.layout import Layout
 from hacc_steps.numerics.records import Array, Table
 from hacc_steps.numerics.terms import term_name
-from hacc_steps.propagation.discretisation import Discretisation, Sector
-from hacc_steps.propagation.field_free import FieldFree, Resolvent
-from hacc_steps.propagation.layout import Layout
 from hacc_steps.propagation.record import Propagation
 
 # States are listed up to this effective principal quantum number.

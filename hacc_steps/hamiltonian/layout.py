@@ -10,9 +10,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from hacc_steps.hamiltonian.discretisation import Discretisation, Sector
+from hacc_steps.hamiltonian.start import Start, first_component
 from hacc_steps.numerics.records import Array
 from hacc_steps.numerics.symmetry import Species
-from hacc_steps.propagation.discretisation import Discretisation, Sector
 
 
 @dataclass
@@ -34,18 +35,21 @@ def is_axial(model: Discretisation, directions: Array) -> bool:
     return model.system.symmetry.rotations != "none" and not abs(directions[:, :2]).any()
 
 
-def reachable(model: Discretisation, directions: Array) -> list[tuple[Species, int]]:
-    """The (species, partner) that a field in these directions couples to the ground state."""
-    symmetry, ground = model.system.symmetry, model.system.neutrals[0].species
-    irreps = {ground[1]}
+def reachable(
+    model: Discretisation, directions: Array, start: Start | None = None
+) -> list[tuple[Species, int]]:
+    """The (species, partner) that a field in these directions couples to the initial state."""
+    symmetry, axial = model.system.symmetry, is_axial(model, directions)
+    start = start or first_component(model.system)
+    irreps = {symmetry.partner_irreps(each.species)[each.partner] for each in start}
     for axis in np.flatnonzero(abs(directions).any(axis=0)):
         irreps |= {irrep ^ symmetry.irrep(1 << int(axis)) for irrep in irreps}
-    own_m, axial = symmetry.projections(ground[0])[0], is_axial(model, directions)
+    own_m = {symmetry.projections(each.species[0])[each.partner] for each in start}
     return [
         (species, partner)
         for species in model.waves
         for partner, m in enumerate(symmetry.projections(species[0]))
-        if (not axial or m == own_m) and symmetry.partner_irreps(species)[partner] in irreps
+        if (not axial or m in own_m) and symmetry.partner_irreps(species)[partner] in irreps
     ]
 
 

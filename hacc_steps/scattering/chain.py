@@ -10,11 +10,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from hacc_steps.hamiltonian.discretisation import Discretisation, Sector
 from hacc_steps.numerics.coulomb import boundary_slopes
 from hacc_steps.numerics.radial import RadialGrid
 from hacc_steps.numerics.records import Array
-from hacc_steps.observables.slices import Slice, contract
-from hacc_steps.propagation.discretisation import Discretisation, Sector
+from hacc_steps.scattering.slices import Slice, contract
 
 _SLICE_SIZE = 300
 

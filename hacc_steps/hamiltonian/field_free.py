@@ -9,14 +9,14 @@ from functools import cached_property
 import numpy as np
 
 from hacc_steps.errors import InputError
+from hacc_steps.hamiltonian import elimination, kernels
+from hacc_steps.hamiltonian.elimination import LANES
+from hacc_steps.hamiltonian.layout import Layout
+from hacc_steps.hamiltonian.waves import apply_banded, row_groups
 from hacc_steps.numerics.linalg import offsets
 from hacc_steps.numerics.records import Array
 from hacc_steps.numerics.simd import aligned
 from hacc_steps.numerics.threads import share_out
-from hacc_steps.propagation import elimination, kernels
-from hacc_steps.propagation.elimination import LANES
-from hacc_steps.propagation.layout import Layout
-from hacc_steps.propagation.waves import apply_banded, row_groups
 
 
 class FieldFree:

@@ -1,0 +1,1 @@
+"""Weighted members, their averages, the joining of scans, and error bands."""

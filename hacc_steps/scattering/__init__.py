@@ -1,0 +1,1 @@
+"""Stage 7: outgoing waves from the resolvent, and the complex amplitudes of a pulse."""
