@@ -12,7 +12,8 @@ import xarray as xr
 import hacc_steps
 from hacc_steps.numerics.records import Table
 from hacc_steps.pipeline import keys
-from hacc_steps.pipeline.store import write_store
+from hacc_steps.pipeline.formats import FORMAT_VERSION
+from hacc_steps.pipeline.store import read_store, write_store
 
 FLOW = [
     "config", "numerics", "states", "projection", "densities", "integrals", "two_electron", "overlap",
@@ -50,7 +51,7 @@ def test_plain_xarray_reads_a_lost_chunk_as_nan(store):
 
 def test_newer_formats_and_nan_are_refused(store):
     notes = json.loads((store / ".zattrs").read_text())
-    (store / ".zattrs").write_text(json.dumps(notes | {"format_version": keys.FORMAT_VERSION + 1}))
+    (store / ".zattrs").write_text(json.dumps(notes | {"format_version": FORMAT_VERSION + 1}))
     with pytest.raises(hacc_steps.StoreError, match="upgrade haCC"):
         hacc_steps.open_result(store)
     table = Table()
@@ -100,9 +101,13 @@ def test_imports_follow_the_flow_of_data():
             assert folder == "pipeline" or not {"zarr", "snakemake"} & set(modules), path
 
 
-def test_a_stages_key_covers_the_code_that_it_imports_and_no_later_code():
-    files = {
-        str(path.relative_to(keys.PACKAGE)) for path in keys.source_files("propagation.compute")
-    }
-    assert {"hamiltonian/kernels.py", "numerics/radial.py", "projection/operators.py"} <= files
-    assert not [name for name in files if name.startswith(("observables", "figures"))]
+def test_nan_is_stored_where_a_variable_says_what_it_means(tmp_path):
+    table = Table()
+    table.add("error", "x", [0.1, np.nan], long_name="relative error", nan_means="not tested")
+    write_store(tmp_path / "a.zarr", table)
+    read = read_store(tmp_path / "a.zarr").variables["error"]
+    assert np.isnan(read.values).tolist() == [False, True]
+    assert (read.long_name, read.nan_means) == ("relative error", "not tested")
+    table["error"][0] = np.inf
+    with pytest.raises(hacc_steps.StoreError, match="error is not finite"):
+        write_store(tmp_path / "b.zarr", table)

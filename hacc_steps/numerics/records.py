@@ -1,5 +1,6 @@
 """Array types, and the labels that stages attach to the arrays they hand on."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,11 +15,10 @@ TIME, RATE, MOMENTUM = "hbar/hartree", "hartree/hbar", "hbar/bohr"
 FIELD, VECTOR_POTENTIAL, DIPOLE = "hartree/(e bohr)", "hbar/(e bohr)", "e bohr"
 
 
-def labelled(dimensions: str, units: str = "1", long_name: str = "") -> Any:
+def labelled(dimensions: str, units: str = "1", long_name: str = "", nan_means: str = "") -> Any:
     """Declare an array field of a record, with its space-separated dimension names."""
-    return field(
-        metadata={"dimensions": tuple(dimensions.split()), "units": units, "long_name": long_name}
-    )
+    labels = {"units": units, "long_name": long_name, "nan_means": nan_means}
+    return field(metadata={"dimensions": tuple(dimensions.split()), **labels})
 
 
 @dataclass
@@ -27,6 +27,19 @@ class Variable:
     values: Array
     units: str
     long_name: str = ""
+    # A store refuses NaN, unless this says what it stands for, such as "not tested".
+    nan_means: str = ""
+
+    @property
+    def attributes(self) -> dict[str, str]:
+        """As a store and xarray hold them."""
+        labels = {"units": self.units, "long_name": self.long_name, "nan_means": self.nan_means}
+        return {name: text for name, text in labels.items() if text}
+
+    @classmethod
+    def described(cls, dimensions: Any, values: Array, attributes: Mapping[Any, Any]) -> "Variable":
+        labels = [attributes.get(name, "") for name in ("long_name", "nan_means")]
+        return cls(tuple(dimensions), values, attributes.get("units", "1"), *labels)
 
 
 @dataclass
@@ -37,10 +50,16 @@ class Table:
     notes: dict[str, Any] = field(default_factory=dict)
 
     def add(
-        self, name: str, dimensions: str, values: Any, units: str = "1", long_name: str = ""
+        self,
+        name: str,
+        dimensions: str,
+        values: Any,
+        units: str = "1",
+        long_name: str = "",
+        nan_means: str = "",
     ) -> None:
         self.variables[name] = Variable(
-            tuple(dimensions.split()), np.asarray(values), units, long_name
+            tuple(dimensions.split()), np.asarray(values), units, long_name, nan_means
         )
 
     def warn(self, message: str) -> None:

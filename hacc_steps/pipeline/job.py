@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from hacc_steps.errors import HaccError
-from hacc_steps.pipeline.keys import FORMAT_VERSION, STAGES, code_digest
+from hacc_steps.pipeline.formats import FORMAT_VERSION
+from hacc_steps.pipeline.keys import stage_version
 from hacc_steps.pipeline.locations import BATCH, read_job, store_path
 
 _LIBRARIES = ("hacc", "numpy", "scipy", "numba", "pyscf", "zarr")
@@ -77,7 +78,7 @@ def _compute(key: str, job: dict[str, Any], path: Path) -> None:
     from hacc_steps.pipeline.stages import compute_stage
     from hacc_steps.pipeline.store import write_store
 
-    if code_digest(STAGES[job["stage"]][0]) != job["code"]:
+    if stage_version(job["stage"]) != job["code"]:
         raise HaccError("haCC's code changed after this job was planned; start the workflow again")
     started, checkpoint = time.monotonic(), FileCheckpoint(path, job["checkpoint_seconds"])
     inputs = [(stage, store_path(stage, each)) for stage, each in job["inputs"]]

@@ -1,13 +1,12 @@
-"""A stage's cache key: its settings, its inputs' keys, and the source files that it imports."""
+"""A stage's cache key: its settings, its inputs' keys, and the version of the stage."""
 
+import ast
 import hashlib
 import json
-import re
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-FORMAT_VERSION = 1
 PACKAGE = Path(__file__).parent.parent
 
 # The module and function that compute each stage.
@@ -25,40 +24,53 @@ STAGES = {
     "flat_top_rate": ("observables.multiphoton", "compute_rate_cross_section"),
     "static_rate": ("observables.static_rate", "compute_static_rate"),
 }
-_IMPORT = re.compile(rb"^\s*from hacc_steps([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+# Raise a stage's version when the same settings and inputs come to give other numbers. The stages
+# after it follow by themselves, as their keys hold its key.
+VERSIONS = {
+    "states": 1,
+    "projection": 1,
+    "densities": 1,
+    "integrals": 1,
+    "two_electron": 1,
+    "overlap": 1,
+    "propagation": 1,
+    "amplitudes": 1,
+    "spectrum": 1,
+    "levels": 1,
+    "cross_section": 1,
+    "flat_top_rate": 1,
+    "static_rate": 1,
+}
+
+# Joining and drawing take seconds, so any change of their code may repeat them.
+_PUBLISHING = (
+    "ensembles/*.py",
+    "figures/*.py",
+    "observables/*.py",
+    "pipeline/publish.py",
+    "pipeline/summary.py",
+)
 
 
-def _file_of(module: str) -> Path:
-    return PACKAGE.joinpath(*module.strip(".").split(".")).with_suffix(".py")
+def declare_stage(stage: str, module: str, function: str, version: int) -> None:
+    """Add a stage that keeps its version beside its code, as an observable may."""
+    STAGES[stage], VERSIONS[stage] = (module, function), version
+
+
+def stage_version(stage: str) -> str:
+    return _publishing_digest() if stage == "publish" else str(VERSIONS[stage])
 
 
 @cache
-def _source(path: Path) -> tuple[bytes, list[Path]]:
-    """A file's digest, and the files that it imports."""
-    text, imported = path.read_bytes(), []
-    for module, names in _IMPORT.findall(text):
-        candidates = [module, *(module + b"." + name for name in re.findall(rb"\w+", names))]
-        imported += [
-            file for each in candidates if each and (file := _file_of(each.decode())).is_file()
-        ]
-    return hashlib.sha256(text).digest(), imported
-
-
-def source_files(module: str) -> list[Path]:
-    found = [_file_of(module)]
-    for path in found:
-        found += [each for each in dict.fromkeys(_source(path)[1]) if each not in found]
-    return sorted(found)
-
-
-@cache
-def code_digest(module: str) -> str:
-    return hashlib.sha256(b"".join(_source(path)[0] for path in source_files(module))).hexdigest()[
-        :16
-    ]
+def _publishing_digest() -> str:
+    """Of the syntax trees, which hold no comments and no layout."""
+    digest = hashlib.sha256()
+    for path in sorted(path for pattern in _PUBLISHING for path in PACKAGE.glob(pattern)):
+        digest.update(ast.dump(ast.parse(path.read_bytes())).encode())
+    return digest.hexdigest()[:16]
 
 
 def cache_key(*parts: Any) -> str:
-    return hashlib.sha256(
-        json.dumps([FORMAT_VERSION, *parts], sort_keys=True).encode()
-    ).hexdigest()[:20]
+    """The stores' format is no part of it: an older one is migrated when it is read."""
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:20]

@@ -15,7 +15,7 @@ from hacc_steps.cost.target import TargetSize
 from hacc_steps.errors import InputError
 from hacc_steps.pipeline import variants
 from hacc_steps.pipeline.batches import add_batches
-from hacc_steps.pipeline.keys import STAGES, cache_key, code_digest
+from hacc_steps.pipeline.keys import cache_key, stage_version
 from hacc_steps.pipeline.locations import JOBS, store_path
 
 # Jobs shorter than this gain more from running side by side than from threads.
@@ -98,7 +98,7 @@ class Plan:
             },
         }
         inputs = sorted({key for study in studies.values() for point in study for _, key in point})
-        key = cache_key(settings, code_digest("pipeline.publish"))
+        key = cache_key(settings, stage_version("publish"))
         self.jobs[key] = {
             "stage": "publish",
             "settings": settings,
@@ -167,7 +167,7 @@ class Plan:
     def _add(
         self, stage: str, settings: Any, inputs: tuple[str, ...], target: Target, run: Run
     ) -> str:
-        code, limits = code_digest(STAGES[stage][0]), self.campaign.limits
+        code, limits = stage_version(stage), self.campaign.limits
         key = cache_key(stage, settings, inputs, code)
         if key in self.jobs:
             return key

@@ -10,7 +10,7 @@ from hacc_steps.figures.draw import draw_figures
 from hacc_steps.numerics.records import Table, Variable
 from hacc_steps.observables.momentum import add_momentum_maps
 from hacc_steps.observables.rabbitt import add_sideband_phases
-from hacc_steps.pipeline.keys import code_digest
+from hacc_steps.pipeline.keys import stage_version
 from hacc_steps.pipeline.locations import RESULTS, key_marker, read_job, store_path
 from hacc_steps.pipeline.store import read_notes, read_store, write_store
 from hacc_steps.pipeline.summary import diagnostics_page
@@ -54,7 +54,7 @@ def publish(key: str, job: dict[str, Any], provenance: dict[str, Any]) -> None:
     result.attrs = provenance | {
         "run": settings["run"],
         "kind": settings["kind"],
-        "code": code_digest("pipeline.publish"),
+        "code": stage_version("publish"),
         "scan": [axis["name"] for axis in settings["axes"]],
         "settings": settings["config"],
         "used": {stage: each[0] if len(each) == 1 else each for stage, each in used.items()},
@@ -93,6 +93,8 @@ def _write(folder: Path, result: Any) -> None:
             each.dims,
             each.values.astype(str) if each.dtype == object else each.values,
             each.attrs.get("units", "1"),
+            each.attrs.get("long_name", ""),
+            each.attrs.get("nan_means", ""),
         )
         for name, each in result.variables.items()
     }

@@ -15,7 +15,7 @@ from pydantic import TypeAdapter
 
 from hacc_steps.errors import StoreError
 from hacc_steps.numerics.records import Array, Table, Variable
-from hacc_steps.pipeline.keys import FORMAT_VERSION
+from hacc_steps.pipeline.formats import FORMAT_VERSION
 
 Record = TypeVar("Record")
 _CHUNK_BYTES = 2**24
@@ -54,7 +54,7 @@ def _write(path: Path, table: Table) -> None:
     )
     for name, variable in table.variables.items():
         values = variable.values
-        if values.dtype.kind in "fc" and not np.isfinite(values).all():
+        if values.dtype.kind in "fc" and _has_bad_numbers(variable):
             raise StoreError(f"{name} is not finite, so nothing was stored; check the numerics")
         chunks = [max(size, 1) for size in values.shape]
         while np.prod(chunks) * values.itemsize > _CHUNK_BYTES:
@@ -67,11 +67,16 @@ def _write(path: Path, table: Table) -> None:
             chunks=tuple(chunks),
             # So a lost chunk shows as NaN, not as zeros, even to a reader that verifies nothing.
             fill_value=np.nan if values.dtype.kind == "f" else None,
-            attributes={"_ARRAY_DIMENSIONS": variable.dimensions, "units": variable.units},
+            attributes={"_ARRAY_DIMENSIONS": variable.dimensions, **variable.attributes},
             config={"write_empty_chunks": True},
         )
         array[...] = values
     zarr.consolidate_metadata(path, zarr_format=2)
+
+
+def _has_bad_numbers(variable: Variable) -> bool:
+    values = variable.values
+    return bool(np.isinf(values).any() if variable.nan_means else not np.isfinite(values).all())
 
 
 def _damaged(path: Path, what: str) -> StoreError:
@@ -102,8 +107,8 @@ def read_store(path: Path) -> Table:
             values = np.asarray(array[...], array.dtype)
             if checksum(values) != expected:
                 raise ValueError
-            variables[name] = Variable(
-                tuple(array.attrs["_ARRAY_DIMENSIONS"]), values, array.attrs["units"]
+            variables[name] = Variable.described(
+                array.attrs["_ARRAY_DIMENSIONS"], values, array.attrs
             )
     except (OSError, ValueError, KeyError, TypeError, RuntimeError, SystemError):
         raise _damaged(path, f"{name} is missing or altered") from None
@@ -125,8 +130,10 @@ def record_to_table(record: Any) -> Table:
         for each in dataclasses.fields(part):
             value = getattr(part, each.name)
             if each.metadata:
-                dimensions = " ".join(name + suffix for name in each.metadata["dimensions"])
-                table.add(prefix + each.name, dimensions, value, each.metadata["units"])
+                dimensions = [name + suffix for name in each.metadata["dimensions"]]
+                table.variables[prefix + each.name] = Variable.described(
+                    dimensions, np.asarray(value), each.metadata
+                )
             elif _has_arrays(value):
                 plain[each.name] = flatten(value, f"{each.name}_", "")
             elif isinstance(value, list) and value and _has_arrays(value[0]):

@@ -1,0 +1,3 @@
+"""The format of the stores."""
+
+FORMAT_VERSION = 1
