@@ -5,7 +5,14 @@ import re
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, model_validator
+import numpy as np
+from pydantic import (
+    BeforeValidator,
+    Field,
+    SkipValidation,
+    ValidationError,
+    model_validator,
+)
 
 from hacc_steps.config.base import (
     Energy,
@@ -18,13 +25,11 @@ from hacc_steps.config.base import (
     PositiveCount,
     Section,
     Time,
-    find_file,
+    _described_as,
+    _measured,
     key,
-    within,
 )
-from hacc_steps.config.field_table import parse_field_table
-from hacc_steps.config.quantities import unit_size
-from hacc_steps.config.text import read_text
+from hacc_steps.config.pulse_file import FILE_KEYS, measured_table, read_pulse_file
 from hacc_steps.constants import SPEED_OF_LIGHT
 from hacc_steps.errors import InputError
 
@@ -34,8 +39,16 @@ GAUSSIAN_CUT = 3.2
 PULSE_PARAMETERS = {
     "wavelength": "length", "photon_energy": "energy", "intensity": "intensity", "field": "field",
     "cycles": None, "duration": "time", "fwhm": "time", "cep": "phase", "ramp": None, "chirp": None,
-    "delay": "time", "ellipticity": None, "envelope": None, "polarization": None,
+    "delay": "time", "ellipticity": None, "envelope": None, "polarization": None, "gdd": "dispersion",
 }  # fmt: skip
+_VECTOR_KEYS = ("intensity", "field", "cep", "polarization", "ellipticity", "minor_axis")
+
+
+def with_gdd(pulse: dict[str, Any]) -> dict[str, Any]:
+    """A `chirp` with a unit, such as fs^2, is the group-delay dispersion."""
+    if "gdd" in pulse or not re.search(r"[0-9.]\s*[fpa]s", str(pulse.get("chirp")).lower()):
+        return pulse
+    return {"gdd" if name == "chirp" else name: value for name, value in pulse.items()}
 
 
 def _axis(value: Any) -> Any:
@@ -55,6 +68,7 @@ def _envelope(value: Any) -> str:
     return name
 
 
+Dispersion = Annotated[float, _measured("dispersion"), _described_as("dispersion")]
 Direction = Annotated[tuple[Number, Number, Number], BeforeValidator(_axis)]
 
 
@@ -81,7 +95,8 @@ class Pulse(Section):
     chirp: Number = key(
         0.0, "Relative change of the frequency from the centre to the end.", gt=-1, lt=1
     )
-    delay: Time = key(0.0, "Time of the envelope's centre.")
+    gdd: Dispersion = 0.0
+    delay: Time = key(0.0, "Time of the envelope's centre; added to the times of a file.")
     polarization: Direction = key((0.0, 0.0, 1.0), "Major axis: `x`, `y`, `z` or a vector.")
     ellipticity: Number = key(
         0.0, "Minor over major axis; positive turns from the major to the minor.", ge=-1, le=1
@@ -89,37 +104,47 @@ class Pulse(Section):
     minor_axis: Direction | None = key(
         None, "Default: the next of the cycle x, y, z after the major axis."
     )
-    file: str | None = key(None, "A table of time and E, or of time, Ex, Ey and Ez.")
-    time_unit: str | None = key(None, "Unit of the file's times; required with `file`.")
-    field_unit: str | None = key(None, "Unit of the file's fields; required with `file`.")
-    columns: list[PositiveCount] | None = key(None, "The file's 2 or 4 columns to use, from 1.")
+    file: str | None = key(None, "A table of the field, or a measured pulse; see `holds`.")
+    holds: str = key(
+        "field",
+        "The file's columns. `field`: time and E, or time, Ex, Ey and Ez. `envelope` or"
+        " `intensity`: time, that, and phase. `spectrum`: its axis, intensity, and phase.",
+    )
+    columns: list[PositiveCount] | None = key(None, "Which of the file's columns to use, from 1.")
+    time_unit: str | None = key(None, "Unit of the file's times.")
+    field_unit: str | None = key(None, "Unit of the file's fields.")
+    spectrum_unit: str | None = key(None, "Of a spectrum's axis: `nm`, `eV`, `THz`, `rad/fs`, ...")
+    phase_unit: str | None = key(
+        None, "Of the file's phases: `rad` (default) or `deg`; `-rad` for the opposite sign."
+    )
 
-    table: list[list[float]] | None = None
+    # All points of a scan share one table, which validation would copy.
+    table: SkipValidation[list[list[float]] | None] = None
+    carrier: float | None = None  # Measured on the table.
+    notes: tuple[str, ...] = Field((), exclude=True)  # What was made of the file.
 
     @classmethod
     def prepare(cls, data: dict[str, Any], folders: list[Path]) -> dict[str, Any]:
-        file_keys = {"file", "time_unit", "field_unit", "columns"}
         if "file" not in data:
-            if stray := file_keys & data.keys():
-                raise MisplacedKey(stray.pop(), "needs a 'file'")
+            if stray := FILE_KEYS & data.keys():
+                raise MisplacedKey(min(stray), "needs a 'file'")
             return data
-        if stray := data.keys() - file_keys - {"delay", "polarization"}:
-            raise MisplacedKey(stray.pop(), "does not apply to a tabulated field; remove it")
-        if not (path := find_file(data["file"], folders)):
-            raise MisplacedKey("file", f"there is no file {data['file']!r} beside the config")
-        if missing := {"time_unit", "field_unit"} - data.keys():
-            raise MisplacedKey(min(missing), "is required with a file; 'au' means atomic units")
-        time = within("time_unit", lambda: unit_size(str(data["time_unit"]), "time"))
-        field = within("field_unit", lambda: unit_size(str(data["field_unit"]), "field"))
-        wanted = data.get("columns")
-        if wanted is not None and not re.fullmatch(
-            r"([1-9]\d* ){2}(([1-9]\d* ){2})?", "".join(f"{c} " for c in wanted)
-        ):
-            raise MisplacedKey("columns", "must list 2 or 4 column numbers, counted from 1")
-        wanted = [int(column) for column in wanted] if wanted else None
-        rows = within("file", lambda: parse_field_table(read_text(path), wanted))
-        table = [[row[0] * time, *(value * field for value in row[1:])] for row in rows]
-        return {k: v for k, v in data.items() if k not in file_keys} | {"table": table}
+        data = read_pulse_file(data, folders)
+        if "wave" not in data:
+            return data
+        times, wave = data.pop("wave")
+        # A built-in pulse with the same keys checks them, and knows the amplitude and the axes.
+        shape = {name: data[name] for name in _VECTOR_KEYS if name in data}
+        try:
+            twin = cls.model_validate(shape | {"photon_energy": "1 au", "cycles": 1})
+        except ValidationError as failure:
+            first = failure.errors()[0]
+            cause = first.get("ctx", {}).get("error", first["msg"])
+            name = first["loc"][0] if first["loc"] else getattr(cause, "key", "intensity")
+            raise MisplacedKey(str(name), str(cause)) from None
+        major, minor = np.array(twin.axes)
+        vector = twin.amplitude * np.exp(1j * twin.cep) * (1j * twin.ellipticity * minor - major)
+        return data | {"table": measured_table(times, wave, vector)}
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
@@ -142,7 +167,10 @@ class Pulse(Section):
 
     @property
     def frequency(self) -> float:
-        return self.photon_energy or 2 * math.pi * SPEED_OF_LIGHT / (self.wavelength or math.inf)
+        """Of the carrier: as given, or else as measured on the table."""
+        if self.wavelength:
+            return 2 * math.pi * SPEED_OF_LIGHT / self.wavelength
+        return self.photon_energy or self.carrier or 0.0
 
     @property
     def period(self) -> float:

@@ -32,6 +32,8 @@ UNITS: dict[str, dict[str, float]] = {
         "au": 1, "V/m": _V_PER_M, "V/cm": 100 * _V_PER_M, "V/nm": 1e9 * _V_PER_M,
         "V/A": 1e10 * _V_PER_M, "GV/m": 1e9 * _V_PER_M, "MV/cm": 1e8 * _V_PER_M,
     },
+    "dispersion": {"fs2": _FS**2, "as2": (_FS / 1000) ** 2, "ps2": (1000 * _FS) ** 2, "au": 1},
+    "frequency": {"THz": 2e-3 * math.pi / _FS, "PHz": 2 * math.pi / _FS, "rad/fs": 1 / _FS},
     "angle": {"deg": math.pi / 180, "degree": math.pi / 180, "rad": 1, "radian": 1, "pi": math.pi},
 }  # fmt: skip
 

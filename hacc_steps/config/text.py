@@ -9,7 +9,8 @@ from pathlib import Path
 
 from hacc_steps.errors import InputError
 
-NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?"
+NUMBER = r"[+-]?(?:[0-9]++\.?[0-9]*+|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?"
+MOST_BYTES = 50_000_000
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -22,6 +23,11 @@ _PLAIN = str.maketrans("\u2212\u2013\u00a0\u2009\u202f", "--   ", "\ufeff\u200b\
 
 def read_text(path: Path) -> str:
     try:
+        if path.stat().st_size > MOST_BYTES:
+            raise InputError(
+                f"{path.name} is larger than the limit of {MOST_BYTES // 10**6} MB;"
+                " keep only the rows, frames or orbitals that are needed"
+            )
         return decode(path.read_bytes())
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None

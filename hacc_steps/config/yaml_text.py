@@ -11,10 +11,16 @@ import yaml
 from hacc_steps.errors import InputError
 
 KeyPath = tuple[str | int, ...]
-_MOST_NODES = 500_000
+_MOST_NODES = 100_000
+MOST_CHARACTERS = 300_000
 
 
 def parse_yaml(text: str) -> tuple[Any, dict[KeyPath, int]]:
+    if len(text) > MOST_CHARACTERS:
+        raise InputError(
+            f"is longer than the limit of {MOST_CHARACTERS // 1000} kB; use ranges for long lists,"
+            " and files for tables"
+        )
     lines: dict[KeyPath, int] = {}
     visited = 0
 
