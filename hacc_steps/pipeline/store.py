@@ -154,8 +154,10 @@ def record_to_table(record: Any) -> Table:
 
 
 def read_record(path: Path, kind: type[Record]) -> Record:
-    table = read_store(path)
+    return table_to_record(read_store(path), kind)
 
+
+def table_to_record(table: Table, kind: type[Record]) -> Record:
     def rebuild(own: Any, plain: dict[str, Any], prefix: str) -> Any:
         values: dict[str, Any] = {}
         for name, hint in typing.get_type_hints(own).items():
