@@ -147,3 +147,19 @@ def test_aligned_quadrature_gives_the_moments(power):
     assert [weights @ cosines**n for n in (0, 2, 6)] == pytest.approx(
         [(2 * power + 1) / (2 * power + 1 + n) for n in (0, 2, 6)]
     )
+
+
+@pytest.mark.parametrize(("charge", "radius"), [(0, 70.0), (1, 70.0), (1, 300.0), (3, 100.0)])
+@pytest.mark.parametrize("energy", [-0.5 + 0.01j, -0.02 + 0.003j, 2e-7j, -0.004, 0.002j])
+def test_decaying_waves_solve_the_radial_equation_at_high_l(charge, radius, energy):
+    degrees = np.array([0, 7, 20, 60, 150])
+    inside, outside = (
+        boundary_slopes(np.array([energy]), charge, each, degrees)[0]
+        for each in (radius, radius + 2)
+    )
+
+    def riccati(r, slope):
+        return degrees * (degrees + 1) / r**2 - 2 * charge / r - 2 * energy - slope**2
+
+    carried = integrate.solve_ivp(riccati, (radius + 2, radius), outside, rtol=1e-10, atol=1e-12)
+    assert carried.y[:, -1] == pytest.approx(inside, rel=1e-6, abs=1e-8)

@@ -7,15 +7,15 @@ fractions are Steed's (Barnett, Comput. Phys. Commun. 27, 147).
 """
 
 import numpy as np
-from numba import njit
 from scipy.special import loggamma
 
+from hacc_steps.numerics.compiled import njit
 from hacc_steps.numerics.records import Array
 
 _MOST_TERMS = 2_000_000
 
 
-@njit(cache=True)
+@njit
 def _outgoing_slope(k: complex, charge: float, radius: float, l: int) -> complex:
     eta, rho = -charge / k, k * radius
     a, b = 1j * eta - l, 1j * eta + l + 1
@@ -33,7 +33,7 @@ def _outgoing_slope(k: complex, charge: float, radius: float, l: int) -> complex
     return 1j * k * (1 - eta / rho + a * b / (value * rho))
 
 
-@njit(cache=True)
+@njit
 def _regular_wave(k: float, charge: float, radius: float) -> tuple[float, float]:
     """F_0 and its radial derivative, up to a positive factor, by downward recurrence."""
     top = int(np.sqrt((k * radius) ** 2 + 2 * charge * radius) * 1.2) + 40
@@ -47,16 +47,22 @@ def _regular_wave(k: float, charge: float, radius: float) -> tuple[float, float]
     return value, slope
 
 
-@njit(cache=True)
-def _slopes(k: Array, charge: float, radius: float, degrees: Array) -> Array:
-    result = np.empty((len(k), len(degrees)), np.complex128)
+@njit
+def _slopes(result: Array, k: Array, charge: float, radius: float) -> None:
+    """As [energy, l]. Once the barrier outweighs the charge, the fraction would lose all its digits.
+
+    From there on the wanted solution grows with l, which makes the recurrence stable.
+    """
     for i in range(len(k)):
-        for j in range(len(degrees)):
-            result[i, j] = _outgoing_slope(k[i], charge, radius, degrees[j])
-    return result
+        for l in range(result.shape[1]):
+            if l * l <= charge * radius:
+                result[i, l] = _outgoing_slope(k[i], charge, radius, l)
+            else:
+                s = l / radius - charge / l
+                result[i, l] = (k[i] * k[i] + (charge / l) ** 2) / (s - result[i, l - 1]) - s
 
 
-@njit(cache=True)
+@njit
 def _open_waves(k: Array, charge: float, radius: float, l_max: int) -> tuple[Array, Array]:
     values = np.empty((len(k), l_max + 1), np.complex128)
     slopes = np.empty_like(values)
@@ -88,5 +94,7 @@ def boundary_slopes(energy: Array, charge: float, radius: float, degrees: Array)
     result[is_open] = open_waves(energy[is_open].real, charge, radius, degrees.max())[1][:, degrees]
     # Exactly at threshold the fraction does not converge.
     k = np.sqrt(2 * np.where(energy[~is_open] == 0, -1e-10, energy[~is_open]) + 0j)
-    result[~is_open] = _slopes(k, float(charge), float(radius), degrees.astype(np.int64))
+    closed = np.empty((len(k), degrees.max() + 1), complex)
+    _slopes(closed, k, float(charge), float(radius))
+    result[~is_open] = closed[:, degrees]
     return result

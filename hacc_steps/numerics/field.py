@@ -10,7 +10,16 @@ from functools import cached_property
 import numpy as np
 
 from hacc_steps.config.pulse import GAUSSIAN_CUT, Pulse
+from hacc_steps.numerics.bandwidth import band_of
+from hacc_steps.numerics.dispersion import dispersed
 from hacc_steps.numerics.records import Array
+
+# A rescattered electron reaches this many Up (Paulus et al., J. Phys. B 27, L703).
+_CUTOFF = 10.007
+# Beyond that the spectrum needs two photons to fall off, and five more within 0.6 hartree.
+_PHOTONS, _SMALL_PHOTONS, _SMALL_PHOTONS_ENERGY = 2, 5, 0.6
+# Peaks are read off this many points per period, which finds them to 0.5%.
+_POINTS_PER_PERIOD, _MOST_POINTS = 32, 1_000_000
 
 
 class Shape:
@@ -19,15 +28,24 @@ class Shape:
     def __init__(self, pulse: Pulse) -> None:
         self.pulse = pulse
         self.evaluate: Callable[[Array], Array]
+        self.start: float
+        self.stop: float
         if pulse.table:
-            self._tabulate(np.array(pulse.table))
-            return
-        self.start, self.stop = pulse.delay - pulse.half_length, pulse.delay + pulse.half_length
-        self.frequency = pulse.frequency
-        self.highest_frequency = (
-            pulse.frequency * (1 + abs(pulse.chirp)) + np.pi / pulse.half_length
-        )
-        self.evaluate = self._analytic
+            table = np.array(pulse.table)
+            table[:, 0] += pulse.delay
+            self._tabulate(table)
+            times, step = np.linspace(self.start, self.stop, 2 * len(table), retstep=True)
+            self.frequency, self.highest_frequency = band_of(self.evaluate(times)[1], float(step))
+        else:
+            self.start, self.stop = pulse.delay - pulse.half_length, pulse.delay + pulse.half_length
+            self.frequency = pulse.frequency
+            self.highest_frequency = (
+                pulse.frequency * (1 + abs(pulse.chirp)) + np.pi / pulse.half_length
+            )
+            self.evaluate = self._analytic
+        if pulse.gdd:  # Dispersion keeps the spectrum, and so the frequencies.
+            span, band = (self.start, self.stop), (pulse.frequency, self.highest_frequency)
+            self._tabulate(dispersed(self.evaluate, span, band, pulse.gdd))
 
     def _envelope(self, x: Array) -> tuple[Array, Array]:
         """Its value and slope, for x from -1 to 1."""
@@ -58,7 +76,7 @@ class Shape:
     def _tabulate(self, table: Array) -> None:
         from scipy.interpolate import CubicSpline
 
-        times, field = table[:, 0] + self.pulse.delay, table[:, 1:]
+        times, field = table[:, 0], table[:, 1:]
         if field.shape[1] == 1:
             field = field * np.array(self.pulse.axes[0])
         self.start, self.stop = times[0], times[-1]
@@ -74,14 +92,6 @@ class Shape:
             return np.array([-integral(at), spline(at)]) * inside[:, None]
 
         self.evaluate = evaluate
-        uniform = np.linspace(self.start, self.stop, 2 * len(times))
-        power = np.cumsum(
-            (abs(np.fft.rfft(spline(uniform), 4 * len(uniform), axis=0)) ** 2).sum(axis=1)
-        )
-        frequencies = 2 * np.pi * np.fft.rfftfreq(4 * len(uniform), uniform[1] - uniform[0])
-        self.frequency, self.highest_frequency = np.interp(
-            [0.5, 0.9999], power / power[-1], frequencies
-        )
 
 
 class Field:
@@ -116,7 +126,8 @@ class Field:
     @cached_property
     def _times(self) -> Array:
         periods = (self.stop - self.start) * self.highest_frequency / (2 * np.pi)
-        return np.linspace(self.start, self.stop, int(min(32 * periods, 1e6)) + 2)
+        count = int(min(_POINTS_PER_PERIOD * periods, _MOST_POINTS)) + 2
+        return np.linspace(self.start, self.stop, count)
 
     @cached_property
     def peaks(self) -> tuple[float, float, float]:
@@ -137,10 +148,21 @@ class Field:
             return np.eye(3)[axes]
         return vectors * axes * np.sign(vectors @ np.array([0.1, 0.01, 1.0]))[:, None]
 
+    @cached_property
+    def ponderomotive_energy(self) -> float:
+        """A0^2 / 4 along the major axis. In a short pulse, A itself stays well below its envelope A0."""
+        potential = self(self._times)[0]
+        count = len(potential)
+        analytic = 2 * np.fft.ifft(np.fft.rfft(potential, 2 * count, axis=0), 2 * count, axis=0)
+        major = ((abs(analytic) ** 2).sum(axis=1) + abs((analytic**2).sum(axis=1))) / 2
+        return max(float(major.max()), self.peaks[0] ** 2) / 4
+
     @property
     def max_energy(self) -> float:
-        """Rescattering reaches 10 Up; add two photons, or seven if they are small."""
-        ponderomotive = self.peaks[0] ** 2 / 4
+        """Of a photoelectron, but for its binding energy's part in the cutoff."""
+        photon = self.highest_frequency
         return (
-            10 * ponderomotive + 2 * self.highest_frequency + min(5 * self.highest_frequency, 0.6)
+            _CUTOFF * self.ponderomotive_energy
+            + _PHOTONS * photon
+            + min(_SMALL_PHOTONS * photon, _SMALL_PHOTONS_ENERGY)
         )

@@ -187,6 +187,11 @@ def propagate(
     )
 
 
+def layout_of(basis: Basis, propagation: Propagation) -> Layout:
+    """That of its `ground_state` and `final_state`."""
+    return Layout(Discretisation(basis, propagation.outer), propagation.members)
+
+
 def _integrate(
     equation: DrivenAtom,
     stepper: Stepper,
