@@ -6,9 +6,7 @@ INSTALLED := .venv/installed
 .PHONY: run test lint validate benchmark paper references docs
 
 run: $(INSTALLED)
-	$(BIN)/snakemake --cores $(CORES) --quiet rules
-	@echo "Spectrum: results/he_xuv/spectrum.zarr"
-	@echo "Figure:   results/he_xuv/spectrum.png"
+	@$(BIN)/hacc run config/default.yaml --cores $(CORES)
 
 test: lint
 	$(BIN)/pytest -n 2 --dist loadfile

@@ -20,6 +20,9 @@ rule all:
         [path for name in RESULTS for path in result_files(name)],
 
 
+onstart:
+    SESSION.start()
+
+
 onsuccess:
-    for name, result in RESULTS.items():
-        print(f"{name}: results/{name}/{result.kind}.zarr and results/{name}/{result.kind}.png")
+    SESSION.report()

@@ -1,9 +1,10 @@
 """Running a config and opening its results from Python. Libraries are imported late, to keep the
 start of every job quick."""
 
+import argparse
 import json
 import os
-import subprocess
+import re
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -21,31 +22,46 @@ def workflow_folder() -> Path:
     return package / "_workflow" if (package / "_workflow").is_dir() else package.parent
 
 
-def snakemake(config: Path, directory: Path, cores: int | None, options: Sequence[str]) -> int:
+def snakemake(
+    config: Path, directory: Path, cores: int | str | None, options: Sequence[str]
+) -> int:
+    from hacc_steps.pipeline.locations import stand_in_for_home
+    from hacc_steps.pipeline.terminal import watch
+
     if not config.is_file():
         raise InputError(f"there is no config {config}; 'hacc init' writes one")
-    command = [
-        sys.executable,
-        "-m",
-        "snakemake",
-        "--snakefile",
-        str(workflow_folder() / "Snakefile"),
-    ]
-    command += ["--directory", str(directory), "--rerun-incomplete"]
-    # A profile knows its cluster's cores better than this machine does.
-    if cores or not any(option.startswith("--profile") for option in options):
+    command = [sys.executable, "-m", "hacc_steps.pipeline.launch"]
+    command += ["--snakefile", str(workflow_folder() / "Snakefile"), "--directory", str(directory)]
+    # Snakemake's other scheduler starts a solver for every choice.
+    command += ["--rerun-incomplete", "--scheduler", "greedy"]
+    # On a cluster, this machine's cores would cap the threads of every job.
+    if cores or not _leaves_this_machine(options):
         command += ["--cores", str(cores or "all")]
-    command += options
+    command += [option for option in options if option != "--verbose"]
     # Snakemake's --configfile would reject encodings and tabs that haCC reads.
-    environment = os.environ | {"HACC_CONFIG": str(config.absolute())}
-    return subprocess.run(command, env=environment, check=False).returncode
+    environment = (
+        os.environ | {"HACC_CONFIG": str(config.absolute())} | stand_in_for_home(directory)
+    )
+    dry_run = any(re.fullmatch(r"--dry-?run|-[pkF]*n[pkqF]*", option) for option in options)
+    return watch(command, environment, directory, "--verbose" in options, dry_run)
+
+
+def _leaves_this_machine(options: Sequence[str]) -> bool:
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    parser.add_argument("--executor", "-e", nargs="?", default="local")
+    parser.add_argument("--profile", nargs="?", default=os.environ.get("SNAKEMAKE_PROFILE"))
+    chosen = parser.parse_known_args(options)[0]
+    return chosen.executor not in ("local", "dryrun", "touch") or chosen.profile not in (
+        None,
+        "none",
+    )
 
 
 def run(
     config: str | os.PathLike[str] | Mapping[str, Any],
     directory: str | os.PathLike[str] = ".",
     *,
-    cores: int | None = None,
+    cores: int | str | None = None,
     options: Sequence[str] = (),
 ) -> dict[str, "xarray.Dataset"]:
     """Run a config through Snakemake, and return each run's result by name.
@@ -55,13 +71,15 @@ def run(
             `results/config.json`. Files that a mapping names are sought in `directory`.
         directory: The project's folder; results go to its `results/`.
         cores: How many to use. Default: all.
-        options: Further Snakemake arguments, such as `["--profile", "slurm"]`.
+        options: Further Snakemake arguments, such as `["--profile", "slurm"]`. With
+            `"--verbose"`, Snakemake's output is shown in place of the progress display.
 
     Raises:
         InputError: The config is wrong.
         HaccError: A job failed. Its message is on standard error and in `results/logs/`.
     """
     from hacc_steps.config.campaign import load_campaign
+    from hacc_steps.pipeline.folders import flag_results_of
 
     folder = Path(directory)
     path = folder / "results" / "config.json" if isinstance(config, Mapping) else Path(config)
@@ -72,15 +90,16 @@ def run(
         path.write_text(
             json.dumps(dict(config), indent=1, default=_plain, ensure_ascii=False), encoding="utf-8"
         )
-    campaign = load_campaign([path], project=folder)
+    try:
+        campaign = load_campaign([path], project=folder)
+    except InputError:
+        flag_results_of(path, folder)
+        raise
     if snakemake(path, folder, cores, options):
         raise HaccError(
             f"the workflow failed; see the messages above and {folder / 'results' / 'logs'}"
         )
-    return {
-        name: open_result(folder / "results" / name / f"{scan.points[0].kind}.zarr")
-        for name, scan in campaign.runs.items()
-    }
+    return {name: open_result(folder / "results" / name) for name in campaign.runs}
 
 
 def _plain(value: Any) -> Any:
@@ -96,12 +115,6 @@ def open_result(path: str | os.PathLike[str]) -> "xarray.Dataset":
     Raises:
         StoreError: The store is missing, damaged, or of a newer format.
     """
-    from hacc_steps.ensembles.joining import as_dataset
-    from hacc_steps.pipeline.store import read_store
+    from hacc_steps.pipeline.opening import open_dataset, store_of
 
-    store = Path(path)
-    if len(inside := list(store.glob("*.zarr"))) == 1:
-        store = inside[0]
-    table = read_store(store)
-    dataset = as_dataset(table).set_coords(table.notes.pop("coordinates", "").split())
-    return dataset.assign_attrs(table.notes)
+    return open_dataset(store_of(Path(path)))

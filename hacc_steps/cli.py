@@ -9,6 +9,12 @@ from hacc_steps import api
 from hacc_steps.errors import HaccError, InputError
 
 
+def _cores(text: str) -> str:
+    if text != "all" and not (text.isascii() and text.isdigit()):
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a number of cores nor 'all'")
+    return text if text.strip("0") else "all"
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="hacc", description="Photoionization of atoms and molecules."
@@ -26,7 +32,8 @@ def _parser() -> argparse.ArgumentParser:
     )
     run = command("run", "Run a config in this folder. Options after it go to Snakemake.")
     run.add_argument("config", type=Path)
-    run.add_argument("--cores", "-c", type=int, help="default: all")
+    run.add_argument("--cores", "-c", type=_cores, help="a number, or all (the default)")
+    run.add_argument("--verbose", action="store_true", help="show Snakemake's own output")
     command("inspect", "Verify a store and summarise it.").add_argument("store", type=Path)
     export = command("export", "Convert a store; the output's ending picks the format.")
     export.add_argument("store", type=Path)
@@ -45,6 +52,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     cache.add_argument(
         "--dry-run", "-n", action="store_true", help="only say what would be removed"
+    )
+    cache.add_argument(
+        "--all-versions", action="store_true", help="also prune what other versions of haCC made"
     )
     return parser
 
@@ -70,7 +80,9 @@ def _init(arguments: argparse.Namespace) -> None:
 
 def _dispatch(arguments: argparse.Namespace, options: list[str]) -> int:
     if arguments.command == "run":
-        return api.snakemake(arguments.config, Path(), arguments.cores, options)
+        return api.snakemake(
+            arguments.config, Path(), arguments.cores, options + ["--verbose"] * arguments.verbose
+        )
     if arguments.command == "init":
         _init(arguments)
     elif arguments.command == "inspect":
@@ -93,7 +105,11 @@ def _dispatch(arguments: argparse.Namespace, options: list[str]) -> int:
 
         print(
             manage_cache(
-                arguments.configs, arguments.folder, arguments.action == "prune", arguments.dry_run
+                arguments.configs,
+                arguments.folder,
+                arguments.action == "prune",
+                arguments.dry_run,
+                arguments.all_versions,
             )
         )
     return 0

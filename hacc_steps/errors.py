@@ -15,3 +15,7 @@ class ConvergenceError(HaccError):
 
 class StoreError(HaccError):
     """A store is missing, damaged, or of a newer format."""
+
+
+class DamagedStore(StoreError):
+    """Part of a store is lost or altered, so that only computing it again helps."""

@@ -1,6 +1,7 @@
 """Stores are whole or refused, and those of every released format still open."""
 
 import ast
+import dataclasses
 import json
 import zipfile
 from pathlib import Path
@@ -11,8 +12,9 @@ import xarray as xr
 
 import hacc_steps
 from hacc_steps.numerics.records import Table
-from hacc_steps.pipeline import keys
+from hacc_steps.pipeline import arrays, formats, keys
 from hacc_steps.pipeline.formats import FORMAT_VERSION
+from hacc_steps.pipeline.stages import read_stage
 from hacc_steps.pipeline.store import read_store, write_store
 
 FLOW = [
@@ -111,3 +113,41 @@ def test_nan_is_stored_where_a_variable_says_what_it_means(tmp_path):
     table["error"][0] = np.inf
     with pytest.raises(hacc_steps.StoreError, match="error is not finite"):
         write_store(tmp_path / "b.zarr", table)
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+def test_zarr_reads_what_we_write(tmp_path, monkeypatch, compressed):
+    monkeypatch.setattr(arrays, "_CHUNK_BYTES", 200)
+    values = np.random.default_rng(0).normal(size=(7, 3, 11))
+    table = Table(notes={"record": {}} if compressed else {})
+    for name, each in {
+        "real": values, "strided": values.T[::2], "complex": (1j * values).astype("c8"),
+        "flag": values > 0, "count": np.arange(99), "scalar": 1.5, "empty": np.zeros((0, 3)),
+        "label": ["1s", "2p \u03c0"] * 20, "word": "x",
+    }.items():  # fmt: skip
+        table.add(name, " ".join(f"{name}{i}" for i in range(np.ndim(each))), each)
+    write_store(tmp_path / "a.zarr", table)
+    for read in (xr.open_zarr, read_store):
+        found = read(tmp_path / "a.zarr")
+        assert all(np.array_equal(found[name], table[name]) for name in table.variables)
+
+
+def test_a_store_passes_through_the_migration_of_every_later_format(store, monkeypatch):
+    def renaming(old, new):
+        return lambda table: table.variables.update({new: table.variables.pop(old)})
+
+    steps = {FORMAT_VERSION: [renaming("real", "a")], FORMAT_VERSION + 1: [renaming("a", "b")]}
+    monkeypatch.setattr(formats, "MIGRATIONS", steps)
+    monkeypatch.setattr(formats, "FORMAT_VERSION", FORMAT_VERSION + 2)
+    assert set(hacc_steps.open_result(store).variables) == {"b", "amplitude", "count"}
+    assert "real" in xr.open_zarr(store)
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION))
+def test_stages_of_every_format_become_todays_records(tmp_path, version):
+    with zipfile.ZipFile(Path(__file__).parent / "fixtures" / f"format-{version}.zip") as archive:
+        archive.extractall(tmp_path)
+    for stage in ("states", "projection", "densities", "integrals", "overlap", "propagation"):
+        path = next(tmp_path.glob(f"**/{stage}/*.zarr"))
+        assert dataclasses.is_dataclass(read_stage(stage, path))
+        assert read_store(path).notes["history"][-1]["stage"] == stage

@@ -118,7 +118,6 @@ def test_a_scan_is_batched_and_gives_what_single_jobs_give(project):
     single = hacc_steps.open_result(project / "results/xuv")
     for stage in ("propagation", "spectrum"):
         shutil.rmtree(project / "results/cache" / stage)
-        shutil.rmtree(project / "results/logs" / stage)
     assert snakemake(project, scan(30, 32, 34, 36)).returncode == 0
     assert len(list(project.glob("results/logs/batch/*"))) == 1
     assert not list(project.glob("results/logs/propagation/*"))
@@ -231,6 +230,7 @@ def test_projects_share_a_cache_at_the_same_time_and_prune_it(tmp_path, capsys):
         processes.append(subprocess.Popen(command, cwd=folder, stderr=subprocess.PIPE, text=True))
     logs = "".join(process.communicate()[1] for process in processes)
     assert [process.returncode for process in processes] == [0, 0], logs
+    logs = "".join(path.read_text() for path in tmp_path.glob("*/results/logs/*/*.log"))
     assert logs.count("states of h: fci") == 1
     assert [hacc_steps.open_result(folder / "results/a").sizes["state"] for folder in folders] == [
         1,

@@ -9,7 +9,7 @@ from importlib import import_module
 from typing import TypeVar
 
 import numpy as np
-from numba import get_num_threads
+from numba import config, get_num_threads
 from threadpoolctl import ThreadpoolController
 
 from hacc_steps.numerics.records import Array
@@ -66,6 +66,6 @@ def for_each(work: Callable[[Item], object], items: Iterable[Item]) -> None:
 def share_out(costs: Array) -> Array:
     """Each thread's (first, last + 1) of tasks with these costs, for a kernel."""
     sums = np.append(0, np.cumsum(costs))
-    marks = np.linspace(0, sums[-1], get_num_threads() + 1)[1:-1]
+    marks = np.linspace(0, sums[-1], config.NUMBA_NUM_THREADS + 1)[1:-1]
     cuts = [0, *abs(sums - marks[:, None]).argmin(axis=1), len(costs)]
     return np.column_stack([cuts[:-1], cuts[1:]])

@@ -50,11 +50,8 @@ class FileCheckpoint:
                 log.warning("%s is damaged, so the propagation starts over", self.path)
             return None
         for name in pieces[0] if pieces else ():
-            rows = np.concatenate([piece[name] for piece in pieces])
-            arrays[name] = np.zeros(
-                (int(arrays.pop(f"_length_{name}")), *rows.shape[1:]), rows.dtype
-            )
-            arrays[name][: len(rows)] = rows
+            length = int(arrays.pop(f"_length_{name}"))
+            arrays[name] = _stacked([piece[name] for piece in pieces], length)
         self._rows, self._ends = int(arrays["done"]) + 1, ends
         log.info("resuming at sample %d", arrays["done"])
         return arrays
@@ -63,7 +60,7 @@ class FileCheckpoint:
         """Save these if a checkpoint is due. A function that returns them is called only then.
 
         The arrays named in `growing` have a row for each sample. Rows up to `done` must not change
-        any more, and later ones are loaded as zeros.
+        any more, except that they may widen by zeros. Later ones are loaded as zeros.
         """
         if time.monotonic() < self._saved + self._seconds:
             return
@@ -100,6 +97,14 @@ class FileCheckpoint:
             _flush(file)
         self._partial.replace(self.path)
         self._rows, self._ends = rows, ends
+
+
+def _stacked(pieces: list[Array], length: int) -> Array:
+    whole, start = np.zeros((length, *pieces[-1].shape[1:]), pieces[-1].dtype), 0
+    for piece in pieces:
+        whole[start:][tuple(map(slice, piece.shape))] = piece
+        start += len(piece)
+    return whole
 
 
 def _pack(file: BinaryIO, arrays: Arrays) -> None:

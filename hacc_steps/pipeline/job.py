@@ -1,20 +1,25 @@
-"""What a rule runs: `python -m hacc_steps.pipeline.job KEY THREADS LOG`, in the project's folder."""
+"""What a rule runs, in the project's folder: `python -m hacc_steps.pipeline.job KEY THREADS LOG`.
+
+Further keys name batches that are to be done first, in the same process.
+"""
 
 import gc
 import logging
 import os
-import resource
 import sys
 import time
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from hacc_steps.errors import HaccError
-from hacc_steps.pipeline.formats import FORMAT_VERSION
-from hacc_steps.pipeline.keys import stage_version
-from hacc_steps.pipeline.locations import BATCH, read_job, store_path
+from hacc_steps.pipeline import progress
+from hacc_steps.pipeline.locations import BATCH, Job, cache_folder, read_job, stand_in_for_home
+from hacc_steps.pipeline.locks import claiming
 
-_LIBRARIES = ("hacc", "numpy", "scipy", "numba", "pyscf", "zarr")
+log = logging.getLogger("hacc_steps")
+
+# Arrays may hang in cycles, but a search for those takes a tenth of a second.
+_SECONDS_BETWEEN_COLLECTIONS = 5.0
 
 
 def choose_thread_pool() -> None:
@@ -32,115 +37,67 @@ def limit_threads(threads: int) -> None:
         os.environ[f"{name}_NUM_THREADS"] = str(threads)
 
 
-def provenance(job: dict[str, Any], key: str) -> dict[str, Any]:
-    from importlib.metadata import version
-
-    return {
-        "stage": job["stage"],
-        "key": key,
-        "format_version": FORMAT_VERSION,
-        "inputs": [f"{stage}/{each}" for stage, each in job["inputs"]],
-        "versions": {name: version(name) for name in _LIBRARIES}
-        | {"python": sys.version.split()[0]},
-    }
-
-
-def run_stage(key: str, job: dict[str, Any]) -> None:
-    from filelock import FileLock
-
-    own = store_path(job["stage"], key)
-    shared = Path(job["shared_cache"], job["stage"], own.name) if job["shared_cache"] else own
-    shared.parent.mkdir(parents=True, exist_ok=True)
-    # Whoever waited for the lock finds the store made, by another project or an orphaned job.
-    with FileLock(shared.with_suffix(".lock")):
-        if not _is_intact(shared):
-            _compute(key, job, shared)
-    if shared.resolve() != own.resolve():
-        own.parent.mkdir(parents=True, exist_ok=True)
-        own.unlink(missing_ok=True)
-        own.symlink_to(shared, target_is_directory=True)
-
-
-def _is_intact(path: Path) -> bool:
-    from hacc_steps.pipeline.store import read_store
-
-    try:
-        return path.exists() and bool(read_store(path))
-    except HaccError as error:
-        logging.warning(
-            "%s", str(error).replace("delete it, and the next run rebuilds it", "rebuilding it")
-        )
-        return False
-
-
-def _compute(key: str, job: dict[str, Any], path: Path) -> None:
-    from hacc_steps.pipeline.checkpoint import FileCheckpoint
-    from hacc_steps.pipeline.stages import compute_stage
-    from hacc_steps.pipeline.store import write_store
-
-    if stage_version(job["stage"]) != job["code"]:
-        raise HaccError("haCC's code changed after this job was planned; start the workflow again")
-    started, checkpoint = time.monotonic(), FileCheckpoint(path, job["checkpoint_seconds"])
-    inputs = [(stage, store_path(stage, each)) for stage, each in job["inputs"]]
-    table = compute_stage(job["stage"], job["settings"], inputs, checkpoint)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
-    table.notes |= provenance(job, key) | {
-        "target": job["target"],
-        "settings": job["settings"],
-        "code": job["code"],
-        "cost": {
-            "seconds": round(time.monotonic() - started, 2),
-            "gigabytes": round(peak / 1e9, 3),
-            "threads": int(os.environ.get("NUMBA_NUM_THREADS", 1)),
-        },
-    }
-    write_store(path, table)
-    checkpoint.remove()
-
-
-def main(key: str, threads: str, log_file: str) -> int:
+def main(key: str, threads: str, log_file: str, *first: str) -> int:
+    """A stage that fails stops only those that need it."""
     limit_threads(int(threads))
-    job = read_job(key)
-    name = job.get("target") or job["settings"]["run"]
+    os.environ.update(stand_in_for_home(Path()))
     handlers: list[logging.Handler] = [logging.StreamHandler(), logging.FileHandler(log_file)]
-    logging.basicConfig(
-        format=f"{job['stage']} of {name.replace('%', '%%')}: %(message)s", handlers=handlers
-    )
-    logging.getLogger("hacc_steps").setLevel(logging.INFO)
-    return _attempt(key, job)
-
-
-def _run_batch(members: list[str]) -> int:
-    """A point that fails does not stop the others."""
+    for handler in handlers:
+        handler.setLevel(logging.INFO)
+    logging.basicConfig(handlers=[*handlers, relay := progress.Relay()])
+    log.setLevel(logging.DEBUG)
+    jobs, collected = dict(_members([*first, key])), time.monotonic()
     failed: set[str] = set()
-    for done, key in enumerate(members):
-        job = read_job(key)
-        logging.getLogger("hacc_steps").info("%s, %d of %d", job["stage"], done + 1, len(members))
-        if any(each in failed for _, each in job["inputs"]) or _attempt(key, job):
-            failed.add(key)
-        gc.collect()
+    needed = {*jobs, *(each for job in jobs.values() for _, each in job["inputs"])}
+    with claiming(cache_folder(next(iter(jobs.values()))), needed):
+        for key, job in jobs.items():
+            label = f"{job['stage']} of {job.get('target') or job['settings']['run']}"
+            for handler in handlers:
+                handler.setFormatter(logging.Formatter(f"{label.replace('%', '%%')}: %(message)s"))
+            if any(each in failed for _, each in job["inputs"]):
+                failed.add(key)
+                continue
+            relay.begin(key, label)
+            if error := _attempt(key, job):
+                failed.add(key)
+                log.error("Error: %s", error)
+            relay.end(error and f"{label}: {error} (log: {log_file})")
+            if time.monotonic() > collected + _SECONDS_BETWEEN_COLLECTIONS:
+                gc.collect()
+                collected = time.monotonic()
     return int(bool(failed))
 
 
-def _attempt(key: str, job: dict[str, Any]) -> int:
+def _members(keys: list[str]) -> Iterator[tuple[str, Job]]:
+    for key in keys:
+        if (job := read_job(key))["stage"] == BATCH:
+            yield from _members(job["settings"]["members"])
+        else:
+            yield key, job
+
+
+def _attempt(key: str, job: Job) -> str:
+    """What went wrong, if anything."""
+    from hacc_steps.pipeline.making import make_store, provenance
+
     try:
-        if job["stage"] == BATCH:
-            return _run_batch(job["settings"]["members"])
         if job["stage"] == "publish":
+            from hacc_steps.pipeline.folders import seal
+            from hacc_steps.pipeline.outcome import outcome_of
             from hacc_steps.pipeline.publish import publish
 
             publish(key, job, provenance(job, key))
+            seal(key, job, outcome_of(job))
         else:
-            run_stage(key, job)
+            make_store(key, job, {})
     except (HaccError, OSError) as error:
-        logging.error("Error: %s", error)
-        return 1
+        return str(error)
     except MemoryError:
-        logging.error("Error: out of memory; use fewer states or channels, or a larger machine")
-        return 1
-    return 0
+        return "out of memory; use fewer states or channels, or a larger machine"
+    except Exception as error:
+        log.exception("this is a fault of haCC")
+        return f"an internal fault, {type(error).__name__}: {error}"
+    return ""
 
 
 if __name__ == "__main__":

@@ -1,17 +1,31 @@
 """Where things lie in a project's folder."""
 
 import json
+import os
 from pathlib import Path
 from typing import Any
 
 RESULTS = Path("results")
+LOGS = RESULTS / "logs"
 CACHE = RESULTS / "cache"
 JOBS = CACHE / "jobs"
+OUTDATED = CACHE / "outdated"
 BATCH = "batch"
+
+Job = dict[str, Any]
 
 
 def store_path(stage: str, key: str) -> Path:
     return CACHE / stage / f"{key}.zarr"
+
+
+def cache_folder(job: Job) -> Path:
+    return Path(job.get("shared_cache") or CACHE)
+
+
+def cached_path(job: Job, key: str) -> Path:
+    """The store itself; with a shared cache, `store_path` is a link to it."""
+    return cache_folder(job) / store_path(job["stage"], key).relative_to(CACHE)
 
 
 def job_output(stage: str, key: str) -> Path:
@@ -23,5 +37,26 @@ def key_marker(run: str, key: str) -> Path:
     return RESULTS / run / f".key-{key}"
 
 
-def read_job(key: str) -> dict[str, Any]:
+def read_job(key: str) -> Job:
     return dict(json.loads((JOBS / f"{key}.json").read_bytes()))
+
+
+def write_text(path: Path, text: str) -> None:
+    """Whole or not at all, and only if it differs."""
+    if not path.is_file() or path.read_text("utf-8") != text:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial = path.with_name(f"partial-{os.getpid()}{path.name}")
+        partial.write_text(text, "utf-8")
+        partial.replace(path)
+
+
+def stand_in_for_home(project: Path) -> dict[str, str]:
+    """Variables that give Snakemake, matplotlib and the kernels a folder, if the user has none."""
+    variables = {}
+    for name, usual in (("XDG_CACHE_HOME", "~/.cache"), ("XDG_CONFIG_HOME", "~/.config")):
+        folder = os.environ.get(name) or os.path.expanduser(usual)
+        while not os.path.lexists(folder) and folder != os.path.dirname(folder):
+            folder = os.path.dirname(folder)
+        if not (os.path.isdir(folder) and os.access(folder, os.W_OK | os.X_OK)):
+            variables[name] = str((project / CACHE / "home").absolute())
+    return variables

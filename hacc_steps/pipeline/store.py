@@ -6,19 +6,21 @@ import json
 import os
 import shutil
 import typing
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-import zarr
 from pydantic import TypeAdapter
 
-from hacc_steps.errors import StoreError
+from hacc_steps.errors import DamagedStore, StoreError
 from hacc_steps.numerics.records import Array, Table, Variable
-from hacc_steps.pipeline.formats import FORMAT_VERSION
+from hacc_steps.pipeline.arrays import read_index, read_variable, write_group
+from hacc_steps.pipeline.formats import FORMAT_VERSION, migrate
+from hacc_steps.pipeline.locks import reading
 
 Record = TypeVar("Record")
-_CHUNK_BYTES = 2**24
 
 
 def checksum(values: Array) -> str:
@@ -27,14 +29,23 @@ def checksum(values: Array) -> str:
     return digest.hexdigest()[:32]
 
 
-def write_store(path: Path, table: Table) -> None:
-    """The store appears under its name only once it is whole."""
+def write_store(
+    path: Path, table: Table, more_notes: Callable[[dict[str, str]], dict[str, Any]] | None = None
+) -> None:
+    """The store appears under its name only once it is whole. `more_notes` gets the checksums."""
+    for name, variable in table.variables.items():
+        if variable.values.dtype.kind in "fc" and _has_bad_numbers(variable):
+            raise StoreError(f"{name} is not finite, so nothing was stored; check the numerics")
+    checksums = {name: checksum(each.values) for name, each in table.variables.items()}
+    notes = table.notes | (more_notes(checksums) if more_notes else {})
+    notes |= {"format_version": FORMAT_VERSION, "checksums": checksums}
     partial = path.with_name(f"{path.name}.partial-{os.getpid()}")
     for leftover in path.parent.glob(f"{path.name}.partial-*"):
         shutil.rmtree(leftover, ignore_errors=True)
     try:
-        _write(partial, table)
-        shutil.rmtree(path, ignore_errors=True)
+        write_group(partial, Table(table.variables, notes), compress_large="record" in notes)
+        if path.exists():
+            remove_store(path)
         partial.rename(path)
     except OSError as error:
         raise StoreError(
@@ -44,34 +55,12 @@ def write_store(path: Path, table: Table) -> None:
         shutil.rmtree(partial, ignore_errors=True)
 
 
-def _write(path: Path, table: Table) -> None:
-    checksums = {name: checksum(each.values) for name, each in table.variables.items()}
-    notes = json.loads(json.dumps(table.notes, default=lambda value: value.item()))
-    group = zarr.create_group(
-        path,
-        zarr_format=2,
-        attributes=notes | {"format_version": FORMAT_VERSION, "checksums": checksums},
-    )
-    for name, variable in table.variables.items():
-        values = variable.values
-        if values.dtype.kind in "fc" and _has_bad_numbers(variable):
-            raise StoreError(f"{name} is not finite, so nothing was stored; check the numerics")
-        chunks = [max(size, 1) for size in values.shape]
-        while np.prod(chunks) * values.itemsize > _CHUNK_BYTES:
-            axis = next(i for i, size in enumerate(chunks) if size > 1)
-            chunks[axis] = -(-chunks[axis] // 2)
-        array = group.create_array(
-            name,
-            shape=values.shape,
-            dtype=values.dtype,
-            chunks=tuple(chunks),
-            # So a lost chunk shows as NaN, not as zeros, even to a reader that verifies nothing.
-            fill_value=np.nan if values.dtype.kind == "f" else None,
-            attributes={"_ARRAY_DIMENSIONS": variable.dimensions, **variable.attributes},
-            config={"write_empty_chunks": True},
-        )
-        array[...] = values
-    zarr.consolidate_metadata(path, zarr_format=2)
+def remove_store(path: Path) -> None:
+    """It loses its name first, so that no half of it is ever taken for a store."""
+    if path.is_symlink() or not path.is_dir():
+        path.unlink()
+    else:
+        shutil.rmtree(path.rename(path.with_name(f"{path.name}.partial-removed-{os.getpid()}")))
 
 
 def _has_bad_numbers(variable: Variable) -> bool:
@@ -79,18 +68,29 @@ def _has_bad_numbers(variable: Variable) -> bool:
     return bool(np.isinf(values).any() if variable.nan_means else not np.isfinite(values).all())
 
 
-def _damaged(path: Path, what: str) -> StoreError:
-    return StoreError(f"{path} is damaged ({what}); delete it, and the next run rebuilds it")
+@contextmanager
+def _diagnosing(path: Path, damage: str) -> Iterator[None]:
+    """Only missing or wrong bytes are damage. What cannot be read just now may well be whole."""
+    try:
+        yield
+    # A decompressor raises the last two.
+    except (FileNotFoundError, ValueError, KeyError, TypeError, RuntimeError, SystemError):
+        raise DamagedStore(
+            f"{path} is damaged ({damage}); delete it, and the next run rebuilds it"
+        ) from None
+    except OSError as error:
+        raise StoreError(
+            f"cannot read {path}: {error.strerror}; it was left as it is, so check"
+            " the permissions or the file system and run again"
+        ) from None
 
 
 def read_notes(path: Path) -> dict[str, Any]:
-    if not path.is_dir():
-        raise StoreError(f"there is no store at {path}")
-    try:
+    with _diagnosing(path, "no readable haCC attributes"):
+        if not path.is_dir():
+            raise StoreError(f"there is no store at {path}")
         notes = dict(json.loads((path / ".zattrs").read_bytes()))
         version = int(notes["format_version"])
-    except (OSError, ValueError, KeyError, TypeError):
-        raise _damaged(path, "no readable haCC attributes") from None
     if version > FORMAT_VERSION:
         raise StoreError(
             f"{path} has format {version}, and this haCC reads up to {FORMAT_VERSION}; upgrade haCC"
@@ -99,20 +99,16 @@ def read_notes(path: Path) -> dict[str, Any]:
 
 
 def read_store(path: Path) -> Table:
-    notes, variables, name = read_notes(path), {}, "its index"
-    try:
-        group = zarr.open_group(path, mode="r", zarr_format=2, use_consolidated=True)
-        for name, expected in notes["checksums"].items():
-            array: Any = group[name]
-            values = np.asarray(array[...], array.dtype)
-            if checksum(values) != expected:
-                raise ValueError
-            variables[name] = Variable.described(
-                array.attrs["_ARRAY_DIMENSIONS"], values, array.attrs
-            )
-    except (OSError, ValueError, KeyError, TypeError, RuntimeError, SystemError):
-        raise _damaged(path, f"{name} is missing or altered") from None
-    return Table(variables, notes)
+    with reading(path):
+        notes, variables = read_notes(path), {}
+        with _diagnosing(path, "its index is missing or altered"):
+            index, checksums = read_index(path), dict(notes["checksums"])
+        for name, expected in checksums.items():
+            with _diagnosing(path, f"{name} is missing or altered"):
+                variables[name] = read_variable(path, index, name)
+                if checksum(variables[name].values) != expected:
+                    raise ValueError
+    return migrate(Table(variables, notes))
 
 
 def _has_arrays(kind: Any) -> bool:
@@ -163,7 +159,10 @@ def table_to_record(table: Table, kind: type[Record]) -> Record:
         for name, hint in typing.get_type_hints(own).items():
             item = next(iter(typing.get_args(hint)), None)
             if name not in plain:
-                values[name] = table[prefix + name]
+                if (
+                    prefix + name in table.variables
+                ):  # Else it is newer than the store: its default.
+                    values[name] = table[prefix + name]
             elif _has_arrays(hint):
                 values[name] = rebuild(hint, plain[name], f"{name}_")
             elif _has_arrays(item):

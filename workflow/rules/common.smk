@@ -2,52 +2,71 @@
 
 import os
 import sys
+from functools import cache
 from pathlib import Path
 
+from snakemake.settings.enums import RerunTrigger
+
 from hacc_steps.errors import HaccError
+from hacc_steps.pipeline.folders import flag_results_of
 from hacc_steps.pipeline.locations import job_output, key_marker, read_job, store_path
+from hacc_steps.pipeline.session import Session
+from hacc_steps.pipeline.terminal import REFUSED
 
 PYTHON = sys.executable
-RESULTS = {}
 
 
-def planned_results():
-    from hacc_steps.config.campaign import load_campaign
-    from hacc_steps.pipeline.plan import Plan
-
+def open_session():
     # Snakemake's own reading merges silently and guesses types, so the files are read again.
-    overrides = dict(workflow.config_settings.config)
     paths = [Path(path) for path in workflow.overwrite_configfiles]
     if "HACC_CONFIG" in os.environ:  # How `hacc run` names its config.
         paths.insert(0, Path(os.environ["HACC_CONFIG"]))
-    plan = Plan(load_campaign(paths or [Path(workflow.basedir, "config", "default.yaml")], overrides))
-    # On a cluster, without --cores, only their length limits the batches.
-    cores = workflow.resource_settings.cores or 1
-    plan.write(min(cores, workflow.resource_settings.nodes or cores))
-    return plan.results
+    paths = paths or [Path(workflow.basedir, "config", "default.yaml")]
+    try:
+        return Session(paths, dict(workflow.config_settings.config))
+    except (HaccError, OSError) as error:
+        if not workflow.output_settings.dryrun:
+            flag_results_of(paths[-1])
+        print(f"Error: {error}", file=sys.stderr, flush=True)
+        sys.exit(REFUSED)  # Snakemake would dress an exception in a traceback.
 
 
 # A job on a cluster reads this file again, but must not see a config that has since been edited.
-if workflow.is_main_process:
-    try:
-        RESULTS = planned_results()
-    except (HaccError, OSError) as error:
-        print(f"Error: {error}", file=sys.stderr, flush=True)
-        sys.exit(2)  # Snakemake would dress an exception in a traceback.
+SESSION = open_session() if workflow.is_main_process else None
+RESULTS = SESSION.results if SESSION else {}
+
+
+@cache
+def schedule():
+    """Made when the first input is asked for, as Snakemake knows its executor only by then."""
+    asked = workflow.dag_settings
+    # Keys say what is out of date. Snakemake would also delete a store whose rule was reworded.
+    asked.rerun_triggers = frozenset({RerunTrigger.MTIME})
+    picks_jobs = asked.forceall or asked.forcerun or asked.forcetargets or asked.targets
+    picks_jobs = picks_jobs or asked.until or asked.omit_from or asked.allowed_rules or asked.batch
+    executes = workflow.executor_plugin is not None and not workflow.touch
+    limits = [workflow.resource_settings.cores, workflow.resource_settings.nodes]
+    if executes and not workflow.dryrun:
+        SESSION.withdraw_notices()
+    return SESSION.schedule(
+        cores=min(filter(None, limits), default=1),
+        local=workflow.local_exec,
+        executes=executes,
+        shares_processes=executes and not picks_jobs and not workflow.dryrun,
+    )
 
 
 def job_inputs(key):
     # Keys name their content, so the age of an input means nothing.
-    job = read_job(key)
-    return [ancient(str(job_output(*each))) for each in job.get("waits_for", job["inputs"])]
+    return [ancient(str(path)) for path in schedule().awaited(key)] if SESSION else []
 
 
-def memory_request(wildcards, attempt):
-    return int(1500 * read_job(wildcards.key)["gigabytes"] * 2 ** (attempt - 1))
+def memory_request(key, attempt):
+    return int(1500 * read_job(key)["gigabytes"] * 2 ** (attempt - 1))
 
 
-def runtime_request(wildcards, attempt):
-    return int((5 + 3 * read_job(wildcards.key)["seconds"] / 60) * 2 ** (attempt - 1))
+def runtime_request(key, attempt):
+    return int((5 + 3 * read_job(key)["seconds"] / 60) * 2 ** (attempt - 1))
 
 
 def result_files(name):

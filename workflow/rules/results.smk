@@ -1,4 +1,12 @@
-"""One local rule per run, which joins its cached points and draws the figures."""
+"""One local rule per run, which joins its cached points and draws the figures.
+
+Off a cluster it begins with the short stages that no other run needs, which saves their process.
+"""
+
+
+def threads_of_result(key):
+    return max([1, *(read_job(batch)["threads"] for batch in schedule().done_first(key))])
+
 
 for run_name, result in RESULTS.items():
 
@@ -7,7 +15,7 @@ for run_name, result in RESULTS.items():
             f"publish_{run_name}"
         localrule: True
         input:
-            job_inputs(result.key),
+            lambda wildcards, key=result.key: job_inputs(key),
         output:
             directory(result_files(run_name)[0]),
             result_files(run_name)[1],
@@ -24,5 +32,11 @@ for run_name, result in RESULTS.items():
             f"results/logs/publish/{run_name}.log",
         params:
             key=result.key,
+            first=lambda wildcards, key=result.key: schedule().done_first(key),
+        threads: lambda wildcards, key=result.key: threads_of_result(key)
+        resources:
+            mem_mb=lambda wildcards, attempt, key=result.key: sum(
+                memory_request(batch, attempt) for batch in schedule().done_first(key)
+            ),
         shell:
-            "{PYTHON:q} -m hacc_steps.pipeline.job {params.key} 1 {log:q}"
+            "{PYTHON:q} -m hacc_steps.pipeline.job {params.key} {threads} {log:q} {params.first}"

@@ -17,8 +17,8 @@ for stage in STAGES:
             key="[0-9a-f]+",
         threads: lambda wildcards: read_job(wildcards.key)["threads"]
         resources:
-            mem_mb=memory_request,
-            runtime=runtime_request,
+            mem_mb=lambda wildcards, attempt: memory_request(wildcards.key, attempt),
+            runtime=lambda wildcards, attempt: runtime_request(wildcards.key, attempt),
         shell:
             "{PYTHON:q} -m hacc_steps.pipeline.job {wildcards.key} {threads} {log:q}"
 
@@ -32,11 +32,12 @@ rule batch:
         "results/logs/batch/{key}.log",
     wildcard_constraints:
         key="[0-9a-f]+",
+    threads: lambda wildcards: read_job(wildcards.key)["threads"]
     resources:
-        mem_mb=memory_request,
-        runtime=runtime_request,
+        mem_mb=lambda wildcards, attempt: memory_request(wildcards.key, attempt),
+        runtime=lambda wildcards, attempt: runtime_request(wildcards.key, attempt),
     shell:
-        "{PYTHON:q} -m hacc_steps.pipeline.job {wildcards.key} 1 {log:q}"
+        "{PYTHON:q} -m hacc_steps.pipeline.job {wildcards.key} {threads} {log:q}"
 
 
 # It takes seconds, which is less than a queue does.

@@ -1,0 +1,66 @@
+"""One call of the workflow, as its Snakefile sees it: the config is read once, here."""
+
+import atexit
+from collections import Counter
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from hacc_steps.config.campaign import load_campaign
+from hacc_steps.pipeline import folders, progress
+from hacc_steps.pipeline.batches import Sharing
+from hacc_steps.pipeline.briefing import library_notes, ponderomotive_range, understood
+from hacc_steps.pipeline.locations import CACHE, RESULTS, key_marker
+from hacc_steps.pipeline.locks import claiming
+from hacc_steps.pipeline.plan import Plan
+from hacc_steps.pipeline.schedule import Schedule, freeze
+
+
+class Session:
+    def __init__(self, paths: list[Path], overrides: dict[str, Any]) -> None:
+        self.plan = Plan(load_campaign(paths, overrides))
+        self.results = self.plan.results
+        for name, result in self.results.items():
+            figures = [f"{figure}.png" for figure in result.figures]
+            self.plan.jobs[result.key] |= {
+                "files": [f"{result.kind}.zarr", *figures, "diagnostics.html"],
+                "config": folders.config_name(paths[-1]),
+                "ponderomotive": ponderomotive_range(self.plan.campaign.runs[name]),
+            }
+        freeze(self.plan.jobs)
+
+    def schedule(self, cores: int, local: bool, executes: bool, shares_processes: bool) -> Schedule:
+        campaign = self.plan.campaign
+        sharing = Sharing(cores, campaign.limits.batch_seconds, local)
+        schedule = Schedule(self.plan.jobs, sharing if shares_processes else None)
+        if progress.is_watched():
+            progress.emit(
+                runs=list(self.results),
+                understood=understood(campaign) + library_notes(self.plan.jobs),
+                missing={key: job.get("seconds", 0) for key, job in schedule.missing.items()},
+                stages=Counter(job["stage"] for job in schedule.missing.values()),
+                gigabytes=max([0, *(job.get("gigabytes", 0) for job in schedule.missing.values())]),
+                executes=executes,
+            )
+        return schedule
+
+    def withdraw_notices(self) -> None:
+        """The config is accepted again, and these results are known to be its own."""
+        for name, result in self.results.items():
+            if key_marker(name, result.key).exists():
+                (RESULTS / name / folders.NOTICE).unlink(missing_ok=True)
+
+    def start(self) -> None:
+        """From here on, the folders of this config's runs hold nothing of other settings."""
+        for name, result in self.results.items():
+            folders.retire(name, result.key)
+        held = ExitStack()
+        held.enter_context(claiming(self.plan.campaign.cache or CACHE, self.plan.jobs))
+        atexit.register(held.close)
+        progress.emit(started=True)
+
+    def report(self) -> None:
+        """For those who call Snakemake themselves."""
+        if not progress.is_watched():
+            for name in self.results:
+                folders.print_outcome(RESULTS / name)

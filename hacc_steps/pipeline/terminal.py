@@ -1,0 +1,146 @@
+"""Snakemake behind a calm terminal: its output goes to a log, and its jobs' events to a display."""
+
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from hacc_steps.pipeline.display import Display, duration
+from hacc_steps.pipeline.folders import print_outcome
+from hacc_steps.pipeline.locations import LOGS, OUTDATED, RESULTS
+from hacc_steps.pipeline.progress import FOLDER_VARIABLE, Event, Listener
+
+_REDRAW_SECONDS = 0.25
+_MOST_ERRORS, _LOG_LINES_SHOWN = 5, 25
+# The status with which the Snakefile refuses a config.
+REFUSED = 2
+
+
+def watch(
+    command: list[str], environment: dict[str, str], project: Path, verbose: bool, dry_run: bool
+) -> int:
+    (logs := project / LOGS).mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".progress-", dir=logs) as folder:
+        # Only a call that runs jobs takes over the log: another may be at work in this project.
+        terminal = _Terminal(project, Path(f"{folder}.log"), verbose)
+        with terminal.log.open("w") as log:
+            process = subprocess.Popen(
+                command,
+                env=environment | {FOLDER_VARIABLE: str(Path(folder).absolute())},
+                stderr=None if verbose else log,
+                stdout=log if dry_run and not verbose else None,
+            )
+        with _passing_signals(process):
+            terminal.follow(process, Listener(Path(folder)))
+        terminal.conclude(process.returncode, dry_run)
+    return process.returncode
+
+
+@contextmanager
+def _passing_signals(process: subprocess.Popen[bytes]) -> Iterator[None]:
+    """Snakemake gets to stop its jobs and to unlock the folder."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = {
+        number: signal.signal(number, lambda *_: process.send_signal(signal.SIGINT))
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+class _Terminal:
+    def __init__(self, project: Path, log: Path, verbose: bool) -> None:
+        self.project, self.log, self.verbose = project, log, verbose
+        self.plan: Event = {}
+        self.display: Display | None = None
+        self.errors: list[str] = []
+        self.started = time.monotonic()
+
+    def follow(self, process: subprocess.Popen[bytes], listener: Listener) -> None:
+        (waiter := threading.Thread(target=process.wait, daemon=True)).start()
+        is_last = False
+        while not is_last:
+            waiter.join(_REDRAW_SECONDS)
+            is_last = not waiter.is_alive()
+            # The plan comes before all that refers to it, although from another process.
+            for event in sorted(listener.news(), key=lambda event: "key" in event):
+                self._take(event)
+            if self.display and not self.verbose:
+                self.display.draw()
+        if self.display:
+            self.display.clear()
+
+    def _take(self, event: Event) -> None:
+        if "runs" in event:
+            self.plan = event
+        elif "started" in event:
+            self._say(*self.plan["understood"])
+            self.display = Display(self.plan["missing"])
+            self.log = self.log.replace(self.project / LOGS / "snakemake.log")
+        elif "say" in event and not self.verbose:
+            self._say(event["say"])
+        elif "key" in event and self.display:
+            self.display.update(event)
+            if error := event.get("error"):
+                self.errors.append(error)
+                if len(self.errors) <= _MOST_ERRORS and not self.verbose:
+                    self._say(f"Error in {error}")
+
+    def _say(self, *lines: str) -> None:
+        if self.display:
+            self.display.clear()
+        for line in lines:
+            print(line, file=sys.stderr, flush=True)
+
+    def conclude(self, status: int, dry_run: bool) -> None:
+        text = self.log.read_text(errors="replace")
+        if self.display:
+            self._after_jobs(status, text)
+            return
+        self.log.unlink()
+        if status == REFUSED and "\nError: " in f"\n{text}":
+            self._say(text[f"\n{text}".index("\nError: ") :].rstrip())
+        elif status or not self.plan.get("executes"):
+            sys.stderr.write(text)  # Snakemake was asked for something else, such as a report.
+        elif dry_run:
+            print(*self.plan["understood"], self._work_ahead(), sep="\n")
+        else:
+            self._say(*self.plan["understood"], "Nothing to be done: all is up to date.")
+            self._print_results()
+
+    def _work_ahead(self) -> str:
+        if not self.plan["missing"]:
+            return "Nothing to be done: all is up to date."
+        stages = ", ".join(f"{count} {stage}" for stage, count in self.plan["stages"].items())
+        return (
+            f"To do: {stages}.\nThat takes about {duration(sum(self.plan['missing'].values()))}"
+            f" on one core, and up to {self.plan['gigabytes']:.1f} GB a job."
+        )
+
+    def _after_jobs(self, status: int, log: str) -> None:
+        unfinished = self._print_results()
+        if not status:
+            self._say(f"Done in {duration(time.monotonic() - self.started)}.")
+            return
+        if not self.errors:  # A job was killed, or Snakemake itself failed.
+            self._say(*log.splitlines()[-_LOG_LINES_SHOWN:])
+        elif len(self.errors) > _MOST_ERRORS:
+            self._say(f"and {len(self.errors) - _MOST_ERRORS} more errors")
+        for run in unfinished:
+            earlier = self.project / OUTDATED / run
+            self._say(f"{run}: no result" + f"; the earlier one is in {earlier}" * earlier.exists())
+        self._say(f"Not finished. Finished stages are kept; the logs are in {self.log.parent}.")
+
+    def _print_results(self) -> list[str]:
+        """Returns the runs that have none."""
+        return [run for run in self.plan["runs"] if not print_outcome(self.project / RESULTS / run)]

@@ -1,0 +1,191 @@
+"""What an upgrade, an edit, a deleted store or a prune does to a project, through `hacc run`."""
+
+import errno
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+import hacc_steps
+from hacc_steps.cli import main
+from hacc_steps.pipeline import keys, locks, making
+from hacc_steps.pipeline.locations import read_job
+from hacc_steps.pipeline.store import read_notes, read_store, write_store
+
+ROOT = Path(__file__).parent.parent
+# Too few angular momenta, so that the propagation warns.
+CONFIG = """\
+targets:
+  h: {atoms: H}
+runs:
+  r:
+    target: h
+    pulse: {wavelength: 100 nm, intensity: 2e15 W/cm2, cycles: 1}
+    numerics: {l_max: 2}
+"""
+OTHER_KIND = CONFIG.split("    pulse")[0] + "    kind: levels\n"
+
+
+def hacc_run(folder, text, *options, **variables):
+    (folder / "hacc.yaml").write_text(text)
+    code = "import sys, hacc_steps.cli as c; sys.exit(c.main())"
+    return subprocess.run(
+        [sys.executable, "-c", code, "run", "hacc.yaml", "--cores", "1", *options],
+        cwd=folder,
+        env=os.environ | variables,
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+
+
+def written(folder, pattern="cache/*/*.zarr/.zattrs"):
+    return {path: path.stat().st_mtime_ns for path in (folder / "results").glob(pattern)}
+
+
+def store_of(folder, stage):
+    (path,) = folder.glob(f"results/cache/{stage}/*.zarr")
+    return path
+
+
+@pytest.fixture(scope="module")
+def first_run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("first")
+    outcome = hacc_run(folder, CONFIG)
+    assert outcome.returncode == 0, outcome.stderr
+    return folder, outcome
+
+
+@pytest.fixture
+def project(first_run, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(first_run[0], tmp_path / "project"))
+    return Path.cwd()
+
+
+def test_the_terminal_shows_the_result_in_a_few_lines(first_run):
+    folder, outcome = first_run
+    assert len((outcome.stdout + outcome.stderr).splitlines()) < 20
+    # Up = 9.337e-14 eV I lambda^2 in W/cm2 and micrometres, and gamma^2 = Ip / 2 Up.
+    for text in (
+        "thresholds 13.60",
+        "Up 1.87 eV",
+        "Keldysh parameter 1.91",
+        "results/r/spectrum.png",
+    ):
+        assert text in outcome.stdout
+    assert (
+        f"yield {float(hacc_steps.open_result(folder / 'results/r').total_yield):.4g}"
+        in outcome.stdout
+    )
+    assert "Warning:" in outcome.stderr and "numerics.l_max" in outcome.stderr
+    assert "rule publish_r" in (folder / "results/logs/snakemake.log").read_text()
+
+
+def test_comments_recompute_nothing_and_a_new_figure_only_redraws(project, tmp_path):
+    copy = tmp_path / "upgrade"
+    for name in ("hacc_steps", "workflow"):
+        shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copy(ROOT / "Snakefile", copy)
+    for path in [*copy.rglob("*.py"), *copy.rglob("*.smk"), copy / "Snakefile"]:
+        path.write_text(f"# A comment.\n{path.read_text()}# Another.\n")
+    stores, figures = written(project), written(project, "r/*.png")
+    assert "Nothing to be done" in hacc_run(project, CONFIG, PYTHONPATH=str(copy)).stderr
+    assert written(project, "r/*.png") == figures
+    (copy / "hacc_steps/figures/new.py").write_text("def draw(): ...\n")
+    assert hacc_run(project, CONFIG, PYTHONPATH=str(copy)).returncode == 0
+    assert written(project) == stores
+    redrawn = written(project, "r/*.png")
+    assert redrawn.keys() == figures.keys() and not redrawn.items() & figures.items()
+
+
+def test_a_warning_outlives_the_store_of_its_stage(project):
+    (own,) = [w for w in read_notes(store_of(project, "propagation"))["warnings"] if "l_max" in w]
+    shutil.rmtree(store_of(project, "propagation"))
+    assert own in read_notes(store_of(project, "spectrum"))["warnings"]
+    assert hacc_run(project, CONFIG + "    spectrum: {momentum: 11}\n").returncode == 0
+    assert any(own in each for each in hacc_steps.open_result("results/r").attrs["warnings"])
+
+
+def test_a_folder_holds_the_current_result_or_none(project):
+    (project / "results/r/mine.png").touch()
+    assert hacc_run(project, CONFIG.replace("cycles", "cycels")).returncode == 2
+    with pytest.warns(UserWarning, match="may be outdated: hacc.yaml was refused"):
+        assert hacc_steps.open_result("results/r").total_yield > 0
+    failed = hacc_run(project, CONFIG + "    spectrum: {energy: 40 hartree}\n")
+    assert failed.returncode and "the earlier one is in results/cache/outdated/r" in failed.stderr
+    assert len(failed.stderr.splitlines()) < 10
+    with pytest.raises(hacc_steps.StoreError, match=r"has not finished|no store"):
+        hacc_steps.open_result("results/r")
+    assert hacc_steps.open_result("results/cache/outdated/r").total_yield > 0
+    assert hacc_run(project, OTHER_KIND).returncode == 0
+    names = {path.name for path in (project / "results/r").glob("[!.]*")}
+    assert names == {"levels.zarr", "levels.png", "diagnostics.html", "mine.png"}
+
+
+def test_a_read_error_replaces_nothing(project, monkeypatch):
+    store, before, read_bytes = store_of(project, "states"), written(project), Path.read_bytes
+
+    def hiccup(path):
+        if path.name[0] == "0":
+            raise OSError(errno.EIO, os.strerror(errno.EIO))
+        return read_bytes(path)
+
+    job = read_job(store.stem)
+    monkeypatch.setattr(Path, "read_bytes", hiccup)
+    with pytest.raises(hacc_steps.StoreError, match="Input/output error; it was left as it is"):
+        making.make_store(store.stem, job, {})
+    assert written(project) == before
+
+
+def test_what_was_made_from_a_store_is_not_mixed_with_its_rebuilt_twin(project):
+    """A twin may have other signs. Here the states only claim to, and nothing else is missing."""
+    states, before = store_of(project, "states"), written(project)
+    table = read_store(states)
+    table.notes["history"][-1]["content"] = "other signs"
+    write_store(states, table)
+    shutil.rmtree(integrals := store_of(project, "integrals"))
+    making.make_store(integrals.stem, read_job(integrals.stem), {})
+    rebuilt = {path.parts[-3] for path, _ in written(project).items() - before.items()}
+    assert rebuilt == {"states", "projection", "densities", "integrals"}
+
+
+def test_prune_spares_what_is_read_or_claimed_and_other_versions(project, capsys):
+    (project / "hacc.yaml").write_text(OTHER_KIND.replace("atoms: H", "atoms: He"))
+    stages = {path.parts[-3] for path in written(project)}
+    notes = store_of(project, "propagation") / ".zattrs"
+    content = json.loads(notes.read_text())
+    content["history"][0]["code"] = str(keys.VERSIONS["states"] + 1)
+    notes.write_text(json.dumps(content))
+
+    def left_by(*options):
+        assert main(["cache", "prune", "hacc.yaml", *options]) == 0
+        return {path.parts[-3] for path in written(project)}
+
+    assert left_by("--dry-run") == stages
+    with (
+        locks.reading(store_of(project, "states")),
+        locks.claiming(Path("results/cache"), [store_of(project, "overlap").stem]),
+    ):
+        assert left_by() == {"states", "overlap", "propagation"}
+    assert left_by() == {"propagation"} and "--all-versions" in capsys.readouterr().out
+    assert left_by("--all-versions") == set()
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning", "ignore::FutureWarning")
+def test_results_save_again_and_keep_their_nested_attributes(project):
+    result = hacc_steps.open_result("results/r")
+    assert isinstance(result.attrs["used"], dict) and result.attrs["stages"][0]["stage"] == "states"
+    result.isel(energy=slice(9)).to_netcdf("a.nc")
+    saved = xr.load_dataset("a.nc")
+    assert saved.dP_dE.equals(result.dP_dE.isel(energy=slice(9)))
+    assert json.loads(saved.attrs["used"]) == result.attrs["used"]
+    result.to_zarr("a.zarr")
+    xr.open_zarr("results/r/spectrum.zarr").to_zarr("b.zarr")
+    for name in ("a.zarr", "b.zarr"):
+        assert xr.open_zarr(name).equals(result)
+        assert xr.open_zarr(name).attrs["used"]["propagation"]["l_max"] == 2
