@@ -9,8 +9,8 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from benchmarks.common import Row, distance, pulse, stored
-from hacc_steps.config.run import Run
-from hacc_steps.ensembles.joining import as_dataset
+from hacc_steps.config.run import run_model
+from hacc_steps.ensembles.grids import as_dataset
 from hacc_steps.numerics.records import Array
 from hacc_steps.observables.spectrum import compute_spectrum
 from hacc_steps.propagation.compute import DrivenAtom, propagate
@@ -106,7 +106,10 @@ def compare() -> list[Row]:
     (basis,) = stored(keys, "overlap")
 
     def timed(numerics: dict[str, object], trial: Trial | None = None) -> tuple[float, xr.Dataset]:
-        run, started = Run.model_validate(keys | {"numerics": numerics}), time.perf_counter()
+        run, started = (
+            run_model().model_validate(keys | {"numerics": numerics}),
+            time.perf_counter(),
+        )
         propagation = propagate(basis, run, integrator=trial)
         seconds = time.perf_counter() - started - (trial.preparation if trial else 0)
         return seconds, as_dataset(compute_spectrum(basis, propagation, run))

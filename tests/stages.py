@@ -5,11 +5,12 @@ from functools import cache, wraps
 
 import numpy as np
 
-from hacc_steps.config.run import Run
+from hacc_steps.config.run import run_model
 from hacc_steps.config.target import Target
 from hacc_steps.densities.compute import compute_densities
 from hacc_steps.integrals.compute import compute_integrals
 from hacc_steps.observables.cross_section import compute_cross_section
+from hacc_steps.observables.harmonics import compute_harmonics
 from hacc_steps.observables.levels import compute_levels
 from hacc_steps.observables.spectrum import compute_spectrum
 from hacc_steps.overlap.compute import compute_basis
@@ -29,7 +30,7 @@ def remembered(function):
 
 
 def run_of(**keys):
-    return Run.model_validate({"target": ""} | keys)
+    return run_model().model_validate({"target": ""} | keys)
 
 
 def pulse(wavelength, intensity, cycles=3, **more):
@@ -70,7 +71,17 @@ def _basis_of(target, keys):
 @remembered
 def spectrum(target, **keys):
     own, run = _basis_of(target, keys), run_of(**keys)
-    return compute_spectrum(own, propagate(own, run), run)
+    return spectrum_of(own, propagate(own, run), run)
+
+
+def spectrum_of(own, propagation, run):
+    table = compute_spectrum(own, propagation, run)
+    if run.harmonics:
+        emitted = compute_harmonics(own, propagation, run)
+        table.variables |= emitted.variables
+        for message in emitted.notes.get("warnings", []):
+            table.warn(message)
+    return table
 
 
 def levels(target, **keys):

@@ -4,11 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, special
 
+from hacc_steps.ensembles.sphere import aligned_quadrature
 from hacc_steps.numerics import harmonics
 from hacc_steps.numerics.coulomb import boundary_slopes, open_waves
 from hacc_steps.numerics.radial import Absorber, RadialGrid
 from hacc_steps.numerics.symmetry import Symmetry
-from hacc_steps.pipeline.variants import _aligned_quadrature
 from hacc_steps.scattering.history import fourier_integral
 from hacc_steps.scattering.refinement import interpolate, refine
 
@@ -143,7 +143,7 @@ def test_interpolation_does_not_magnify_noise_in_a_cluster_of_points():
 
 @pytest.mark.parametrize("power", [0, 1, 3.5])
 def test_aligned_quadrature_gives_the_moments(power):
-    cosines, weights = _aligned_quadrature(4, power)
+    cosines, weights = aligned_quadrature(4, power)
     assert [weights @ cosines**n for n in (0, 2, 6)] == pytest.approx(
         [(2 * power + 1) / (2 * power + 1 + n) for n in (0, 2, 6)]
     )

@@ -19,7 +19,7 @@ from hacc_steps.pipeline.store import read_store, write_store
 
 FLOW = [
     "config", "numerics", "states", "projection", "densities", "integrals", "two_electron", "overlap",
-    "hamiltonian", "propagation", "scattering", "cost", "ensembles", "observables", "figures", "pipeline",
+    "hamiltonian", "propagation", "scattering", "cost", "ensembles", "figures", "observables", "pipeline",
 ]  # fmt: skip
 
 

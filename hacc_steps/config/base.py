@@ -61,6 +61,25 @@ class Section(BaseModel):
     def restore(cls, dump: dict[str, Any]) -> Self:
         return cls.model_validate(dump, context={"resolved": True})
 
+    def changed(self, **values: Any) -> Self:
+        return self.model_copy(update=values)
+
+    def departures(self) -> dict[str, Any]:
+        """The dump without its defaults, so that a new key at its default changes no cache key."""
+        found = {}
+        for name, field in type(self).model_fields.items():
+            value, default = getattr(self, name), field.get_default(call_default_factory=True)
+            plain = _departures(value)
+            if plain != ({} if isinstance(default, Section) else default):
+                found[name] = plain
+        return found
+
+
+def _departures(value: Any) -> Any:
+    if isinstance(value, list) and value and isinstance(value[0], Section):
+        return [each.departures() for each in value]
+    return value.departures() if isinstance(value, Section) else value
+
 
 def find_file(name: object, folders: list[Path]) -> Path | None:
     try:

@@ -12,8 +12,9 @@ from pydantic import ValidationError
 
 from hacc_steps.config.base import MisplacedKey, Number, PositiveCount, Section, key
 from hacc_steps.config.model import TwoElectron
-from hacc_steps.config.run import Run
-from hacc_steps.config.scans import Axis, find_axes, lowered, scan_points
+from hacc_steps.config.ranges import lowered
+from hacc_steps.config.run import Run, run_model
+from hacc_steps.config.scans import Axis, find_axes, scan_points
 from hacc_steps.config.target import Target
 from hacc_steps.config.text import read_text, suggestion
 from hacc_steps.config.yaml_text import KeyPath, parse_yaml
@@ -137,7 +138,8 @@ class _Reader:
             run, axes = find_axes(lowered(data))
         if (count := math.prod(len(axis.values) for axis in axes)) > limits.points:
             raise self.error(path, f"scans {count} points; use fewer, or raise limits.points")
-        return Scan(axes, [self.validate(Run, point, path) for point in scan_points(run, axes)])
+        points = [self.validate(run_model(), point, path) for point in scan_points(run, axes)]
+        return Scan(axes, points)
 
     def validate(self, model: type[Validated], data: Any, path: KeyPath) -> Validated:
         try:
@@ -199,12 +201,7 @@ def _check_scan(scan: Scan, targets: dict[str, Target]) -> None:
             )
         if run.method == "two_electron":
             _check_two_electron(run, target)
-        delays = [axis for axis in scan.axes if axis.parameter == "delay"]
-        if run.sidebands and (len(delays) != 1 or len(delays[0].values) < 3 or len(run.pulse) < 2):
-            raise MisplacedKey(
-                "sidebands",
-                "needs a sum of pulses, and one delay scanned over at least three values",
-            )
+        run.check_scan(scan.axes)
 
 
 def _check_two_electron(run: Run, target: Target) -> None:

@@ -2,34 +2,42 @@
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
-from hacc_steps.config import campaign, pulse, run, target
+from hacc_steps.config import campaign
 from hacc_steps.config.base import Section
-from hacc_steps.config.model import BoundElectron, ChannelChoice
-from hacc_steps.config.numerics import Numerics
 from hacc_steps.config.quantities import UNITS
+from hacc_steps.config.run import run_model
+from hacc_steps.config.target import Target
 
-SECTIONS: dict[str, type[Section]] = {
-    "": campaign.Layout,
-    "limits": campaign.Limits,
-    "targets.<name>": target.Target,
-    "targets.<name>.ci": target.Correlation,
-    "targets.<name>.grid": target.InnerGrid,
-    "runs.<name>": run.Run,
-    "runs.<name>.pulse": pulse.Pulse,
-    "runs.<name>.channels": ChannelChoice,
-    "runs.<name>.numerics": Numerics,
-    "runs.<name>.spectrum": run.SpectrumGrid,
-    "runs.<name>.ensemble": run.Ensemble,
-    "runs.<name>.bound_electron": BoundElectron,
-}
 _INTRODUCTION = """\
 # Config reference
 
 `make docs` generates this page from the model in `hacc_steps/config/`.
 [Input](input.md) explains scans, files and the spellings that are accepted.
 """
+
+
+def _section_in(annotation: Any) -> type[Section] | None:
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        return annotation
+    return next(filter(None, map(_section_in, get_args(annotation))), None)
+
+
+def _with_subsections(path: str, model: type[Section]) -> dict[str, type[Section]]:
+    found = {path: model}
+    for name, field in model.model_fields.items():
+        if field.description and (section := _section_in(field.annotation)):
+            found |= _with_subsections(f"{path}.{name}".lstrip("."), section)
+    return found
+
+
+def sections() -> dict[str, type[Section]]:
+    return (
+        _with_subsections("", campaign.Layout)
+        | _with_subsections("targets.<name>", Target)
+        | _with_subsections("runs.<name>", run_model())
+    )
 
 
 def _kind(schema: dict[str, Any]) -> str:
@@ -68,7 +76,7 @@ def _table(path: str, model: type[Section]) -> str:
 def _schema() -> dict[str, Any]:
     """Keys and their meanings, for editors. Values are checked by haCC, which knows the units."""
     nodes: dict[str, dict[str, Any]] = {}
-    for path, model in SECTIONS.items():
+    for path, model in sections().items():
         properties = {
             name: {"description": field.description}
             for name, field in model.model_fields.items()
@@ -89,7 +97,7 @@ def generated() -> dict[str, str]:
         f"| {kind} | {', '.join(f'`{name}`' for name in names)} |\n"
         for kind, names in UNITS.items()
     )
-    page = _INTRODUCTION + "".join(_table(*each) for each in SECTIONS.items())
+    page = _INTRODUCTION + "".join(_table(*each) for each in sections().items())
     return {
         "docs/config.md": f"{page}\n## Units\n\n| Quantity | Units |\n|---|---|\n{units}",
         "workflow/schemas/config.schema.json": json.dumps(_schema(), indent=1) + "\n",

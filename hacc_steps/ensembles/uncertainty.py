@@ -1,25 +1,14 @@
 """The error band of a convergence study: the root sum of squares of each variation's change."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import xarray as xr
 
-from hacc_steps.ensembles.joining import resample
+from hacc_steps.ensembles.grids import grid_dimensions, resample
+from hacc_steps.ensembles.quantity import Quantities
+from hacc_steps.numerics.records import Array
 
-_BANDED = (
-    "dP_dE",
-    "channel_yield",
-    "total_yield",
-    "sigma",
-    "partial_sigma",
-    "beta",
-    "rate",
-    "energy",
-    "width",
-    "ground_energy",
-    "ionization_potential",
-    "polarizability",
-)
-_HEADLINE = {"dP_dE": "energy", "sigma": None, "rate": None, "ionization_potential": None}
 _ADVICE = {
     "l_max": "raise numerics.l_max and grid.l_max",
     "grid": "raise numerics.refinement and grid.order",
@@ -29,48 +18,86 @@ _ADVICE = {
     "channels": "add channels or pseudo_states",
 }
 _CONVERGED = 0.02
+_NOT_TESTED = "not tested"
 
 
-def add_error_band(result: xr.Dataset, variations: dict[str, xr.Dataset]) -> list[str]:
-    """Adds `<name>_error` and `relative_change(variation)`, and returns the warnings."""
-    names = [name for name in _BANDED if name in result.data_vars]
-    changes = {study: _changes(result, other, names) for study, other in variations.items()}
+def add_error_band(
+    result: xr.Dataset, variations: Iterable[tuple[str, xr.Dataset]], quantities: Quantities
+) -> list[str]:
+    """Adds `<name>_error` and the relative changes, and returns the warnings."""
+    names = [str(name) for name in result.data_vars if quantities[str(name)].error]
+    squares: dict[str, Array] = dict.fromkeys(names, np.zeros(()))
+    rows, warnings = {}, []
+    for study, other in variations:
+        if study == "channels" and other.channel.values.tolist() == result.channel.values.tolist():
+            is_same = all(other[name].equals(result[name]) for name in names)
+            if is_same:
+                rows[study] = [np.nan] * len(names)
+                warnings.append(
+                    "the channels were not tested, as there is only one multiplet, so the error band"
+                    " leaves out the model's error; raise ionic_states or set pseudo_states"
+                )
+                continue
+        other, rows[study] = _on_grids_of(result, other), []
+        for name in names:
+            change, quantity = abs(other[name] - result[name]), quantities[name]
+            change = result[name].copy(data=change.transpose(*result[name].dims).fillna(0).values)
+            squares[name] = squares[name] + change.values**2
+            assert quantity.error
+            weight = result[quantity.weight] if quantity.weight else None
+            rows[study].append(quantity.error(change, result[name], weight, result))
+        warnings += _unconverged(study, dict(zip(names, rows[study], strict=True)))
     for name in names:
-        squares = sum(each[name].values ** 2 for each in changes.values())
-        result[f"{name}_error"] = (result[name].dims, np.sqrt(squares), result[name].attrs)
-    headline = next(name for name in _HEADLINE if name in names)
-    relative = []
-    for each in changes.values():
-        change, size = abs(each[headline]), abs(result[headline])
-        if dimension := _HEADLINE[headline]:
-            change, size = (part.sum("channel").integrate(dimension) for part in (change, size))
-        relative.append(float((change / size.where(size > 0, np.inf)).max()))
-    result.coords["variation"] = ("variation", list(variations), {"units": "1"})
-    result["relative_change"] = ("variation", relative, {"units": "1"})
+        long_name = f"convergence error of the {quantities[name].long_name}"
+        labels = result[name].attrs | {"long_name": long_name}
+        result[f"{name}_error"] = (result[name].dims, np.sqrt(squares[name]), labels)
+    _add_changes(result, names, rows)
+    return warnings
+
+
+def _unconverged(study: str, changes: dict[str, float]) -> list[str]:
+    names = sorted((n for n in changes if changes[n] > _CONVERGED), key=lambda n: -changes[n])
+    if not names:
+        return []
+    others = ", ".join(f"{name} by {changes[name]:.1%}" for name in names[1:])
+    also = f" (and {others})" if others else ""
     return [
-        f"{headline} changes by {change:.1%} with the {study}; {_ADVICE[study]}"
-        for study, change in zip(variations, relative, strict=True)
-        if change > _CONVERGED
+        f"{names[0]} changes by {changes[names[0]]:.1%} with the {study}{also}; {_ADVICE[study]}"
     ]
 
 
-def _changes(result: xr.Dataset, other: xr.Dataset, names: list[str]) -> dict[str, xr.DataArray]:
-    if "dP_dE" in other:
-        other = resample(other, "energy", result.energy.values)
+def _add_changes(result: xr.Dataset, names: list[str], rows: dict[str, list[float]]) -> None:
+    def labels(long_name: str, **more: str) -> dict[str, str]:
+        return {"units": "1", "long_name": long_name, **more}
+
+    table = np.array(list(rows.values()))
+    result.coords["variation"] = ("variation", list(rows), labels("setting that was varied"))
+    result.coords["quantity"] = ("quantity", names, labels("variable that was judged"))
+    result["relative_change_of"] = (
+        ("variation", "quantity"),
+        table,
+        labels("relative change of each variable", nan_means=_NOT_TESTED),
+    )
+    result["relative_change"] = (
+        "variation",
+        table.max(axis=1),
+        labels("largest relative change of any variable", nan_means=_NOT_TESTED),
+    )
+
+
+def _on_grids_of(result: xr.Dataset, other: xr.Dataset) -> xr.Dataset:
+    """A channel or state that the variation leaves out has nothing to be compared with."""
+    for dimension in grid_dimensions(result):
+        if dimension in other.indexes:
+            other = resample(other, dimension, result[dimension].values)
     if other.sizes.get("state"):
-        nearest = abs(result.energy - other.energy.rename(state="other")).argmin("other")
-        other = xr.Dataset(
-            {
-                name: other[name].rename(state="other").isel(other=nearest)
-                if "state" in other[name].dims
-                else other[name]
-                for name in names
-            }
+        other = other.rename(state="other")
+        # A level is matched to the nearest of its term, and else to the nearest of all.
+        distance = abs(result.energy - other.energy) + (result.term != other.term)
+        nearest = distance.argmin("other")
+        other = other.assign(
+            {name: each.isel(other=nearest) for name, each in other.items() if "other" in each.dims}
         )
-    # A channel that the variation leaves out has nothing to be compared with.
-    return {
-        name: (other[name].reindex_like(result[name]) - result[name])
-        .fillna(0)
-        .transpose(*result[name].dims)
-        for name in names
-    }
+    elif "state" in other.dims:
+        other = other.pad(state=(0, result.sizes["state"]))
+    return other.reindex({name: result[name] for name in other.indexes if name in result.indexes})

@@ -1,1 +1,1 @@
-"""Figures of results."""
+"""Figures of results. Every plan reads these modules, so matplotlib is imported where it is used."""

@@ -1,142 +1,162 @@
-"""Figures of a `spectrum` result."""
+"""Figures of a `spectrum` result by energy, and along a scan."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
-import xarray as xr
-from matplotlib.colors import LogNorm
-from matplotlib.figure import Figure
 
-from hacc_steps.constants import HARTREE_IN_EV, TIME_IN_FS
-from hacc_steps.figures.style import canvas, curves, finish, lab_axis, line_with_band, multiplets
-from hacc_steps.observables.momentum import density_at, momentum_extent
+from hacc_steps.constants import HARTREE_IN_EV
+from hacc_steps.figures.style import (
+    canvas,
+    curves,
+    finish,
+    lab_axis,
+    line_with_band,
+    multiplets,
+    scanned,
+    spans_decades,
+)
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _DECADES = 7
+_FEWEST_IN_MAP = 4
+_MOST_STATES = 20
 
 
 def spectrum(result: xr.Dataset) -> Figure:
+    """The photoelectron spectrum by ionic multiplet; for a scan, the total and the yield."""
+    scan = result.attrs["scan"]
+    if not scan:
+        figure, (axes,) = canvas(result)
+        _lines(axes, result)
+        return figure
+    along = main_axis(result)
+    figure, (top, bottom) = canvas(result, rows=2, polar=(1,) * (along == "angle"))
+    if along in scanned(result, "delay", "cep") and result.sizes[along] >= _FEWEST_IN_MAP:
+        title, point = next(curves(result, [name for name in scan if name != along]))
+        spectrogram(top, point, point.dP_dE.sum("channel"), along, "dP/dE (1/eV)")
+        top.set_title(title, fontsize="medium")
+    else:
+        _lines(top, result)
+    _yields(bottom, result, along)
+    return figure
+
+
+def main_axis(result: xr.Dataset) -> str:
+    """The longest dimension of the scan."""
+    return str(max(reversed(result.attrs["scan"]), key=lambda name: result.sizes[name]))
+
+
+def _lines(axes: Axes, result: xr.Dataset) -> None:
     scan, energy = result.attrs["scan"], result.energy.values * HARTREE_IN_EV
-    figure, axes = canvas(result, rows=1 + bool(scan))
-    for label, point in curves(result, scan):
-        if scan:
-            line_with_band(axes[0], energy, point, "dP_dE", label, linewidth=1)
-        else:
-            for name, channels in multiplets(result).items():
-                line_with_band(
-                    axes[0], energy, point.isel(channel=channels), "dP_dE", name, linewidth=1
-                )
-    peak = max(float(result.dP_dE.sum("channel").max()), 1e-30)
-    axes[0].set(yscale="log", ylim=(peak * 10.0**-_DECADES, 2 * peak), xlim=(0, energy[-1]))
-    finish(axes[0], "photoelectron energy (eV)", "dP/dE (1/hartree)")
-    if scan:
-        values, name = lab_axis(result, scan[-1])
-        for label, point in curves(result, scan[:-1]):
-            line_with_band(axes[1], values, point, "total_yield", label, marker="o", markersize=3)
-        axes[1].set_yscale(
-            "log" if result.total_yield.max() > 20 * result.total_yield.min() > 0 else "linear"
-        )
-        finish(axes[1], name, "total yield")
-    return figure
+    parts = list(curves(result, scan))
+    if not scan:
+        parts = [(name, result.isel(channel=each)) for name, each in multiplets(result).items()]
+        if len(parts) > 1:
+            line_with_band(axes, energy, result, "dP_dE", "total", 1 / HARTREE_IN_EV, color="black")
+    for label, part in parts:
+        line_with_band(axes, energy, part, "dP_dE", label, 1 / HARTREE_IN_EV, linewidth=1)
+    total = result.dP_dE.sum("channel").values.reshape(-1, len(energy)).max(axis=0) / HARTREE_IN_EV
+    peak = max(float(total.max()), 1e-30)
+    last = energy[
+        min(np.flatnonzero(total >= peak * 10.0**-_DECADES).max(initial=0) + 1, len(energy) - 1)
+    ]
+    axes.set(yscale="log", ylim=(peak * 10.0**-_DECADES, 2 * peak), xlim=(0, 1.02 * last))
+    finish(axes, "photoelectron energy (eV)", "dP/dE (1/eV)")
 
 
-def _last_point(result: xr.Dataset) -> tuple[str, xr.Dataset]:
-    return list(curves(result, result.attrs["scan"]))[-1]
-
-
-def momentum(result: xr.Dataset) -> Figure:
-    """The cut through the plane in which the field is strongest."""
-    label, point = _last_point(result)
-    strengths = (point.vector_potential**2).sum("time").values + np.array([2e-9, 1e-9, 3e-9])
-    first, second = sorted(np.argsort(strengths)[1:])
-    axis = np.linspace(-1.05, 1.05, 500) * momentum_extent(point, 1e-4)
-    momenta = [np.zeros(1)] * 3
-    momenta[first], momenta[second] = axis[:, None], axis
-    density = density_at(point.dP_dEdOmega.sum("channel").values, point.energy.values, *momenta)
-    figure, (axes,) = canvas(result)
-    peak = max(np.quantile(density, 0.9999), 1e-30)
-    image = axes.imshow(
-        np.maximum(density, peak * 1e-6),
-        origin="lower",
-        extent=(axis[0], axis[-1]) * 2,
-        norm=LogNorm(peak * 1e-5, peak),
-        cmap="magma",
+def spectrogram(
+    axes: Axes, point: xr.Dataset, values: xr.DataArray, along: str, label: str
+) -> None:
+    """`values` per hartree, by `along` and energy. The frame holds all that shows."""
+    x, name = lab_axis(point, along)
+    order, energy = np.argsort(x), point.energy.values * HARTREE_IN_EV
+    density = values.transpose("energy", along).values[:, order] / HARTREE_IN_EV
+    # A resonance far narrower than a pixel must not set the scale.
+    widths = np.gradient(energy) if len(energy) > 1 else np.ones(1)
+    ranked = np.argsort(density.max(axis=1))
+    share = np.cumsum((density.max(axis=1) * widths)[ranked])
+    peak = density.max(axis=1)[ranked][np.searchsorted(share, 0.98 * share[-1])]
+    shown = np.flatnonzero(density.max(axis=1) >= 3e-3 * peak)
+    rows = slice(max(shown[0] - 1, 0), shown[-1] + 2)
+    image = axes.pcolormesh(
+        x[order], energy[rows], density[rows], vmin=0, vmax=peak, cmap="magma", rasterized=True
     )
-    axes.set(xlabel=f"$p_{'xyz'[second]}$ (au)", ylabel=f"$p_{'xyz'[first]}$ (au)", title=label)
-    figure.colorbar(image, label="dP/d$^3p$ (au), all channels")
-    return figure
+    axes.set(xlabel=name, ylabel="photoelectron energy (eV)")
+    axes.figure.colorbar(image, label=label)
+
+
+def _yields(axes: Axes, result: xr.Dataset, along: str) -> None:
+    result = result.sortby(along) if result[along].dtype.kind in "fi" else result
+    values, name = lab_axis(result, along)
+    for label, point in curves(result, [each for each in result.attrs["scan"] if each != along]):
+        x = result[along].values if along == "angle" else values
+        line_with_band(axes, x, point, "total_yield", label, marker="o", markersize=3)
+    if along == "angle":
+        polar_frame(axes, values)
+        finish(axes, "total yield by angle", "")
+        return
+    is_power_law = along in scanned(result, "intensity", "field")
+    if is_power_law:
+        axes.set_xscale("log")
+    if is_power_law or spans_decades(result.total_yield):
+        axes.set_yscale("log")
+    finish(axes, name, "total yield")
+
+
+def polar_frame(axes: Axes, degrees: np.ndarray) -> None:
+    """Only the quadrants that the scan enters."""
+    low, high = 90 * np.floor(degrees.min() / 90 + 1e-9), 90 * np.ceil(degrees.max() / 90 - 1e-9)
+    axes.set_xlim(np.radians(low), np.radians(min(max(high, low + 90), low + 360)))
+    axes.set_ylim(bottom=0)
+    axes.locator_params(axis="y", nbins=3)
+    axes.yaxis.set_major_formatter("{x:.2g}")
 
 
 def populations(result: xr.Dataset) -> Figure:
-    label, point = _last_point(result)
+    """Final populations of the neutral and ionic states; for one point, the ion's density matrix."""
+    if result.attrs["scan"]:
+        return _populations_along(result, main_axis(result))
+    from matplotlib.colors import LogNorm
+
     figure, (bars, matrix) = canvas(result, columns=2)
     for names, values, kind in (
-        (point.neutral_state, point.neutral_population, "neutral"),
-        (point.channel, point.channel_yield, "ion"),
+        (result.neutral_state, result.neutral_population, "neutral"),
+        (result.channel, result.channel_yield, "ion"),
     ):
-        bars.barh(
-            [f"{name} " if kind == "ion" else name for name in names.values[:20]],
-            np.maximum(values.values[:20], 1e-30),
-            label=kind,
-        )
-    bars.set(
-        xscale="log", xlim=(1e-6 * min(max(float(point.total_yield), 1e-20), 1e-3), 2), title=label
-    )
+        labels = [name + " " * (kind == "ion") for name in names.values[:_MOST_STATES]]
+        bars.barh(labels, np.maximum(values.values[:_MOST_STATES], 1e-30), label=kind)
+    bars.set(xscale="log", xlim=(1e-6 * min(max(float(result.total_yield), 1e-20), 1e-3), 2))
     bars.invert_yaxis()
     bars.tick_params(axis="y", labelsize="small")
     finish(bars, "final population", "")
-    density = abs(point.ion_density_matrix.values)
+    density = abs(result.ion_density_matrix.values)
     peak = max(density.max(), 1e-30)
-    image = matrix.imshow(
-        np.maximum(density, 1e-9 * peak), norm=LogNorm(1e-6 * peak, peak), cmap="viridis"
-    )
-    matrix.set_xticks(range(len(density)), point.channel.values, rotation=90, fontsize="small")
-    matrix.set_yticks(range(len(density)), point.channel.values, fontsize="small")
+    image = matrix.imshow(np.maximum(density, 1e-9 * peak), norm=LogNorm(1e-6 * peak, peak))
+    matrix.set_xticks(range(len(density)), result.channel.values, rotation=90, fontsize="small")
+    matrix.set_yticks(range(len(density)), result.channel.values, fontsize="small")
     figure.colorbar(image, label="|density matrix of the ion|")
     return figure
 
 
-def harmonics(result: xr.Dataset) -> Figure:
-    figure, (axes,) = canvas(result)
-    energy = result.harmonic_energy * HARTREE_IN_EV
-    for label, point in curves(result, result.attrs["scan"]):
-        axes.plot(
-            energy,
-            point.harmonic_spectrum.sum("xyz"),
-            label=label or "from the dipole",
-            linewidth=1,
-        )
-        if "harmonic_spectrum_from_acceleration" in point and not label:
-            axes.plot(
-                energy,
-                point.harmonic_spectrum_from_acceleration.sum("xyz"),
-                "--",
-                label="from the acceleration",
-                linewidth=1,
-            )
-    peak = float(result.harmonic_spectrum.max())
-    axes.set(yscale="log", ylim=(peak * 1e-12, 3 * peak))
-    finish(axes, "photon energy (eV)", "|acceleration|$^2$ (au)")
-    return figure
-
-
-def sidebands(result: xr.Dataset) -> Figure:
-    figure, (trace, phases) = canvas(result, columns=2)
-    delay = str(result.sideband_yield.dims[-1])
-    others = [name for name in result.attrs["scan"] if name != delay]
-    _, point = next(curves(result, others))
-    values, name = lab_axis(result, delay)
-    for energy, yields in zip(point.sideband.values, point.sideband_yield.values, strict=True):
-        trace.plot(
-            values,
-            yields / max(yields.mean(), 1e-300),
-            "o-",
-            label=f"{energy * HARTREE_IN_EV:.2f} eV",
-        )
-    finish(trace, name, "sideband yield / its mean")
-    for label, point in curves(result, others):
-        phases.plot(
-            point.sideband * HARTREE_IN_EV,
-            point.sideband_delay * TIME_IN_FS * 1000,
-            "o-",
-            label=label,
-        )
-    finish(phases, "sideband energy (eV)", "phase / 2$\\omega$ (as)")
+def _populations_along(result: xr.Dataset, along: str) -> Figure:
+    figure, (neutral, ion) = canvas(result, rows=2, share_x=True)
+    result = result.sortby(along) if result[along].dtype.kind in "fi" else result
+    title, point = next(curves(result, [each for each in result.attrs["scan"] if each != along]))
+    x, name = lab_axis(point, along)
+    strongest = np.argsort(-point.neutral_population.max(along).values)[:8]
+    for state in point.neutral_state.values[np.sort(strongest)]:
+        neutral.plot(x, point.neutral_population.sel(neutral_state=state), ".-", label=state)
+    for label, channels in multiplets(point).items():
+        ion.plot(x, point.channel_yield.isel(channel=channels).sum("channel"), ".-", label=label)
+    neutral.set_title(title, fontsize="medium")
+    for axes, label in ((neutral, "population of the neutral"), (ion, "yield of the ion")):
+        axes.set_yscale("log", nonpositive="mask")
+        axes.set_ylim(bottom=max(axes.get_ylim()[0], 1e-10 * axes.get_ylim()[1]))
+        finish(axes, name * (axes is ion), label)
     return figure

@@ -20,26 +20,37 @@ def euler_rotation(alpha: float, beta: float, gamma: float) -> Array:
     return turn(alpha, 0, 1) @ turn(beta, 2, 0) @ turn(gamma, 0, 1)
 
 
+def euler_angles(rotation: Array) -> tuple[float, float, float]:
+    """The inverse of `euler_rotation`, rounded so that equal rotations share their cache keys."""
+    sine = np.hypot(rotation[0, 2], rotation[1, 2])
+    alpha = np.arctan2(rotation[1, 2], rotation[0, 2]) if sine > 1e-9 else 0.0
+    beta = np.arctan2(sine, rotation[2, 2])
+    rest = euler_rotation(alpha, beta, 0).T @ rotation
+    first, second, third = np.round([alpha, beta, np.arctan2(rest[1, 0], rest[0, 0])], 12) + 0.0
+    return float(first), float(second), float(third)
+
+
 def geometry_to_lab(run: Run) -> Array:
     """With `angle`, the lab's z axis lies in the geometry's xz plane, towards +x."""
     return euler_rotation(*(run.orientation or (0.0, -run.angle[0] if run.angle else 0.0, 0.0)))
 
 
-def direction_in_body(system: System, angle: float) -> Array:
-    """The unit vector at this angle to the geometry's z axis, turned to use the most symmetry."""
+def direction_in_body(system: System, run: Run) -> Array:
+    """The unit vector at the run's angle to the geometry's z, turned to use the most symmetry."""
+    angle = run.angle[0] if run.angle else 0.0
     direction = np.array(system.axes) @ np.array([np.sin(angle), 0, np.cos(angle)])
-    direction = _alignment(system, direction[None]) @ direction
+    direction = _alignment(system, run, direction[None]) @ direction
     return np.where(abs(direction) > 1e-9, direction, 0)
 
 
 def lab_to_body(system: System, run: Run) -> Array:
     rotation = np.array(system.axes) @ geometry_to_lab(run).T
-    return _alignment(system, Field(run.pulse, rotation).directions) @ rotation
+    return _alignment(system, run, Field(run.pulse, rotation).directions) @ rotation
 
 
-def _alignment(system: System, directions: Array) -> Array:
+def _alignment(system: System, run: Run, directions: Array) -> Array:
     """A symmetry of the target that brings a linear field onto z, or else into the xz plane."""
-    if len(directions) > 1 or system.symmetry.rotations == "none":
+    if len(directions) > 1 or system.symmetry.rotations == "none" or run.has_oriented_start:
         return np.eye(3)
     x, y, z = directions[0]
     azimuth = np.arctan2(y, x) if np.hypot(x, y) > 1e-9 else 0.0

@@ -1,109 +1,199 @@
-"""One-photon cross sections from the resolvent, in length gauge.
+"""`kind: cross_section`: one photon, from the resolvent.
 
-With D(k) the vector amplitude for emission in direction k, and angle brackets the mean over k:
+With the amplitudes D(k) of `scattering.dipole_waves`, a random gas has
 
-    sigma = (4 pi^2 omega / c) 4 pi <|D|^2> / 3      beta = 3 <|D . k|^2> / <|D|^2> - 1
+    beta = 3 <|D . k|^2> / <|D|^2> - 1        beta_1 = 3 Im <k . (D x D*)> / (2 <|D|^2>)
 
-The Wigner delay is the energy derivative of the phase of D . k, the emission along the
-polarisation, weighted by its intensity. The Coulomb phase (Z/k) ln 2kr is not part of it.
+where beta_1 is for circular light that turns from x to y. The Wigner delay is the energy derivative
+of the phase of D . k, weighted by its intensity. The Coulomb phase (Z/k) ln 2kr is not part of it.
 """
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
 
+from hacc_steps.config.base import Intensity, Lowered, MisplacedKey, PositiveCount, key
+from hacc_steps.config.ranges import Energies
 from hacc_steps.config.run import Run
 from hacc_steps.constants import AREA_IN_MB, SPEED_OF_LIGHT
-from hacc_steps.numerics.harmonics import sphere_quadrature, unit_vectors
-from hacc_steps.numerics.records import Array, Table
-from hacc_steps.observables import channels
-from hacc_steps.overlap.record import Basis
-from hacc_steps.scattering.outgoing import Outgoing
-from hacc_steps.scattering.response import dipole_response
+from hacc_steps.cost.record import Cost
+from hacc_steps.cost.stationary import solves_cost
+from hacc_steps.ensembles.quantity import Quantity, absolute, relative, relative_if_visible
+from hacc_steps.figures import stationary
+from hacc_steps.numerics.records import TIME, Array, Table
+from hacc_steps.observables.declaration import Figure, Observable, Stage
 
-_ENERGY_STEP = 1e-6
+if TYPE_CHECKING:
+    from hacc_steps.cost.target import TargetSize
+    from hacc_steps.hamiltonian.start import Start
+    from hacc_steps.overlap.record import Basis
+    from hacc_steps.scattering.dipole_waves import DipoleWaves
+    from hacc_steps.states.record import System
+
+_THETA, _PHI = 61, 24
+# A delay counts as converged if it changes by 2% of this, which is 5 as.
+_DELAY_SCALE = 10.0
 
 
-def compute_cross_section(basis: Basis, run: Run) -> Table:
+class Settings(Run):
+    photon_energy: Energies = key([], "cross_section: a list or a range.")
+    photons: PositiveCount = key(1, "cross_section: the order of the process.", le=8)
+    route: Annotated[Literal["resolvent", "pulse"], Lowered] | None = key(
+        None,
+        "cross_section: `pulse` measures the rate in a flat top. Default for 2 photons or more.",
+    )
+    intensity: Intensity | None = key(
+        None, "cross_section: of the flat top. Default: 1e12 W/cm2.", gt=0
+    )
+
+    @property
+    def by_pulse(self) -> bool:
+        return self.route == "pulse" or self.photons > 1
+
+    def check(self) -> None:
+        if self.kind == "cross_section" and not self.photon_energy:
+            raise MisplacedKey("photon_energy", "is required for kind: cross_section")
+        if self.photons > 1 and self.route == "resolvent":
+            raise MisplacedKey("route", "the resolvent gives one-photon cross sections; use pulse")
+        if self.intensity and not self.by_pulse:
+            raise MisplacedKey("intensity", "needs route: pulse")
+        if self.by_pulse and (
+            len(self.initial_state) > 1 or (self.has_oriented_start and not self.angle)
+        ):
+            raise MisplacedKey(
+                "initial_state", "a flat top needs one level, and for a component an angle"
+            )
+        super().check()
+
+
+def compute_cross_section(basis: Basis, run: Settings, start: Start | None = None) -> Table:
+    from hacc_steps.scattering import channels
+    from hacc_steps.scattering.dipole_waves import dipole_waves
+    from hacc_steps.scattering.response import dipole_response
+
     system, photons = basis.system, np.array(run.photon_energy)
+    energy = (start and start[0].energy) or basis.ground_energy
     # Delays are derivatives of phases, so the fastest electron gets some margin.
-    fastest = photons.max() + basis.ground_energy - system.channel_energies.min()
-    response = dipole_response(basis, run.numerics, 2 * fastest)
-    layout, outgoing = response.layout, Outgoing(response.layout)
-    energies = response.ground_energy + np.concatenate([photons, photons + _ENERGY_STEP])
-    waves = np.array(
-        [outgoing.on_surface(energies, outgoing.sources(image)) for image in response.images]
-    )
-    waves = (waves * outgoing.normalisation(energies)).reshape(3, 2, len(photons), -1)
-    directions, weights = sphere_quadrature(2 * layout.model.outer.l_max + 2)
-    table, axes = channels.channel_table(system, response.ground_energy), np.array(system.axes)
+    fastest = photons.max() + energy - system.channel_energies.min()
+    response = dipole_response(basis, run.numerics, 2 * fastest, start)
+    waves = dipole_waves(response, photons)
+    table = channels.channel_table(basis, response.energy, bool(run.initial_state))
+    table.add("photon_energy", "photon_energy", photons)
     factor = 4 * np.pi**2 * photons / SPEED_OF_LIGHT * AREA_IN_MB
-    polarisations = [axes @ [np.sin(angle), 0, np.cos(angle)] for angle in run.angle or []]
-    emission = (
-        unit_vectors(*channels.angle_grids(table, 61, 24)) @ axes.T
-        if run.angle
-        else np.zeros((0, 3))
-    )
-    tensors, along, delays, patterns = [], [], [], []
-    for channel in range(system.channels):
-        harmonics, amplitudes = channels.channel_harmonics(layout, channel, waves)
-        tensors.append(np.einsum("ieh,jeh->ije", amplitudes[:, 0], amplitudes[:, 0].conj()).real)
-        forward = np.einsum(
-            "di,ised->sed", directions, channels.in_directions(harmonics, amplitudes, directions)
-        )
-        along.append(abs(forward[0]) ** 2 @ weights)
-        delays.append((forward[0].conj() * forward[1]).imag @ weights / _ENERGY_STEP)
-        patterns.append(
-            [
-                abs(
-                    channels.in_directions(
-                        harmonics, np.tensordot(each, amplitudes[:, 0], 1), emission
-                    )
-                )
-                ** 2
-                for each in polarisations
-            ]
-        )
-
-    groups, (same_level, share) = channels.channel_groups(system), channels.multiplet_groups(system)
-    strengths = np.trace(np.array(tensors), axis1=1, axis2=2)
-    table.add("photon_energy", "photon_energy", photons, "hartree")
-    table.add(
-        "beta",
-        "channel photon_energy",
-        _ratio(same_level @ (3 * np.array(along) - strengths), same_level @ strengths),
-    )
-    table.add(
-        "wigner_delay",
-        "channel photon_energy",
-        _ratio(same_level @ delays, same_level @ along),
-        "au",
-    )
+    _add_random_gas(table, system, waves, factor)
     if run.angle:
-        partial = factor * np.einsum(
-            "ai,aj,cije->ace", polarisations, polarisations, np.tensordot(groups, tensors, 1)
-        )
-        patterns_by_angle = (factor[:, None] * np.tensordot(groups, patterns, 1)).swapaxes(0, 1)
-        table.add("angle", "angle", run.angle, "rad")
-        table.add(
-            "dsigma_dOmega",
-            "angle channel photon_energy theta phi",
-            patterns_by_angle.reshape(*partial.shape, 61, 24),
-            "Mb/sr",
-        )
+        _add_fixed_angles(table, system, waves, factor, run.angle)
     else:
-        alignment = run.ensemble.alignment if run.ensemble else 0
-        mean = (np.eye(3) + 2 * alignment * np.outer(axes[:, 2], axes[:, 2])) / (2 * alignment + 3)
-        partial = factor * np.einsum("ij,cije->ce", mean, np.array(tensors))
-        partial = same_level @ partial * share[:, None]
-    leading = "angle " * bool(run.angle)
-    table.add("partial_sigma", leading + "channel photon_energy", partial, "Mb")
-    table.add("sigma", leading + "photon_energy", partial.sum(axis=-2), "Mb")
-    channels.warn_of_spurious_state(table, basis, energies)
+        partial = np.einsum("ij,cije->ce", _mean_square(system, run), [w.tensor for w in waves])
+        partial = channels.listing(system, shared=True) @ partial
+        table.add("partial_sigma", "channel photon_energy", factor * partial)
+        table.add("sigma", "photon_energy", factor * partial.sum(axis=0))
+    channels.warn_of_spurious_state(table, basis, response.energy + photons)
     table.notes["used"] = response.used
     return table
 
 
-def _ratio(numerator: Array, denominator: Array) -> Array:
-    """Zero in closed channels."""
-    return np.divide(
-        numerator, denominator, out=np.zeros_like(numerator), where=denominator > 1e-30
+def _add_random_gas(table: Table, system: System, waves: list[DipoleWaves], factor: Array) -> None:
+    from hacc_steps.scattering.channels import listing, ratio
+
+    shared = listing(system, shared=True)
+    strength = shared @ [np.trace(each.tensor) for each in waves]
+    along, delay = shared @ np.array([each.along_light() for each in waves]).swapaxes(0, 1)
+    first_order = 1.5 * ratio(shared @ [each.circulation() for each in waves], strength)
+    for name, values in {
+        "beta": ratio(3 * along - strength, strength),
+        "dichroism": 2 * first_order,
+        "wigner_delay": ratio(delay, along),
+        "random_sigma": factor * strength / 3,
+        "sigma_along_light": factor * along,
+    }.items():
+        table.add(name, "channel photon_energy", values)
+
+
+def _mean_square(system: System, run: Settings) -> Array:
+    """The mean of e_i e_j over the ensemble, in the body frame."""
+    from hacc_steps.numerics.shape import aligned_axis, molecular_shape
+
+    if not (run.ensemble and (power := run.ensemble.alignment)):
+        return np.eye(3) / 3
+    axes = np.array(system.axes)
+    shape = molecular_shape(np.array(system.charges), np.array(system.positions) @ axes)
+    axis = axes @ aligned_axis(shape, run.ensemble.axis)
+    return np.asarray((np.eye(3) + 2 * power * np.outer(axis, axis)) / (2 * power + 3))
+
+
+def _add_fixed_angles(
+    table: Table, system: System, waves: list[DipoleWaves], factor: Array, angles: list[float]
+) -> None:
+    from hacc_steps.numerics.harmonics import unit_vectors
+    from hacc_steps.scattering.channels import listing
+
+    axes, groups = np.array(system.axes), listing(system, shared=False)
+    table.add("angle", "angle", angles)
+    table.add("theta", "theta", np.linspace(0, np.pi, _THETA))
+    table.add("phi", "phi", 2 * np.pi * np.arange(_PHI) / _PHI)
+    directions = unit_vectors(table["theta"], table["phi"]) @ axes.T
+    lights = [axes @ [np.sin(angle), 0, np.cos(angle)] for angle in angles]
+    partial = factor * (
+        groups @ np.einsum("ai,aj,cije->ace", lights, lights, [w.tensor for w in waves])
     )
+    patterns = np.array(
+        [np.tensordot(groups, [w.pattern(each, directions) for w in waves], 1) for each in lights]
+    )
+    patterns = (factor[:, None] * patterns).reshape(*partial.shape, _THETA, _PHI)
+    table.add("dsigma_dOmega", "angle channel photon_energy theta phi", patterns)
+    table.add("partial_sigma", "angle channel photon_energy", partial)
+    table.add("sigma", "angle photon_energy", partial.sum(axis=1))
+
+
+def _cost(size: TargetSize, run: Settings) -> Cost:
+    return solves_cost(size, run, 2 * len(run.photon_energy))
+
+
+OBSERVABLE = Observable(
+    "cross_section",
+    Settings,
+    {
+        "sigma": Quantity("cross section", "Mb", error=relative()),
+        "partial_sigma": Quantity(
+            "partial cross section", "Mb", error=relative_if_visible("channel")
+        ),
+        "dsigma_dOmega": Quantity(
+            "molecular-frame distribution", "Mb/sr", error=relative("channel", "theta", "phi")
+        ),
+        "beta": Quantity(
+            "asymmetry parameter", error=absolute(1, "channel"), weight="random_sigma"
+        ),
+        "dichroism": Quantity(
+            "photoelectron circular dichroism 2 beta_1",
+            error=absolute(0.1, "channel"),
+            weight="random_sigma",
+        ),
+        "wigner_delay": Quantity(
+            "Wigner delay",
+            TIME,
+            error=absolute(_DELAY_SCALE, "channel"),
+            weight="sigma_along_light",
+        ),
+        "random_sigma": Quantity("partial cross section of a random gas", "Mb", hidden=True),
+        "sigma_along_light": Quantity("the same for emission along the field", "Mb", hidden=True),
+    },
+    applies=lambda run: not run.by_pulse,
+    shared_keys=("angle", "ensemble", "average"),
+    stage=Stage(
+        "cross_section",
+        1,
+        compute_cross_section,
+        ("basis", "start"),
+        ("photon_energy", "angle", "ensemble", "numerics"),
+        _cost,
+    ),
+    figures=(
+        Figure(stationary.cross_section),
+        Figure(stationary.molecular_frame, lambda run: bool(run.angle)),
+    ),
+    fastest=lambda run: max(run.photon_energy),
+    is_one_photon=True,
+)

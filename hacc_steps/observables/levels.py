@@ -1,124 +1,95 @@
-"""Bound and autoionizing states, as eigenvalues E - i width / 2 of the complex-scaled H0.
+"""`kind: levels`: bound and autoionizing states, and the static polarizability."""
 
-The discretised continuum is told apart by moving when the scaling changes.
-"""
+from __future__ import annotations
 
-from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, eigs, splu
 
+from hacc_steps.config.base import Energy, PositiveCount, key
 from hacc_steps.config.run import Run
-from hacc_steps.hamiltonian.discretisation import Discretisation
-from hacc_steps.numerics.radial import Absorber
-from hacc_steps.numerics.records import Array, Table
-from hacc_steps.numerics.symmetry import Species
-from hacc_steps.numerics.terms import term_name
-from hacc_steps.observables.channels import channel_table
-from hacc_steps.overlap.record import Basis
-from hacc_steps.scattering.response import Response, dipole_response
+from hacc_steps.cost.record import Cost
+from hacc_steps.cost.stationary import solves_cost
+from hacc_steps.ensembles.quantity import Quantity, absolute, relative, relative_if_visible
+from hacc_steps.figures import stationary
+from hacc_steps.numerics.records import Table
+from hacc_steps.observables.declaration import Figure, Observable, Stage
 
-_SPARE_EIGENVALUES = 10
+if TYPE_CHECKING:
+    from hacc_steps.cost.target import TargetSize
+    from hacc_steps.hamiltonian.start import Start
+    from hacc_steps.overlap.record import Basis
+
+_SOLVES = 500
+_POLARIZABILITY = "e^2 bohr^2/hartree"
+# A level counts as converged if it moves by 2% of this, which is 54 meV.
+_ENERGY_SCALE = 0.1
 
 
-def compute_levels(basis: Basis, run: Run) -> Table:
-    system = basis.system
+class Settings(Run):
+    near: Energy | None = key(None, "levels: a total energy. Default: the ground state's.")
+    states: PositiveCount = key(8, "levels: how many multiplets to list.", le=200)
+
+
+def compute_levels(basis: Basis, run: Settings, start: Start | None = None) -> Table:
+    from hacc_steps.scattering.channels import channel_table
+    from hacc_steps.scattering.resonances import levels_near, polarizability
+    from hacc_steps.scattering.response import dipole_response
+    from hacc_steps.states.record import whole_multiplets
+
+    system, threshold = basis.system, basis.system.channel_energies.min()
     near = basis.ground_energy if run.near is None else run.near
-    response = dipole_response(basis, run.numerics, 1.2 * (near - system.channel_energies.min()))
-    model = response.layout.model
-    absorber = model.outer.absorber
-    other = Discretisation(
-        basis,
-        replace(
-            model.outer,
-            absorber=Absorber(absorber.order, 1.3 * absorber.angle, 0.7 * absorber.decay),
-        ),
-    )
-    rows, polarizability = [], np.zeros((3, 3))
-    for block in basis.blocks:
-        matrix = model.coupled_matrix(model.sector(block.species))
-        images = _coupled_images(response, block.species, matrix.shape[0])
-        if len(images):
-            solver = _factorised(matrix, response.ground_energy - 1e-7)
-            polarizability += 2 * sum((each @ solver.solve(each.T)).real for each in images)
-        energies, vectors = _nearest(matrix, near, run.states + _SPARE_EIGENVALUES)
-        checks = _nearest(
-            other.coupled_matrix(other.sector(block.species)), near, run.states + _SPARE_EIGENVALUES
-        )[0]
-        stable = abs(energies[:, None] - checks).min(axis=1) < 1e-6 + 0.01 * abs(energies.imag)
-        strengths = (
-            2 / 3 * (energies - response.ground_energy) * ((images @ vectors) ** 2).sum(axis=(0, 1))
-        )
-        rows += [
-            (e, f.real, block.species)
-            for e, f in zip(energies[stable], strengths[stable], strict=True)
-        ]
-    rows = sorted(
-        sorted(rows, key=lambda row: abs(row[0] - near))[: run.states], key=lambda row: row[0].real
-    )
-    energies, axes = np.array([row[0] for row in rows], complex), np.array(system.axes)
-    table = channel_table(system, response.ground_energy)
-    table.add("energy", "state", energies.real, "hartree")
-    table.add(
-        "width",
-        "state",
-        np.maximum(-2 * energies.imag, 0) * (energies.real > system.channel_energies.min()),
-        "hartree",
-    )
-    table.add("oscillator_strength", "state", [row[1] for row in rows])
-    table.add(
-        "term",
-        "state",
-        np.array([term_name(system.symmetry, system.twice_spin, row[2]) for row in rows], str),
-    )
-    table.add("degeneracy", "state", [system.symmetry.size(row[2]) for row in rows])
-    table.add("polarizability", "", polarizability.trace() / 3, "au")
-    table.add("polarizability_tensor", "xyz ket_xyz", axes.T @ polarizability @ axes, "au")
+    response = dipole_response(basis, run.numerics, 1.2 * (near - threshold), start)
+    levels = levels_near(response, near, run.states)
+    energies = np.array([each.energy for each in levels], complex)
+    table = channel_table(basis, response.energy, bool(run.initial_state))
+    table.add("energy", "state", energies.real)
+    table.add("excitation_energy", "state", energies.real - table["ground_energy"])
+    table.add("width", "state", np.maximum(-2 * energies.imag, 0) * (energies.real > threshold))
+    strengths = [sum(pole.strength for pole in each.poles) for each in levels]
+    table.add("oscillator_strength", "state", np.array(strengths, float))
+    table.add("term", "state", np.array([each.term for each in levels], str))
+    table.add("degeneracy", "state", np.array([each.degeneracy for each in levels], int))
+    is_alone = not run.initial_state and len(whole_multiplets(system.neutrals)[0]) == 1
+    tensor, axes = polarizability(response, is_alone), np.array(system.axes)
+    table.add("polarizability", "", tensor.trace() / 3)
+    table.add("polarizability_tensor", "xyz ket_xyz", axes.T @ tensor @ axes)
     for name in ("xyz", "ket_xyz"):
         table.add(name, name, ["x", "y", "z"])
     table.notes["used"] = response.used
-    if not rows:
+    if not levels:
         table.warn(
             "no state near this energy is stable against the scaling; change near or add channels"
         )
     return table
 
 
-def _factorised(matrix: sparse.csc_array, energy: complex) -> "sparse.linalg.SuperLU":
-    shifted = sparse.csc_array(matrix - energy * sparse.eye_array(matrix.shape[0]))
-    return splu(
-        shifted,
-        permc_spec="MMD_AT_PLUS_A",
-        diag_pivot_thresh=0.001,
-        options={"SymmetricMode": True},
-    )
+def _cost(size: TargetSize, run: Settings) -> Cost:
+    return solves_cost(size, run, _SOLVES)
 
 
-def _nearest(matrix: sparse.csc_array, near: float, count: int) -> tuple[Array, Array]:
-    shift = near + 1e-4j
-    inverse = LinearOperator(matrix.shape, _factorised(matrix, shift).solve, dtype=complex)
-    start = np.cos(np.arange(matrix.shape[0])) + 0j
-    count = min(count, matrix.shape[0] - 2)
-    values, vectors = eigs(
-        inverse, count, v0=start, ncv=min(3 * count + 20, matrix.shape[0]), tol=1e-9
-    )
-    return shift + 1 / values, vectors / np.sqrt((vectors**2).sum(axis=0))
-
-
-def _coupled_images(response: Response, species: Species, size: int) -> Array:
-    """The dipole images without the ground state, as [partner, axis, function of the coupled matrix]."""
-    layout = response.layout
-    images = response.images - np.outer(response.images @ response.ground, response.ground)
-    parts = [
-        np.concatenate(
-            [
-                image[block.states],
-                layout.on_grid(image)[block.coupled_waves, layout.model.bridge :].ravel(),
-            ]
-        )
-        for block in layout.blocks
-        if block.sector.species == species
-        for image in images
-    ]
-    return np.reshape(parts, (-1, 3, size))
+OBSERVABLE = Observable(
+    "levels",
+    Settings,
+    {
+        "energy": Quantity("total energy", "hartree", "same", absolute(_ENERGY_SCALE)),
+        "excitation_energy": Quantity(
+            "energy above the ground state", "hartree", "same", absolute(_ENERGY_SCALE)
+        ),
+        "width": Quantity("autoionization width", "hartree", "same", relative_if_visible("state")),
+        "oscillator_strength": Quantity(
+            "oscillator strength from the initial state", error=relative_if_visible("state")
+        ),
+        "term": Quantity("term symbol", average="same"),
+        "degeneracy": Quantity("spatial degeneracy", average="same"),
+        "polarizability": Quantity("mean static polarizability", _POLARIZABILITY, error=relative()),
+        "polarizability_tensor": Quantity(
+            "static polarizability", _POLARIZABILITY, error=relative("xyz", "ket_xyz")
+        ),
+        "ket_xyz": Quantity("Cartesian component"),
+    },
+    stage=Stage(
+        "levels", 1, compute_levels, ("basis", "start"), ("near", "states", "numerics"), _cost
+    ),
+    figures=(Figure(stationary.levels),),
+)

@@ -1,150 +1,186 @@
-"""Photoelectron spectra from the stored surface values and the final state."""
+"""`kind: spectrum`: photoelectrons by channel, energy and angle, and what the pulse leaves bound."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
 
-from hacc_steps.config.run import Run, SpectrumGrid
-from hacc_steps.errors import InputError
-from hacc_steps.hamiltonian.discretisation import Discretisation
-from hacc_steps.hamiltonian.layout import Layout
-from hacc_steps.hamiltonian.orientation import geometry_to_lab
-from hacc_steps.numerics.harmonics import harmonic_set, unit_vectors
-from hacc_steps.numerics.records import Array, Table
-from hacc_steps.observables import channels
-from hacc_steps.observables.emission import add_harmonics
-from hacc_steps.overlap.record import Basis
-from hacc_steps.propagation.record import Propagation
-from hacc_steps.scattering import energy_grid
-from hacc_steps.scattering.balance import add_balance
-from hacc_steps.scattering.bound import add_neutral_populations
-from hacc_steps.scattering.history import History
-from hacc_steps.scattering.outgoing import Outgoing
-from hacc_steps.scattering.refinement import interpolate, refine
+from hacc_steps.config.base import Lowered, MisplacedKey, PositiveCount, Section, key
+from hacc_steps.config.ranges import Energies
+from hacc_steps.config.run import Run
+from hacc_steps.ensembles.quantity import Quantity, absolute, relative, relative_if_visible
+from hacc_steps.figures import angular, spectra
+from hacc_steps.numerics.records import VECTOR_POTENTIAL, Table
+from hacc_steps.observables.declaration import Figure, Observable, Stage
+
+if TYPE_CHECKING:
+    from hacc_steps.overlap.record import Basis
+    from hacc_steps.propagation.record import Propagation
+    from hacc_steps.scattering.distribution import Distribution
+    from hacc_steps.scattering.record import Amplitudes
+
+_FEWEST_ORDERS, _MOST_ORDERS = 6, 64
+_SMALLEST_LOSS = 1e-11  # Less is rounding error.
 
 
-def compute_spectrum(basis: Basis, propagation: Propagation, run: Run) -> Table:
-    layout = Layout(Discretisation(basis, propagation.outer), propagation.members)
-    thresholds, outer = layout.model.thresholds, propagation.outer
-    if run.spectrum.energy and max(run.spectrum.energy) > outer.max_energy:
-        raise InputError(
-            f"spectrum.energy: the propagation resolves {outer.max_energy:.3g} hartree at most;"
-            " raise numerics.max_energy"
-        )
-    outgoing, history = Outgoing(layout), History(layout, propagation)
-    sources = outgoing.sources(1j * propagation.final_state)
-
-    def evaluate(energies: Array, wanted: Array | None = None) -> Array:
-        return outgoing.on_surface(energies, sources, history(energies), wanted)
-
-    lattice = energy_grid.base_lattice(outer.max_energy, float(np.ptp(propagation.time)))
-    true = [level.energy for level in basis.system.ions if not level.pseudo]
-    artificial = max(true, default=-np.inf) if len(true) < len(thresholds) else np.inf
-    samples = refine(
-        energy_grid.total_energies(lattice, thresholds),
-        evaluate,
-        outgoing.normalisation,
-        outgoing.group_of_wave,
-        artificial,
+class SpectrumGrid(Section):
+    energy: Energies | None = key(
+        None, "Photoelectron energies, a list or a range. Default: refined until resolved."
+    )
+    theta: PositiveCount | None = key(
+        None, "Polar angles from 0 to pi. Default: from l.", ge=3, le=721
+    )
+    phi: PositiveCount | None = key(None, "Azimuths from 0 to below 2 pi. Default: from m.", le=720)
+    momentum: PositiveCount | None = key(
+        None,
+        "Points per axis of a Cartesian momentum grid, with its cuts and projections.",
+        ge=8,
+        le=401,
     )
 
-    def amplitudes(energies: Array, exact: bool = False) -> Array:
-        """[photoelectron energy, wave]."""
-        result = np.empty((len(energies), layout.waves), complex)
-        for level, threshold in enumerate(thresholds):
-            own, total = layout.level == level, threshold + energies
-            values = (
-                evaluate(total)[:, own]
-                if exact
-                else interpolate(samples.energies, samples.values[:, own], total)
-            )
-            result[:, own] = values * outgoing.normalisation(total, level)[:, own]
-        return result
 
-    energies = energy_grid.output_grid(lattice, samples, outgoing)
-    waves = amplitudes(energies)
-    kept = energy_grid.thinned(
-        energies, abs(waves) ** 2 @ (layout.level[:, None] == np.arange(len(thresholds))), lattice
+class Settings(Run):
+    frame: Annotated[Literal["lab", "molecule"], Lowered] = key(
+        "lab", "spectrum: the axes of `theta` and `phi`."
     )
-    energies, waves = energies[kept], waves[kept]
-    table = channels.channel_table(basis.system, propagation.ground_energy)
-    _add_yields(table, layout, energies, waves)
-    density = (abs(waves) ** 2).sum(axis=1)
-    visible = energies[density * np.ptp(energies) > 1e-2 * table["total_yield"]]
-    channels.warn_of_spurious_state(table, basis, thresholds.min() + visible)
-    if run.spectrum.energy:
-        energies = np.unique(run.spectrum.energy)
-        waves = amplitudes(energies, exact=True)
-    rotation = np.array(propagation.rotation) @ (
-        geometry_to_lab(run) if run.frame == "molecule" else np.eye(3)
-    )
-    _add_distributions(table, layout, energies, waves, rotation, run.spectrum)
-    add_balance(table, outgoing, history, propagation)
-    add_neutral_populations(table, layout, propagation)
-    table.add("time", "time", propagation.time, "au")
+    spectrum: SpectrumGrid = key(SpectrumGrid.model_construct(), "spectrum: its grids.")
+
+    def check(self) -> None:
+        if self.kind == "spectrum" and not self.pulse:
+            raise MisplacedKey("pulse", "is required for kind: spectrum")
+        if self.ensemble and self.frame == "molecule":
+            raise MisplacedKey("frame", "an ensemble is averaged in the lab frame; remove this")
+        super().check()
+
+
+def compute_spectrum(
+    basis: Basis, propagation: Propagation, run: Settings, amplitudes: Amplitudes | None = None
+) -> Table:
+    from hacc_steps.scattering import channels
+    from hacc_steps.scattering.compute import compute_amplitudes
+    from hacc_steps.scattering.distribution import Distribution
+
+    system = basis.system
+    amplitudes = amplitudes or compute_amplitudes(basis, propagation, run.spectrum.energy)
+    table = channels.channel_table(basis, propagation.ground_energy, bool(run.initial_state))
+    whole = Distribution(system, amplitudes, run)
+    matrix = whole.ion_density_matrix()
+    table.add("ket_channel", "ket_channel", table["channel"])
+    table.add("ion_density_matrix", "channel ket_channel", matrix)
+    table.add("channel_yield", "channel", matrix.diagonal().real)
+    table.add("total_yield", "", matrix.trace().real)
+    is_visible = whole.by_energy().sum(axis=0) * np.ptp(whole.energy) > 1e-2 * table["total_yield"]
+    visible = system.channel_energies.min() + whole.energy[is_visible]
+    channels.warn_of_spurious_state(table, basis, visible)
+    listed = Distribution(system, amplitudes, run, at_listed=True) if run.spectrum.energy else whole
+    _add_distributions(table, listed, run)
+    _add_populations(table, amplitudes)
+    for message in amplitudes.warnings:
+        table.warn(message)
+    table.add("time", "time", propagation.time)
     table.add("xyz", "xyz", ["x", "y", "z"])
-    table.add("electric_field", "time xyz", propagation.electric_field, "au")
-    table.add("vector_potential", "time xyz", propagation.vector_potential, "au")
-    table.add("highest_l_weight", "", propagation.used["highest_l_weight"])
-    if run.harmonics:
-        add_harmonics(table, basis.system, propagation)
-    if not samples.resolved:
-        table.warn(
-            "there are more narrow resonances than the energy grid could resolve; use fewer channels"
-        )
+    table.add("electric_field", "time xyz", propagation.electric_field)
+    table.add("vector_potential", "time xyz", propagation.vector_potential)
     return table
 
 
-def _add_yields(table: Table, layout: Layout, energies: Array, waves: Array) -> None:
-    """The ion's density matrix is the photoelectron traced out; its diagonal holds the yields."""
-    weights = np.convolve(np.diff(energies), [0.5, 0.5])
-    size, groups = (layout.model.outer.l_max + 1) ** 2, channels.channel_groups(layout.model.system)
-    projectors = [
-        layout.products[first * size : (first + 1) * size] for first in groups.argmax(axis=1)
-    ]
-    moments = (waves * weights[:, None]).T @ waves.conj()
-    matrix = np.array(
-        [[(a.T @ b).multiply(moments).sum() for b in projectors] for a in projectors], complex
-    )
-    matrix *= np.outer(~table["is_pseudo_state"], ~table["is_pseudo_state"])
-    present = np.flatnonzero(np.diff(layout.products.indptr))
-    squares = (layout.products[present] * (layout.products[present] @ moments.real)).sum(axis=1)
-    shares = np.bincount(present // size, squares, groups.shape[1])
-    np.fill_diagonal(matrix, groups @ shares)
-    table.add("ion_density_matrix", "channel ket_channel", matrix)
-    table.add("ket_channel", "ket_channel", table["channel"])
-    table.add("channel_yield", "channel", matrix.diagonal().real)
-    table.add("total_yield", "", matrix.trace().real)
+def _add_distributions(table: Table, distribution: Distribution, run: Settings) -> None:
+    from hacc_steps.hamiltonian.orientation import geometry_to_lab
+    from hacc_steps.scattering.channels import ratio
+
+    axes = geometry_to_lab(run) if run.frame == "molecule" else np.eye(3)
+    degree, azimuthal = distribution.l_max, distribution.azimuthal_degree(axes)
+    theta = np.linspace(0, np.pi, run.spectrum.theta or (61 if degree <= 12 else 121))
+    azimuths = run.spectrum.phi or next((n for n in (12, 24, 48) if n > 2 * azimuthal), 96)
+    phi = 2 * np.pi * np.arange(azimuths) / azimuths
+    orders = np.arange(1, np.clip(2 * degree, _FEWEST_ORDERS, _MOST_ORDERS) + 1)
+    moments, by_energy = distribution.legendre_moments(len(orders)), distribution.by_energy()
+    for name, values in (("energy", distribution.energy), ("theta", theta), ("phi", phi)):
+        table.add(name, name, values)
+    table.add("order", "order", orders)
+    table.add("dP_dE", "channel energy", by_energy)
+    table.add("dP_dEdOmega", "channel energy theta phi", distribution.on_grid(axes, theta, phi))
+    coefficients = (2 * orders[:, None] + 1) * moments[:, 1:]
+    table.add("beta", "channel order energy", ratio(coefficients, by_energy[:, None]))
 
 
-def _add_distributions(
-    table: Table, layout: Layout, energies: Array, waves: Array, rotation: Array, grid: SpectrumGrid
-) -> None:
-    groups = channels.channel_groups(layout.model.system)
-    weights = (abs(waves) ** 2).sum(axis=0)
-    significant = weights >= 1e-5 * weights.max()
-    harmonics = harmonic_set(layout.model.outer.l_max)
-    degree, m_max = abs(
-        harmonics[layout.products[:, significant].nonzero()[0] % len(harmonics)]
-    ).max(axis=0)
-    azimuthal = m_max if abs(rotation[2, 2]) > 1 - 1e-9 else degree
-    theta, phi = channels.angle_grids(
-        table,
-        grid.theta or (61 if degree <= 12 else 121),
-        grid.phi or next((n for n in (12, 24, 48) if n > 2 * azimuthal), 96),
-    )
-    directions = unit_vectors(theta, phi) @ rotation.T
-    integrated = np.zeros((len(groups), len(energies)))
-    resolved = np.zeros((len(groups), len(energies), len(directions)), np.float32)
-    for listed, channel in zip(*np.nonzero(groups), strict=True):
-        present, values = channels.channel_harmonics(layout, channel, waves)
-        integrated[listed] += (abs(values) ** 2).sum(axis=1)
-        for first in range(0, len(energies), 1024):
-            amplitudes = channels.in_directions(present, values[first : first + 1024], directions)
-            resolved[listed, first : first + 1024] += amplitudes.real**2 + amplitudes.imag**2
-    table.add("energy", "energy", energies, "hartree")
-    table.add("dP_dE", "channel energy", integrated, "1/hartree")
-    table.add(
-        "dP_dEdOmega",
-        "channel energy theta phi",
-        resolved.reshape(len(groups), -1, len(theta), len(phi)),
-        "1/(hartree sr)",
-    )
+def _add_populations(table: Table, amplitudes: Amplitudes) -> None:
+    loss = 1 - amplitudes.ground_population - amplitudes.excited_population
+    table.add("ground_population", "", amplitudes.ground_population)
+    table.add("excited_population", "", amplitudes.excited_population)
+    table.add("bound_loss", "", loss)
+    table.add("flux_balance", "", table["total_yield"] / max(loss, _SMALLEST_LOSS))
+    table.add("highest_l_weight", "", amplitudes.highest_l_weight)
+    for name in ("neutral_state", "neutral_energy", "neutral_population"):
+        table.add(name, "neutral_state", getattr(amplitudes, name))
+
+
+_NOT_REACHED = "the field does not reach this state"
+
+OBSERVABLE = Observable(
+    "spectrum",
+    Settings,
+    {
+        "energy": Quantity("photoelectron energy", "hartree"),
+        "order": Quantity("order of the Legendre polynomial"),
+        "ket_channel": Quantity("state of the ion"),
+        "neutral_state": Quantity("rank and term of a bound multiplet"),
+        "dP_dE": Quantity(
+            "photoelectron spectrum", "1/hartree", error=relative("channel", "energy")
+        ),
+        "dP_dEdOmega": Quantity(
+            "angle-resolved photoelectron spectrum",
+            "1/(hartree sr)",
+            error=relative("channel", "energy", "theta", "phi"),
+        ),
+        "beta": Quantity(
+            "Legendre coefficient about lab z, over that of order 0",
+            error=absolute(1, "channel", "energy"),
+            weight="dP_dE",
+        ),
+        "channel_yield": Quantity("yield of a channel", error=relative_if_visible("channel")),
+        "total_yield": Quantity("ionization probability", error=relative()),
+        "ion_density_matrix": Quantity(
+            "density matrix of the ion", error=relative("channel", "ket_channel")
+        ),
+        "ground_population": Quantity(
+            "population left in the initial state", "1", "mean", absolute(1)
+        ),
+        "excited_population": Quantity(
+            "population of all other bound states", error=relative(beside="total_yield")
+        ),
+        "bound_loss": Quantity("loss of bound population"),
+        "flux_balance": Quantity("yield over the loss of bound population", weight="bound_loss"),
+        "highest_l_weight": Quantity("share of the excitation in the highest l", "1", "worst"),
+        "neutral_energy": Quantity(
+            "total energy of a bound multiplet",
+            "hartree",
+            "same",
+            absolute(0.1),
+            nan_means=_NOT_REACHED,
+        ),
+        "neutral_population": Quantity(
+            "final population of a bound multiplet",
+            "1",
+            "mean",
+            relative_if_visible("neutral_state"),
+        ),
+        "vector_potential": Quantity("vector potential", VECTOR_POTENTIAL, "mean"),
+    },
+    shared_keys=("pulse", "angle", "orientation", "ensemble", "average"),
+    stage=Stage(
+        "spectrum",
+        1,
+        compute_spectrum,
+        ("basis", "propagation", "amplitudes"),
+        ("angle", "orientation", "frame", "spectrum.energy", "spectrum.theta", "spectrum.phi"),
+    ),
+    figures=(
+        Figure(spectra.spectrum),
+        Figure(angular.momentum),
+        Figure(angular.anisotropy),
+        Figure(spectra.populations),
+        Figure(angular.molecular_frame, lambda run: run.frame == "molecule"),
+    ),
+)

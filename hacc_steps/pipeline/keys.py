@@ -9,7 +9,7 @@ from typing import Any
 
 PACKAGE = Path(__file__).parent.parent
 
-# The module and function that compute each stage.
+# The module and function that compute each stage. An observable declares its own, with its version.
 STAGES = {
     "states": ("states.compute", "compute_states"),
     "projection": ("projection.compute", "project_orbitals"),
@@ -18,11 +18,7 @@ STAGES = {
     "two_electron": ("two_electron.compute", "compute_two_electron"),
     "overlap": ("overlap.compute", "compute_basis"),
     "propagation": ("propagation.compute", "propagate"),
-    "spectrum": ("observables.spectrum", "compute_spectrum"),
-    "levels": ("observables.levels", "compute_levels"),
-    "cross_section": ("observables.cross_section", "compute_cross_section"),
-    "flat_top_rate": ("observables.multiphoton", "compute_rate_cross_section"),
-    "static_rate": ("observables.static_rate", "compute_static_rate"),
+    "amplitudes": ("scattering.compute", "compute_amplitudes"),
 }
 
 # Raise a stage's version when the same settings and inputs come to give other numbers. The stages
@@ -36,11 +32,6 @@ VERSIONS = {
     "overlap": 1,
     "propagation": 1,
     "amplitudes": 1,
-    "spectrum": 1,
-    "levels": 1,
-    "cross_section": 1,
-    "flat_top_rate": 1,
-    "static_rate": 1,
 }
 
 # Joining and drawing take seconds, so any change of their code may repeat them.
@@ -53,13 +44,20 @@ _PUBLISHING = (
 )
 
 
-def declare_stage(stage: str, module: str, function: str, version: int) -> None:
-    """Add a stage that keeps its version beside its code, as an observable may."""
-    STAGES[stage], VERSIONS[stage] = (module, function), version
+def stage_names() -> list[str]:
+    from hacc_steps.observables import registry
+
+    return [*STAGES, *registry.stages()]
 
 
 def stage_version(stage: str) -> str:
-    return _publishing_digest() if stage == "publish" else str(VERSIONS[stage])
+    if stage == "publish":
+        return _publishing_digest()
+    if stage in VERSIONS:
+        return str(VERSIONS[stage])
+    from hacc_steps.observables import registry
+
+    return str(registry.stages()[stage].version)
 
 
 @cache

@@ -1,100 +1,157 @@
-"""The result of a run: its cached points joined along the scan's axes, with figures and a summary."""
+"""The result of a run: its cached points averaged and joined, with figures and a summary."""
 
 import logging
 from pathlib import Path
 from typing import Any
 
-from hacc_steps.ensembles import joining
+import xarray as xr
+
+from hacc_steps.config.run import Run, run_model
+from hacc_steps.ensembles import averaging, joining
+from hacc_steps.ensembles.grids import aligned, as_dataset
+from hacc_steps.ensembles.members import Check
+from hacc_steps.ensembles.resolution import blur
 from hacc_steps.ensembles.uncertainty import add_error_band
 from hacc_steps.figures.draw import draw_figures
 from hacc_steps.numerics.records import Table, Variable
-from hacc_steps.observables.momentum import add_momentum_maps
-from hacc_steps.observables.rabbitt import add_sideband_phases
+from hacc_steps.observables import registry
 from hacc_steps.pipeline.keys import stage_version
 from hacc_steps.pipeline.locations import RESULTS, key_marker, read_job, store_path
+from hacc_steps.pipeline.mixtures import separated
 from hacc_steps.pipeline.store import read_notes, read_store, write_store
 from hacc_steps.pipeline.summary import diagnostics_page
 
 log = logging.getLogger(__name__)
 
+_MOST_NAMED_POINTS = 4
 
-def publish(key: str, job: dict[str, Any], provenance: dict[str, Any]) -> None:
-    settings, stage_of = job["settings"], {each: stage for stage, each in job["inputs"]}
 
-    def joined(points: list[list[tuple[float, str]]], detailed: bool) -> Any:
-        members = [
-            [
-                (w, joining.as_dataset(read_store(store_path(stage_of[k], k)), detailed))
-                for w, k in point
-            ]
-            for point in points
-        ]
-        return joining.join_scan(members, settings["axes"], settings["spin_about_z"])
+class Assembly:
+    """Reads the trees of a plan, and keeps the notes of every store that it has read."""
 
-    studies = dict(settings["studies"])
-    points = studies.pop("")
-    result = joined(points, True)
-    stages = _stage_notes([each for point in points for _, each in point])
-    warnings = list(
-        dict.fromkeys(message for notes in stages for message in notes.get("warnings", []))
-    )
-    if studies:
-        warnings += add_error_band(
-            result, {name: joined(each, False) for name, each in studies.items()}
+    def __init__(self, run: Run, axes: list[dict[str, Any]], stage_of: dict[str, str]) -> None:
+        self.run, self.axes, self.stage_of = run, axes, stage_of
+        self.observables = registry.of_run(run)
+        self.quantities = registry.quantities(self.observables)
+        self.history: dict[str, dict[str, Any]] = {}
+
+    def result(self, trees: list[dict[str, Any]]) -> tuple[xr.Dataset, list[str]]:
+        points, messages = zip(*map(self._point, trees), strict=True)
+        result = joining.join_scan(list(points), self.axes, self.quantities)
+        warnings = _with_points(list(messages), joining.point_names(self.axes))
+        if width := self.run.average.resolution:
+            is_resolved = not self.run.model_dump(include={"spectrum"})["spectrum"]["energy"]
+            warnings += blur(result, width, is_resolved)
+        averaging.as_ratios(result, self.quantities)
+        result.attrs["scan"] = [axis["name"] for axis in self.axes]
+        for observable in self.observables:
+            warnings += observable.derive(result, self.run) if observable.derive else []
+        for name in result.variables.keys() - set(result.attrs["scan"]):
+            units = result[name].attrs.get("units", "1")
+            result[name].attrs = registry.labels(self.quantities[str(name)], units)
+        joining.add_lab_units(result, self.axes)
+        return result, warnings
+
+    def _point(self, tree: dict[str, Any]) -> tuple[xr.Dataset, list[str]]:
+        if "jobs" in tree:
+            return self._calculation(tree["jobs"])
+        parts, messages = zip(*map(self._point, tree["members"]), strict=True)
+        datasets = aligned(list(parts), self.quantities)
+        result = averaging.average(
+            datasets, tree["weights"], tree["shares"], tree["coherent"], self.quantities
         )
-    if settings["momentum"]:
-        add_momentum_maps(result, settings["momentum"])
-    if settings["sidebands"]:
-        delay = next(axis["name"] for axis in settings["axes"] if axis["parameter"] == "delay")
-        add_sideband_phases(result, settings["sidebands"], delay, min(settings["frequencies"]))
+        warnings = [*tree["warnings"], *_one_of_each_kind([m for each in messages for m in each])]
+        if tree["check"]:
+            warnings += averaging.coarseness(
+                Check(**tree["check"]), datasets, result, self.quantities
+            )
+        return result, warnings
+
+    def _calculation(self, keys: list[str]) -> tuple[xr.Dataset, list[str]]:
+        stores = [read_store(store_path(self.stage_of[key], key)) for key in keys]
+        history = {notes["key"]: notes for key in keys for notes in _stage_notes(key)}
+        self.history |= history
+        members = []
+        for parts in zip(*map(separated, stores), strict=True):
+            table = Table({n: v for _, part in parts for n, v in part.variables.items()})
+            members.append(
+                (parts[0][0], averaging.as_numerators(as_dataset(table), self.quantities))
+            )
+        warnings = [message for notes in history.values() for message in notes.get("warnings", [])]
+        return averaging.weighted_mean(members, self.quantities), warnings
+
+
+def _one_of_each_kind(messages: list[str]) -> list[str]:
+    """The members of an average repeat a warning, each with its own figures."""
+    kinds: dict[str, str] = {}
+    for message in messages:
+        kinds.setdefault("".join(c for c in message if not c.isdigit()), message)
+    return list(kinds.values())
+
+
+def _with_points(messages: list[list[str]], names: list[str]) -> list[str]:
+    """A warning names its points, unless it holds for all of them."""
+    points: dict[str, list[str]] = {}
+    for name, own in zip(names, messages, strict=True):
+        for message in dict.fromkeys(own):
+            points.setdefault(message, []).append(name)
+    warnings = []
+    for message, own in points.items():
+        more = len(own) - _MOST_NAMED_POINTS
+        where = " and ".join(own[:_MOST_NAMED_POINTS]) + f" and {more} more points" * (more > 0)
+        is_general = len(own) == len(names) and (len(names) > 1 or not names[0])
+        warnings.append(message if is_general else f"at {where}: {message}")
+    return warnings
+
+
+def publish(key: str, job: dict[str, Any], provenance: dict[str, Any]) -> xr.Dataset:
+    settings = job["settings"]
+    run, studies = run_model().restore(settings["first"]), dict(settings["studies"])
+    assembly = Assembly(run, settings["axes"], {each: stage for stage, each in job["inputs"]})
+    result, warnings = assembly.result(studies.pop(""))
+    stages, quantities = list(assembly.history.values()), assembly.quantities
+    if studies:
+        variations = ((name, assembly.result(trees)[0]) for name, trees in studies.items())
+        warnings += add_error_band(result, variations, quantities)
+    result = result.drop_vars([n for n, q in quantities.items() if q.hidden], errors="ignore")
     used: dict[str, list[Any]] = {}
     for notes in stages:
         if notes.get("used"):
             used.setdefault(notes["stage"], []).append(notes["used"])
-    result.attrs = provenance | {
+    result.attrs |= provenance | {
         "run": settings["run"],
         "kind": settings["kind"],
         "code": stage_version("publish"),
-        "scan": [axis["name"] for axis in settings["axes"]],
         "settings": settings["config"],
+        "input_notes": settings["input_notes"],
         "used": {stage: each[0] if len(each) == 1 else each for stage, each in used.items()},
         "warnings": warnings,
-        "stages": [
-            {"stage": notes["stage"], "key": notes["key"], **notes["cost"]} for notes in stages
-        ],
+        "stages": [{"stage": n["stage"], "key": n["key"], **n["cost"]} for n in stages],
     }
-    _write(RESULTS / settings["run"], result)
+    _write(RESULTS / settings["run"], result, run)
     for marker in (RESULTS / settings["run"]).glob(".key-*"):
         marker.unlink()
     key_marker(settings["run"], key).touch()
     for message in warnings:
         log.warning("Warning: %s", message)
+    return result
 
 
-def _stage_notes(keys: list[str]) -> list[dict[str, Any]]:
-    """Of these jobs and all that they came from, earliest first. Pruned stores are passed over."""
-    found: dict[str, dict[str, Any]] = {}
-
-    def visit(key: str) -> None:
-        job = read_job(key)
-        if key not in found and (path := store_path(job["stage"], key)).exists():
-            for _, each in job["inputs"]:
-                visit(each)
-            found[key] = read_notes(path)
-
-    for key in keys:
-        visit(key)
-    return list(found.values())
+def _stage_notes(key: str) -> list[dict[str, Any]]:
+    """Of this job and all that it came from, earliest first. Pruned stores are passed over."""
+    job = read_job(key)
+    if not (path := store_path(job["stage"], key)).exists():
+        return []
+    notes = read_notes(path)
+    if "history" in notes:
+        return list(notes["history"])
+    return [*(each for _, earlier in job["inputs"] for each in _stage_notes(earlier)), notes]
 
 
-def _write(folder: Path, result: Any) -> None:
+def _write(folder: Path, result: xr.Dataset, run: Run) -> None:
     variables = {
-        str(name): Variable(
-            each.dims,
-            each.values.astype(str) if each.dtype == object else each.values,
-            each.attrs.get("units", "1"),
-            each.attrs.get("long_name", ""),
-            each.attrs.get("nan_means", ""),
+        str(name): Variable.described(
+            each.dims, each.values.astype(str) if each.dtype == object else each.values, each.attrs
         )
         for name, each in result.variables.items()
     }
@@ -102,5 +159,5 @@ def _write(folder: Path, result: Any) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     notes = result.attrs | ({"coordinates": " ".join(extra)} if extra else {})
     write_store(folder / f"{result.attrs['kind']}.zarr", Table(variables, notes))
-    draw_figures(result, folder)
+    draw_figures(result, [each.draw for each in registry.figures(run)], run.overlay, folder)
     (folder / "diagnostics.html").write_text(diagnostics_page(result), encoding="utf-8")

@@ -7,17 +7,34 @@ from typing import Any
 
 from hacc_steps.config.base import Section
 from hacc_steps.config.model import Model, TwoElectron
-from hacc_steps.config.run import Run
+from hacc_steps.config.run import run_model
 from hacc_steps.config.target import InnerGrid, Target
 from hacc_steps.numerics.records import Table
 from hacc_steps.pipeline.checkpoint import FileCheckpoint
 from hacc_steps.pipeline.keys import STAGES
-from hacc_steps.pipeline.store import read_record, record_to_table
+from hacc_steps.pipeline.mixtures import Mixture, combined, separated
+from hacc_steps.pipeline.store import read_store, record_to_table, table_to_record
 
 _RECORDS = {
-    "states": "States", "projection": "Projection", "densities": "Densities",
-    "integrals": "Integrals", "overlap": "Basis", "propagation": "Propagation",
-}  # fmt: skip
+    "states": ("states", "States"),
+    "projection": ("projection", "Projection"),
+    "densities": ("densities", "Densities"),
+    "integrals": ("integrals", "Integrals"),
+    "two_electron": ("integrals", "Integrals"),
+    "overlap": ("overlap", "Basis"),
+    "propagation": ("propagation", "Propagation"),
+    "amplitudes": ("scattering", "Amplitudes"),
+}
+# The stages up to the overlap, which know nothing of a run, and their settings.
+_OF_TARGET: dict[str, type[Section] | None] = {
+    "states": Target,
+    "projection": InnerGrid,
+    "densities": None,
+    "integrals": None,
+    "two_electron": TwoElectron,
+    "overlap": Model,
+}
+Inputs = list[tuple[str, Path]]
 
 
 @lru_cache(maxsize=1)
@@ -26,33 +43,63 @@ def _read_basis(path: Path) -> Any:
     return read_stage("overlap", path)
 
 
+def _record(stage: str, table: Table) -> Any:
+    folder, name = _RECORDS[stage]
+    return table_to_record(table, getattr(import_module(f"hacc_steps.{folder}.record"), name))
+
+
 def read_stage(stage: str, path: Path) -> Any:
-    stage = "integrals" if stage == "two_electron" else stage
-    return read_record(path, getattr(import_module(f"hacc_steps.{stage}.record"), _RECORDS[stage]))
+    """Of a degenerate initial state, the first component."""
+    return _record(stage, separated(read_store(path))[0][1])
+
+
+def _function(stage: str) -> Any:
+    module, name = STAGES[stage]
+    return getattr(import_module(f"hacc_steps.{module}"), name)
 
 
 def compute_stage(
-    stage: str, settings: dict[str, Any], inputs: list[tuple[str, Path]], checkpoint: FileCheckpoint
+    stage: str, settings: dict[str, Any], inputs: Inputs, checkpoint: FileCheckpoint
 ) -> Table:
-    module, name = STAGES[stage]
-    arguments = [
-        _read_basis(path.absolute()) if kind == "overlap" else read_stage(kind, path)
-        for kind, path in inputs
-    ]
+    if stage not in _OF_TARGET:
+        return combined(_for_each_component(stage, settings, inputs, checkpoint))
+    arguments = [read_stage(kind, path) for kind, path in inputs]
     if stage == "integrals":
         arguments[0] = arguments[0].system
-    elif stage != "densities":
-        models: dict[str, type[Section]] = {
-            "states": Target,
-            "projection": InnerGrid,
-            "overlap": Model,
-            "two_electron": TwoElectron,
-        }
-        model = models.get(stage)
-        arguments.append(
-            model.restore(settings) if model else Run.restore({"target": ""} | settings)
-        )
+    if model := _OF_TARGET[stage]:
+        arguments.append(model.restore(settings))
+    return record_to_table(_function(stage)(*arguments))
+
+
+def _for_each_component(
+    stage: str, settings: dict[str, Any], inputs: Inputs, checkpoint: FileCheckpoint
+) -> Mixture:
+    from hacc_steps.scattering.components import components, stationary_components
+
+    run: Any = run_model().restore({"target": ""} | settings)
+    basis = _read_basis(inputs[0][1].absolute())
+    earlier = {kind: separated(read_store(path)) for kind, path in inputs[1:]}
+    weighted: list[tuple[float, Any]]
+    if earlier:
+        weighted = [(weight, None) for weight, _ in next(iter(earlier.values()))]
+    else:
+        weighted = (components if stage == "propagation" else stationary_components)(basis, run)
+    parts = []
+    for index, (weight, start) in enumerate(weighted):
+        given = {kind: _record(kind, mixture[index][1]) for kind, mixture in earlier.items()}
+        own = checkpoint.part(index) if index else checkpoint
+        parts.append((weight, _for_one(stage, given | {"basis": basis, "start": start}, run, own)))
+    return parts
+
+
+def _for_one(stage: str, given: dict[str, Any], run: Any, checkpoint: FileCheckpoint) -> Table:
+    from hacc_steps.observables import registry
+
+    basis = given["basis"]
     if stage == "propagation":
-        arguments.append(checkpoint)
-    result = getattr(import_module(f"hacc_steps.{module}"), name)(*arguments)
-    return result if isinstance(result, Table) else record_to_table(result)
+        return record_to_table(_function(stage)(basis, run, checkpoint, start=given["start"]))
+    if stage == "amplitudes":
+        return record_to_table(_function(stage)(basis, given["propagation"], run.spectrum.energy))
+    declared = registry.stages()[stage]
+    table = declared.compute(run=run, **{name: given[name] for name in declared.needs})
+    return registry.describe(table, stage)

@@ -1,4 +1,4 @@
-"""The ground state and its dipole images, from which all weak-field observables follow."""
+"""The initial state and its dipole images, from which all weak-field observables follow."""
 
 from dataclasses import dataclass
 
@@ -13,17 +13,17 @@ from hacc_steps.hamiltonian.interaction import Interaction, vector_components
 from hacc_steps.hamiltonian.layout import Layout
 from hacc_steps.hamiltonian.outer import outer_region
 from hacc_steps.hamiltonian.sizes import SMALLEST_RADIUS
+from hacc_steps.hamiltonian.start import Start, box_radius, first_component
 from hacc_steps.numerics.records import Array
 from hacc_steps.overlap.record import Basis
-from hacc_steps.overlap.selection import is_reached
 
 
 @dataclass
 class Response:
     layout: Layout
-    ground_energy: float
-    ground: Array
-    images: Array  # r |ground> as [body axis, function]
+    energy: float
+    state: Array
+    images: Array  # r |state> as [body axis, function]
 
     @property
     def used(self) -> dict[str, object]:
@@ -31,29 +31,41 @@ class Response:
         return {"l_max": outer.l_max, "radius": outer.surface, "max_energy": outer.max_energy}
 
 
-def dipole_response(basis: Basis, settings: Numerics, max_energy: float) -> Response:
-    system, symmetry = basis.system, basis.system.symmetry
+def weak_field_model(
+    basis: Basis, settings: Numerics, max_energy: float, radius: float = 0.0, l_max: int = 0
+) -> Discretisation:
     outer = outer_region(
         basis.region,
-        system.residual_charge,
+        basis.system.residual_charge,
         settings,
         max_energy,
-        SMALLEST_RADIUS,
-        basis.region.l_max,
+        max(SMALLEST_RADIUS, radius),
+        max(basis.region.l_max, l_max),
     )
-    model = Discretisation(basis, outer)
-    reached = [each for each in model.waves if is_reached(system, each, "dipole")]
-    layout = Layout(
-        model,
-        [(each, i) for each in reached for i in range(symmetry.size(each))],
+    return Discretisation(basis, outer)
+
+
+def dipole_response(
+    basis: Basis, settings: Numerics, max_energy: float, start: Start | None = None
+) -> Response:
+    start = start or first_component(basis.system)
+    # An excited electron may already have the inner region's highest l.
+    is_excited = box_radius(start) > 0
+    l_max = basis.region.l_max + is_excited
+    return response_in(
+        weak_field_model(basis, settings, max_energy, box_radius(start), l_max), start
     )
+
+
+def response_in(model: Discretisation, start: Start) -> Response:
+    symmetry, own = model.system.symmetry, {each.species for each in start}
+    photons = [species for species, _ in symmetry.harmonic_shells(1, 1)]
+    reached = own.union(*(symmetry.couple(each, photon) for each in own for photon in photons))
+    members = [(s, i) for s in model.waves if s in reached for i in range(symmetry.size(s))]
+    layout = Layout(model, members)
     dipole = Interaction(
         Expansion(layout), vector_components("position", np.eye(3)), multipoles=True
     )
-    energy, state = initial_state(FieldFree(layout), dipole)
-    return Response(
-        layout,
-        energy,
-        state,
-        np.array([dipole(axis, state) - dipole(0 * axis, state) for axis in np.eye(3)]),
-    )
+    energy, state = initial_state(FieldFree(layout), dipole, start)
+    images = np.array([dipole(axis, state) - dipole(0 * axis, state) for axis in np.eye(3)])
+    return Response(layout, energy, state, images)

@@ -1,8 +1,8 @@
 """One rule per cached stage. They differ in their job files only; see hacc_steps/pipeline."""
 
-from hacc_steps.pipeline.keys import STAGES
+from hacc_steps.pipeline.keys import stage_names
 
-for stage in STAGES:
+for stage in stage_names():
 
     rule:
         name:

@@ -1,0 +1,40 @@
+"""Weighted members: the one way in which a point of a run stands for several calculations.
+
+An average is a function from a target and a run to a `Quadrature`, or to None if the run does
+not ask for it. Averages nest, and `averaging` adds their members up.
+"""
+
+from dataclasses import dataclass, field
+
+from hacc_steps.config.run import Run
+from hacc_steps.config.target import Target
+
+
+@dataclass
+class Member:
+    target: Target
+    run: Run
+    weight: float
+    share: float | None = None  # In populations and fields, if that is not the weight.
+
+
+@dataclass
+class Check:
+    """Rows of weights that pick the finest detail which the members resolve, and coarser detail.
+
+    What they miss is estimated as finest * (finest / coarser)^steps.
+    """
+
+    finest: list[list[float]]
+    coarser: list[list[float]]
+    steps: float
+    subject: str
+    advice: str
+
+
+@dataclass
+class Quadrature:
+    members: list[Member]
+    coherent: bool  # Whether the members radiate together.
+    check: Check | None = None
+    warnings: list[str] = field(default_factory=list)

@@ -1,0 +1,114 @@
+"""What a variable of a result is: its name in words, how it is averaged, and how it is judged."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from xarray import DataArray, Dataset
+
+    # From the size of a change, the values, their weight if any, and the whole result, to one number.
+    Measure = Callable[[DataArray, DataArray, DataArray | None, Dataset], float]
+
+# Values below this share of the largest are judged against that share: they hardly show.
+_VISIBLE = 1e-2
+_BANDS, _FAINTEST_BAND = 10, 1e-8
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """The rules of `average` are:
+
+    signal: what a detector adds up, also over a focus;
+    mean:   a population or a field, which a focal average takes from the peak;
+    same:   a property of the target, which is not averaged;
+    worst:  a diagnostic, of which the largest is kept.
+    """
+
+    long_name: str
+    units: str | None = "1"  # None if the stage sets them.
+    average: Literal["signal", "mean", "same", "worst"] = "signal"
+    error: Measure | None = None
+    weight: str | None = None  # It is a ratio, and this variable is the denominator.
+    square_of: str | None = None  # Emitters add up in this amplitude.
+    hidden: bool = False  # Only averaging and `derive` need it.
+    nan_means: str = ""
+
+
+Quantities = Mapping[str, Quantity]
+
+
+def _largest(ratio: DataArray) -> float:
+    return float(np.nan_to_num(ratio.values).max(initial=0))
+
+
+def _summed(values: DataArray, dimensions: tuple[str, ...]) -> DataArray:
+    for name in dimensions:
+        if name in values.dims:
+            is_axis = values[name].dtype.kind == "f" and values.sizes[name] > 1
+            values = abs(values.integrate(name)) if is_axis else values.sum(name)
+    return values
+
+
+def relative(*over: str, beside: str | None = None) -> Measure:
+    """The largest relative change, after sums or integrals of its size over these dimensions.
+
+    A variable that means something only `beside` another is judged against the sum of both.
+    """
+
+    def measure(
+        change: DataArray, values: DataArray, weight: DataArray | None, result: Dataset
+    ) -> float:
+        size = _summed(abs(values), over) + (result[beside] if beside else 0)
+        return _largest(_summed(change, over) / size.where(size > 0))
+
+    return measure
+
+
+def relative_if_visible(*over: str) -> Measure:
+    """The largest relative change of the values that matter among those along these dimensions."""
+
+    def measure(
+        change: DataArray, values: DataArray, weight: DataArray | None, result: Dataset
+    ) -> float:
+        size = abs(values)
+        if not size.size:
+            return 0.0
+        size = size.clip(_VISIBLE * size.max([name for name in over if name in size.dims]))
+        return _largest(change / size.where(size > 0))
+
+    return measure
+
+
+def absolute(scale: float, *over: str) -> Measure:
+    """The largest change over `scale`; of a ratio, after its weighted mean over these dimensions."""
+
+    def measure(
+        change: DataArray, values: DataArray, weight: DataArray | None, result: Dataset
+    ) -> float:
+        if weight is not None:
+            total = _summed(weight, over)
+            change = _summed(change.fillna(0) * weight, over) / total.where(total > 0)
+        return _largest(change / scale)
+
+    return measure
+
+
+def by_bands(dimension: str, *over: str) -> Measure:
+    """For a spectrum that spans many decades: the largest relative change of a tenth of its range."""
+
+    def measure(
+        change: DataArray, values: DataArray, weight: DataArray | None, result: Dataset
+    ) -> float:
+        width = max(values.sizes[dimension] // _BANDS, 1)
+        moved, size = (
+            _summed(abs(each), over).coarsen({dimension: width}, boundary="trim").reduce(np.sum)
+            for each in (change, values)
+        )
+        return _largest(moved / size.where(size > _FAINTEST_BAND * size.max(dimension)))
+
+    return measure

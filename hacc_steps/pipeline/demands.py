@@ -1,0 +1,55 @@
+"""What a run asks of its target's stages: how fine a grid, and which species."""
+
+import math
+
+from hacc_steps.config.run import Run
+from hacc_steps.config.target import INNER_ENERGY, Target
+from hacc_steps.errors import InputError
+from hacc_steps.hamiltonian.orientation import geometry_to_lab
+from hacc_steps.numerics.field import Field
+from hacc_steps.observables import registry
+from hacc_steps.states.frame import Frame
+
+# The inner grid still serves electrons this much faster than it was made for.
+_SPARE_ENERGY = 1.25
+
+
+def fastest_electron(run: Run) -> float:
+    own = [each.fastest(run) for each in registry.of_run(run)]
+    return run.numerics.max_energy or max(*own, Field(run.pulse).max_energy if run.pulse else 0)
+
+
+def resolving(target: Target, run: Run) -> Target:
+    """The target, on a finer inner grid if the run's electrons are too fast for its own."""
+    excess = fastest_electron(run) / (_SPARE_ENERGY * INNER_ENERGY)
+    if target.grid.max_energy or excess < 1:
+        return target
+    energy = INNER_ENERGY * 2 ** math.ceil(math.log2(excess))
+    return target.changed(grid=target.grid.changed(max_energy=energy))
+
+
+def check_axial(run: Run, frame: Frame) -> None:
+    """The two-electron solver keeps M = 0."""
+    rotation = frame.axes @ geometry_to_lab(run).T
+    directions = Field(run.pulse, rotation).directions if run.pulse else rotation[None, :, 2]
+    is_averaged = not (run.kind == "static_rate" or (run.pulse and not run.ensemble))
+    is_along_axis = (
+        frame.symmetry.rotations == "about_z"
+        and abs(directions[0, 2]) > 1 - 1e-9
+        and not is_averaged
+    )
+    if len(directions) > 1 or not (frame.symmetry.rotations == "all" or is_along_axis):
+        raise InputError(
+            "method: two_electron needs a linear field along the axis of a molecule; set angle,"
+            " and for a cross section route: pulse"
+        )
+
+
+def reach(run: Run, frame: Frame) -> str:
+    """A linear molecule has many large species, and most runs need two or three of them."""
+    if frame.symmetry.rotations != "about_z" or run.method == "two_electron" or run.initial_state:
+        return "all"
+    if run.pulse:
+        directions = Field(run.pulse, frame.axes @ geometry_to_lab(run).T).directions
+        return "all" if directions[:, :2].any() else "axial"
+    return "dipole" if all(each.is_one_photon for each in registry.of_run(run)) else "all"

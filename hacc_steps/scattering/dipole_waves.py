@@ -1,0 +1,78 @@
+"""One-photon amplitudes from the resolvent, in length gauge.
+
+D_i(k) is the amplitude for light along body axis i and emission in direction k. With angle brackets
+for the integral over k, and the light's polarisation e, sigma = (4 pi^2 omega / c) <|e . D|^2>.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hacc_steps.numerics.harmonics import direction_matrices, evaluate, flat_index, harmonic_set
+from hacc_steps.numerics.records import Array
+from hacc_steps.scattering.outgoing import Outgoing
+from hacc_steps.scattering.response import Response
+
+_ENERGY_STEP = 1e-6
+
+
+@dataclass
+class DipoleWaves:
+    """Of one channel."""
+
+    harmonics: Array
+    amplitude: Array  # [i, photon energy, harmonic]
+    slope: Array  # Its derivative by the energy.
+
+    @property
+    def tensor(self) -> Array:
+        """<D_i D_j*> as [i, j, photon energy]."""
+        return np.asarray(np.einsum("ieh,jeh->ije", self.amplitude, self.amplitude.conj()).real)
+
+    def times_direction(self, amplitude: Array) -> Array:
+        """k_j D_i as [j, i, photon energy, harmonic of the whole set one l higher]."""
+        matrices = direction_matrices(int(self.harmonics[:, 0].max(initial=0)) + 1)
+        rows = flat_index(self.harmonics)
+        return np.array([[each @ matrix[rows] for each in amplitude] for matrix in matrices])
+
+    def along_light(self) -> tuple[Array, Array]:
+        """<|D . k|^2>, and its product with the energy derivative of the phase of D . k."""
+        value, slope = (
+            np.trace(self.times_direction(each)) for each in (self.amplitude, self.slope)
+        )
+        return (abs(value) ** 2).sum(axis=-1), (value.conj() * slope).imag.sum(axis=-1)
+
+    def circulation(self) -> Array:
+        """Im <k . (D x D*)>, which only a chiral target has."""
+        turned = self.times_direction(self.amplitude)[..., flat_index(self.harmonics)]
+        cycles = ((0, 1, 2), (1, 2, 0), (2, 0, 1))
+        products = [turned[a, b] * self.amplitude[c].conj() for a, b, c in cycles]
+        return np.asarray(2 * np.sum(products, axis=(0, -1)).imag)
+
+    def pattern(self, polarisation: Array, directions: Array) -> Array:
+        """|e . D|^2 as [photon energy, direction]."""
+        if not len(self.harmonics):
+            return np.zeros((self.amplitude.shape[1], len(directions)))
+        values, own = (
+            evaluate(self.harmonics, directions),
+            np.tensordot(polarisation, self.amplitude, 1),
+        )
+        return np.asarray((own.real @ values) ** 2 + (own.imag @ values) ** 2)
+
+
+def dipole_waves(response: Response, photons: Array) -> list[DipoleWaves]:
+    """By channel."""
+    layout, outgoing = response.layout, Outgoing(response.layout)
+    energies = response.energy + np.concatenate([photons, photons + _ENERGY_STEP])
+    waves = np.array(
+        [outgoing.on_surface(energies, outgoing.sources(image)) for image in response.images]
+    )
+    waves = (waves * outgoing.normalisation(energies)).reshape(-1, layout.waves)
+    harmonics, found = harmonic_set(layout.model.outer.l_max), []
+    for channel in range(layout.model.system.channels):
+        products = layout.products[channel * len(harmonics) : (channel + 1) * len(harmonics)]
+        present = np.diff(products.indptr) > 0
+        values = (waves @ products[present].T).reshape(3, 2, len(photons), present.sum())
+        slope = (values[:, 1] - values[:, 0]) / _ENERGY_STEP
+        found.append(DipoleWaves(harmonics[present], values[:, 0], slope))
+    return found
