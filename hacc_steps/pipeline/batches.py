@@ -123,7 +123,3 @@ class _Grouping:
         for key in self.members.pop(group):
             self.group[key] = into
             self.members[into].append(key)
-
-
-def add_batches(jobs: dict[str, Job], cores: int, longest: float) -> None:
-    """Nothing: `schedule.py` adds them. This goes with `Plan.write`."""

@@ -1,8 +1,6 @@
-"""From a campaign to jobs. A job's file freezes all that it needs, so later edits cannot reach it."""
+"""From a campaign to jobs, each of which holds all that it needs."""
 
-import json
 import math
-import os
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
 from inspect import getdoc
@@ -17,10 +15,8 @@ from hacc_steps.ensembles.orientations import orientations
 from hacc_steps.errors import InputError
 from hacc_steps.observables import registry
 from hacc_steps.pipeline import demands, variants
-from hacc_steps.pipeline.batches import add_batches
 from hacc_steps.pipeline.graph import Graph
 from hacc_steps.pipeline.keys import cache_key, stage_version
-from hacc_steps.pipeline.locations import JOBS, store_path
 
 Average = Callable[[Target, Run], Quadrature | None]
 # From the outermost: shots differ in their laser, and in each shot the molecules radiate together.
@@ -55,20 +51,6 @@ class Plan:
                 self.results[name] = self._result(name, scan)
             except InputError as error:
                 raise InputError(f"runs.{name}: {error}") from None
-
-    def write(self, cores: int = 1) -> None:
-        """`cores` is how many jobs can run side by side."""
-        add_batches(self.jobs, cores, self.campaign.limits.batch_seconds)
-        JOBS.mkdir(parents=True, exist_ok=True)
-        for key, job in self.jobs.items():
-            path, text = JOBS / f"{key}.json", json.dumps(job)
-            if not path.is_file() or path.read_text() != text:
-                partial = path.with_suffix(f".{os.getpid()}")
-                partial.write_text(text)
-                partial.replace(path)
-            # A link into a shared cache dangles once that has been pruned.
-            if (link := store_path(job["stage"], key)).is_symlink() and not link.exists():
-                link.unlink()
 
     def _result(self, name: str, scan: Scan) -> Result:
         first, listed = scan.points[0], variants.listed_axes(scan.points[0])

@@ -16,9 +16,9 @@ from hacc_steps.figures.draw import draw_figures
 from hacc_steps.numerics.records import Table, Variable
 from hacc_steps.observables import registry
 from hacc_steps.pipeline.keys import stage_version
-from hacc_steps.pipeline.locations import RESULTS, key_marker, read_job, store_path
+from hacc_steps.pipeline.locations import RESULTS, store_path
 from hacc_steps.pipeline.mixtures import separated
-from hacc_steps.pipeline.store import read_notes, read_store, write_store
+from hacc_steps.pipeline.store import read_store, write_store
 from hacc_steps.pipeline.summary import diagnostics_page
 
 log = logging.getLogger(__name__)
@@ -69,15 +69,16 @@ class Assembly:
 
     def _calculation(self, keys: list[str]) -> tuple[xr.Dataset, list[str]]:
         stores = [read_store(store_path(self.stage_of[key], key)) for key in keys]
-        history = {notes["key"]: notes for key in keys for notes in _stage_notes(key)}
-        self.history |= history
+        self.history |= {
+            notes["key"]: notes for store in stores for notes in store.notes["history"]
+        }
         members = []
         for parts in zip(*map(separated, stores), strict=True):
             table = Table({n: v for _, part in parts for n, v in part.variables.items()})
             members.append(
                 (parts[0][0], averaging.as_numerators(as_dataset(table), self.quantities))
             )
-        warnings = [message for notes in history.values() for message in notes.get("warnings", [])]
+        warnings = [message for store in stores for message in store.notes.get("warnings", [])]
         return averaging.weighted_mean(members, self.quantities), warnings
 
 
@@ -129,23 +130,9 @@ def publish(key: str, job: dict[str, Any], provenance: dict[str, Any]) -> xr.Dat
         "stages": [{"stage": n["stage"], "key": n["key"], **n["cost"]} for n in stages],
     }
     _write(RESULTS / settings["run"], result, run)
-    for marker in (RESULTS / settings["run"]).glob(".key-*"):
-        marker.unlink()
-    key_marker(settings["run"], key).touch()
     for message in warnings:
         log.warning("Warning: %s", message)
     return result
-
-
-def _stage_notes(key: str) -> list[dict[str, Any]]:
-    """Of this job and all that it came from, earliest first. Pruned stores are passed over."""
-    job = read_job(key)
-    if not (path := store_path(job["stage"], key)).exists():
-        return []
-    notes = read_notes(path)
-    if "history" in notes:
-        return list(notes["history"])
-    return [*(each for _, earlier in job["inputs"] for each in _stage_notes(earlier)), notes]
 
 
 def _write(folder: Path, result: xr.Dataset, run: Run) -> None:
