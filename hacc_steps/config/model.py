@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+from pydantic import Discriminator, Tag
+
 from hacc_steps.config.base import (
     Count,
     Energy,
@@ -20,6 +22,13 @@ SMALLEST_THRESHOLD, LARGEST_THRESHOLD = 1e-6, 1e-2
 
 # By nuclear charge: the core potential that gives the measured binding energy of the ion.
 _CORE_SCREENING = {4: 2.351}
+
+_Threshold = Annotated[Energy, Positive]
+Thresholds = Annotated[
+    Annotated[list[_Threshold], Listed, Tag("list")]
+    | Annotated[dict[str, _Threshold], Tag("labels")],
+    Discriminator(lambda value: "labels" if isinstance(value, dict) else "list"),
+]
 
 
 class ChannelChoice(Section):
@@ -42,7 +51,7 @@ class Model(Section):
 
     channels: ChannelChoice
     dependency_threshold: float
-    thresholds: list[float] | None
+    thresholds: list[float] | dict[str, float] | None
     remove_spurious: bool
     # The species that are needed: those that a field along the axis reaches, one photon, or all.
     reach: Literal["axial", "dipole", "all"] = "all"
@@ -81,8 +90,10 @@ class ModelKeys(Section):
         ChannelChoice.model_construct(),
         "A count, labels, or a mapping. Default: all, with the pseudo-states.",
     )
-    thresholds: Annotated[list[Annotated[Energy, Positive]], Listed] | None = key(
-        None, "Measured ionization energies to shift to, one per multiplet from the lowest."
+    thresholds: Thresholds | None = key(
+        None,
+        "Measured ionization energies to shift to: one per multiplet of the target, from the lowest,"
+        " or a mapping such as `{1 2T2: 14.4 eV}`. Other states move with the last one below them.",
     )
     remove_spurious: bool = key(False, "Project the spurious states out of the basis.")
     dependency_threshold: Number = key(

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 
 from hacc_steps.densities.record import Densities
@@ -20,6 +19,7 @@ from hacc_steps.integrals.coulomb import CoulombIntegrals
 from hacc_steps.integrals.exchange import add_exchange
 from hacc_steps.integrals.one_body import active_positions, collect_operators
 from hacc_steps.integrals.record import Block, Integrals
+from hacc_steps.numerics.compiled import njit
 from hacc_steps.numerics.harmonics import flat_index
 from hacc_steps.numerics.records import Array
 from hacc_steps.numerics.symmetry import Species
@@ -271,7 +271,7 @@ def _pair_triples(
     return result
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def _add_pairs(
     out: Array, indices: Array, values: Array, transposed: bool, column: Array,
     starts: Array, functions: Array, coefficients: Array,

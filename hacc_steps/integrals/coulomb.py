@@ -9,12 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
+from hacc_steps.numerics.groups import flip_signs
 from hacc_steps.numerics.harmonics import evaluate, harmonic_set, sphere_quadrature
 from hacc_steps.numerics.records import Array
 from hacc_steps.numerics.threads import for_each, in_threads
 from hacc_steps.projection.nuclei import nuclear_potential
 from hacc_steps.projection.record import Projection
-from hacc_steps.states.frame import flip_signs
 from hacc_steps.states.record import System
 
 _NEGLIGIBLE = 1e-11

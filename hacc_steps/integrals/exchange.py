@@ -10,9 +10,9 @@ from functools import partial
 from itertools import combinations_with_replacement
 
 import numpy as np
-from numba import njit
 
 from hacc_steps.integrals.coulomb import CoulombIntegrals
+from hacc_steps.numerics.compiled import njit
 from hacc_steps.numerics.records import Array
 from hacc_steps.numerics.threads import for_each, in_threads
 from hacc_steps.states.record import System
@@ -72,7 +72,7 @@ def add_exchange(
     for_each(mirror, largest_first)
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def _subtract(
     matrix: Array,
     bra: Moments,
@@ -106,7 +106,7 @@ def _subtract(
                     target[s] -= source[s] * kernel[r, s]
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def _wave_moments(waves: Array, rows: Array, moments: Array) -> Moments:
     count, channels, harmonics = waves.shape
     (_, multipoles, orbitals), points = rows.shape, moments.shape[1]

@@ -11,11 +11,14 @@ from hacc_steps.integrals.adapted import NEUTRAL
 from hacc_steps.integrals.record import Block, Integrals, Operators
 from hacc_steps.numerics.linalg import canonical_signs, orthonormaliser
 from hacc_steps.numerics.records import Array
+from hacc_steps.numerics.symmetry import Species
+from hacc_steps.overlap.checks import balance_warnings, missing_channel_warnings
 from hacc_steps.overlap.pseudo_inverse import independent_functions
 from hacc_steps.overlap.record import Basis, Eigenstates
 from hacc_steps.overlap.selection import is_reached, select_levels
+from hacc_steps.overlap.shifts import large_shift_warnings, level_shifts, wanted_thresholds
 from hacc_steps.projection.record import InnerRegion
-from hacc_steps.states.record import System
+from hacc_steps.states.record import System, whole_multiplets
 
 # States this far up are dropped unless they reach the boundary; no field populates them.
 _HIGHEST_ENERGY = 300.0
@@ -26,7 +29,7 @@ class Problem:
     """One species on its independent functions, restricted to some ionic levels."""
 
     def __init__(
-        self, block: Block, levels: list[int], region: InnerRegion, threshold: float
+        self, block: Block, system: System, levels: list[int], region: InnerRegion, threshold: float
     ) -> None:
         self.species, self.region = block.species, region
         inner = np.isin(block.inner_level, [*levels, NEUTRAL])
@@ -44,46 +47,51 @@ class Problem:
         )
         self.split = self.functions.inner.shape[1]
         self.dropped = int(tests.sum()) - len(self.hamiltonian)
+        self.multiplets = [each for each in whole_multiplets(system.ions) if each[0] in levels]
+        self.ground_energies, self.ground = np.zeros(0), np.zeros((len(self.hamiltonian), 0))
+        if count := system.ground_species.count(block.species):
+            self.ground_energies, self.ground = eigh(
+                self.hamiltonian, subset_by_index=(0, count - 1)
+            )
 
-    def shift_thresholds(self, shifts: Array, ground: Array | None) -> None:
+    def shift_thresholds(self, shifts: Array) -> None:
         """Shift each level's channel, but not the ground state.
 
         Channels overlap in the inner space. What two of them share moves with the lower.
         """
-        functions, split = self.functions, self.split
+        functions, split, ground = self.functions, self.split, self.ground
         inner, grid = np.append(shifts, 0)[self.inner_level], shifts[self.grid_level]
         states, change = functions.inner.T @ self.overlap, np.zeros_like(self.hamiltonian)
-        for level in np.unique(self.inner_level[self.inner_level != NEUTRAL]):
-            own = states[:, self.inner_level == level]
+        for members in self.multiplets:
+            own = states[:, np.isin(self.inner_level, members)]
             own = own @ orthonormaliser(own.T @ own, 1e-6)
-            change[:split, :split] += shifts[level] * own @ own.T
+            change[:split, :split] += shifts[members[0]] * own @ own.T
             states -= own @ (own.T @ states)
         change[split:, split:] = functions.grid.T * grid @ functions.grid
         change[split:, split:] -= functions.orbital.T * inner @ functions.orbital
-        if ground is not None:
-            change -= np.outer(ground, ground @ change)
-            change -= np.outer(change @ ground, ground)
+        change -= ground @ (ground.T @ change)
+        change -= change @ ground @ ground.T
         self.hamiltonian += change
 
-    def spurious_state(self, ground: Array) -> Array | None:
-        """The part of the CI ground state outside the channels, made orthogonal to our own."""
-        states = self.functions.inner.T @ self.overlap
-        channels, neutral = (
-            states[:, self.inner_level != NEUTRAL],
-            states[:, np.argmax(self.inner_level == NEUTRAL)],
+    def spurious_states(self) -> Array:
+        """The parts of the CI ground state outside the channels, made orthogonal to our own."""
+        states, is_neutral = self.functions.inner.T @ self.overlap, self.inner_level == NEUTRAL
+        channels, residual = (
+            states[:, ~is_neutral],
+            states[:, is_neutral][:, : self.ground.shape[1]],
         )
-        residual = neutral - channels @ np.linalg.lstsq(channels, neutral, rcond=1e-5)[0]
-        if residual @ residual < 1e-6:
-            return None
-        state = np.pad(residual, (0, len(ground) - self.split))
-        state -= ground * (ground @ state)
-        return state / np.linalg.norm(state)
+        if residual.size:
+            residual = residual - channels @ np.linalg.lstsq(channels, residual, rcond=1e-5)[0]
+        residual = residual @ orthonormaliser(residual.T @ residual, 1e-6)
+        spurious = np.pad(residual, ((0, len(self.ground) - self.split), (0, 0)))
+        spurious -= self.ground @ (self.ground.T @ spurious)
+        return spurious @ orthonormaliser(spurious.T @ spurious, 0)
 
     def eigenstates(self, ground_energy: float, without: Array | None) -> Eigenstates:
-        if without is None:
+        if without is None or not without.size:
             energies, vectors = eigh(self.hamiltonian, driver="evd")
         else:
-            space = null_space(without[None])
+            space = null_space(without.T)
             energies, vectors = eigh(space.T @ self.hamiltonian @ space, driver="evd")
             vectors = space @ vectors
         functions, region = self.functions, self.region
@@ -103,36 +111,33 @@ class Problem:
 def compute_basis(integrals: Integrals, model: Model) -> Basis:
     system = integrals.system
     levels = select_levels(system, model.channels)
-
-    def problem_of(block: Block) -> Problem:
-        return Problem(block, levels, integrals.region, model.dependency_threshold)
-
-    blocks = [
-        block
+    wanted, warnings = wanted_thresholds(system, model.thresholds)
+    blocks = {
+        block.species: block
         for block in integrals.blocks
         if np.isin(block.wave_level, levels).any()
         and is_reached(system, block.species, model.reach)
-    ]
-    lowest = next((block for block in blocks if block.species == system.neutrals[0].species), None)
-    if lowest is None:
+    }
+    if not blocks.keys() >= set(system.ground_species):
         raise InputError("channels: none of them has the ground state's symmetry; add the lowest")
-    ground_problem = problem_of(lowest)
-    values, vectors = eigh(ground_problem.hamiltonian, subset_by_index=(0, 0))
-    ground_energy, ground = float(values[0]), vectors[:, 0]
-    shifts = _threshold_shifts(system, levels, model.thresholds, ground_energy)
-    spurious = ground_problem.spurious_state(ground)
-    used: dict[str, object] = {"threshold_shifts": shifts[levels].tolist(), "spurious_energy": None}
-    results, dropped = [], 0
-    for block in blocks:
-        problem = ground_problem if block is lowest else problem_of(block)
-        if model.thresholds:
-            problem.shift_thresholds(shifts, ground if block is lowest else None)
-        if block is lowest and spurious is not None:
-            used["spurious_energy"] = float(spurious @ problem.hamiltonian @ spurious)
+
+    def problem_of(species: Species) -> Problem:
+        return Problem(
+            blocks[species], system, levels, integrals.region, model.dependency_threshold
+        )
+
+    lowest = {species: problem_of(species) for species in dict.fromkeys(system.ground_species)}
+    ground_energy = float(np.concatenate([each.ground_energies for each in lowest.values()]).mean())
+    shifts = level_shifts(system, wanted, ground_energy)
+    results, spurious, dropped = [], [], 0
+    for species in blocks:
+        problem = lowest.pop(species, None) or problem_of(species)
+        if wanted:
+            problem.shift_thresholds(shifts)
+        states = problem.spurious_states()
+        spurious += np.diag(states.T @ problem.hamiltonian @ states).tolist()
         results.append(
-            problem.eigenstates(
-                ground_energy, spurious if block is lowest and model.remove_spurious else None
-            )
+            problem.eigenstates(ground_energy, states if model.remove_spurious else None)
         )
         dropped += problem.dropped
     ions = [
@@ -140,38 +145,31 @@ def compute_basis(integrals: Integrals, model: Model) -> Basis:
     ]
     if min(level.energy for level in ions) <= ground_energy:
         raise InputError("charge: this target does not bind its last electron in this basis")
-    warnings = []
-    if system.symmetry.size(system.neutrals[0].species) > 1:
+    warnings += large_shift_warnings(system, wanted, shifts, levels)
+    warnings += missing_channel_warnings(system, levels, ground_energy)
+    warnings += [] if wanted else balance_warnings(system, ground_energy)
+    if len(system.ground_states) > 1:
         warnings.append(
             f"the ground state {system.neutrals[0].name} is degenerate; this is its first component"
         )
-    used |= {
-        "spurious_removed": model.remove_spurious,
-        "dependent_functions": dropped,
-        "reach": model.reach,
-    }
-    operators = _restrict(integrals.operators, system, levels)
+    spurious_energy = float(np.mean(spurious)) if spurious else None
     return Basis(
-        replace(system, ions=ions),
-        integrals.region,
-        operators,
-        results,
-        ground_energy,
-        used,
-        warnings,
+        system=replace(system, ions=ions),
+        region=integrals.region,
+        operators=_restrict(integrals.operators, system, levels),
+        blocks=results,
+        ground_energy=ground_energy,
+        used={
+            "threshold_shifts": shifts[levels].tolist(),
+            "spurious_energy": spurious_energy,
+            "spurious_removed": model.remove_spurious,
+            "dependent_functions": dropped,
+            "reach": model.reach,
+        },
+        warnings=warnings,
+        reach=model.reach,
+        spurious_energy=None if model.remove_spurious else spurious_energy,
     )
-
-
-def _threshold_shifts(
-    system: System, levels: list[int], thresholds: list[float] | None, ground_energy: float
-) -> Array:
-    """Levels beyond the listed ones move with the last of them."""
-    shifts = np.zeros(len(system.ions))
-    for rank, level in enumerate(levels if thresholds else []):
-        assert thresholds
-        listed = min(rank, len(thresholds) - 1)
-        shifts[level] = ground_energy + thresholds[listed] - system.ions[levels[listed]].energy
-    return shifts
 
 
 def _restrict(operators: Operators, system: System, levels: list[int]) -> Operators:

@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from hacc_steps.integrals.record import Operators
 from hacc_steps.numerics.records import Array, labelled
 from hacc_steps.numerics.symmetry import Species
+from hacc_steps.projection.operators import vector_weights
 from hacc_steps.projection.record import InnerRegion
 from hacc_steps.states.record import System
 
@@ -33,3 +36,14 @@ class Basis:
     ground_energy: float
     used: dict[str, object]
     warnings: list[str]
+    reach: str = "all"  # Which species are there; see `Model`.
+    # Of the part of the CI ground state that lies outside the channels, unless that was removed.
+    spurious_energy: float | None = None
+
+    @property
+    def fixed_dipole(self) -> Array:
+        """That of the nuclei and the frozen cores about the centre, which `operators` leave out."""
+        cores = [
+            vector_weights("position", axis) @ self.operators.frozen_core for axis in np.eye(3)
+        ]
+        return np.array(self.system.charges) @ np.array(self.system.positions) - cores

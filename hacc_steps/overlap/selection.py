@@ -1,65 +1,74 @@
 """Choosing channels by count, label, symmetry or energy, and species by the field."""
 
 import re
+from collections.abc import Callable
+
+import numpy as np
 
 from hacc_steps.config.model import ChannelChoice
 from hacc_steps.errors import InputError
 from hacc_steps.numerics.symmetry import Species
-from hacc_steps.states.counts import split_message, whole_counts
-from hacc_steps.states.record import Level, System
+from hacc_steps.states.counts import split_message
+from hacc_steps.states.record import System, whole_multiplets
+
+Multiplet = list[int]  # The indices of its levels.
 
 
 def select_levels(system: System, choice: ChannelChoice) -> list[int]:
-    """The indices of the chosen ionic multiplets."""
-    levels = system.ions
-    chosen = list(range(len(levels)))
+    """The indices of the chosen ionic levels, which make whole multiplets."""
+    levels, chosen = system.ions, whole_multiplets(system.ions)
     for key, words, matches in (
-        ("labels", choice.labels, _has_label),
-        ("symmetry", choice.symmetry, _has_term),
+        ("labels", choice.labels, has_label),
+        ("symmetry", choice.symmetry, has_term),
     ):
-        for word in words or []:
-            if not any(matches(level, word) for level in levels):
-                split = word in system.channel_labels
-                problem = "is part of a degenerate multiplet" if split else "matches no ionic state"
-                names = ", ".join(repr(level.name) for level in levels)
-                raise InputError(f"channels.{key}: {word!r} {problem}; the multiplets are {names}")
         if words:
-            chosen = [i for i in chosen if any(matches(levels[i], word) for word in words)]
+            named = [
+                m for word in words for m in matching(system, f"channels.{key}", word, matches)
+            ]
+            chosen = [each for each in chosen if each in named]
     if choice.below is not None:
-        chosen = [i for i in chosen if levels[i].energy - levels[0].energy <= choice.below]
+        chosen = [m for m in chosen if levels[m[0]].energy - levels[0].energy <= choice.below]
     if not chosen:
         raise InputError("channels: no ionic state meets all these conditions; relax one")
     if choice.count:  # A count is one of true states.
-        chosen = [i for i in chosen if not levels[i].pseudo] or chosen
-    totals = whole_counts(
-        [system.symmetry.size(levels[i].species) for i in chosen],
-        [levels[i].energy for i in chosen],
-        [(levels[i].twice_spin, levels[i].species[0]) for i in chosen],
-    )
+        chosen = [each for each in chosen if not levels[each[0]].pseudo] or chosen
+    totals = np.cumsum([np.diff(system.ion_starts)[each].sum() for each in chosen]).tolist()
     count = choice.count or totals[-1]
     if count not in totals:
         raise InputError(split_message("channels", count, totals))
-    if choice.one_fewer:
-        count = max((total for total in totals if 0 < total < count), default=count)
-    return chosen[: totals.index(count) + 1]
+    return [
+        i for each in chosen[: max(totals.index(count) + 1 - choice.one_fewer, 1)] for i in each
+    ]
+
+
+def matching(
+    system: System, key: str, word: str, matches: Callable[[str, str], bool]
+) -> list[Multiplet]:
+    """The multiplets that a word names; failing that, by their names in the frame's symmetry."""
+    levels, multiplets = system.ions, whole_multiplets(system.ions)
+    for names in ([level.name for level in levels], [level.alias for level in levels]):
+        if found := [m for m in multiplets if any(names[i] and matches(names[i], word) for i in m)]:
+            return found
+    split = word in system.channel_labels
+    problem = "is part of a degenerate multiplet" if split else "matches no ionic state"
+    listed = ", ".join(repr(levels[each[0]].name) for each in multiplets)
+    raise InputError(f"{key}: {word!r} {problem}; the multiplets are {listed}")
+
+
+def has_label(name: str, word: str) -> bool:
+    return name.lower().startswith(" ".join(word.lower().split()))
+
+
+def has_term(name: str, word: str) -> bool:
+    return re.match(rf"\d*{re.escape(word.strip())}", name.split()[-1], re.IGNORECASE) is not None
 
 
 def is_reached(system: System, species: Species, reach: str) -> bool:
-    symmetry, ground = system.symmetry, system.neutrals[0].species
+    """From any component of the ground state."""
+    symmetry = system.symmetry
+    if reach == "all" or species in system.ground_species:
+        return True
+    photons = [(0, symmetry.irrep(4))]
     if reach == "dipole":
-        photons = symmetry.harmonic_shells(1, 1)
-        return species == ground or any(species in symmetry.couple(ground, p) for p, _ in photons)
-    if reach == "axial":
-        return species == ground or species in symmetry.couple(ground, (0, symmetry.irrep(4)))
-    return True
-
-
-def _has_label(level: Level, word: str) -> bool:
-    return level.name.lower().startswith(" ".join(word.lower().split()))
-
-
-def _has_term(level: Level, word: str) -> bool:
-    return (
-        re.match(rf"\d*{re.escape(word.strip())}", level.name.split()[-1], re.IGNORECASE)
-        is not None
-    )
+        photons = [photon for photon, _ in symmetry.harmonic_shells(1, 1)]
+    return any(species in symmetry.couple(g, p) for g in system.ground_species for p in photons)

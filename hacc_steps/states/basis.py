@@ -1,6 +1,5 @@
 """The Gaussian basis: the target's own, or one chosen for the ionic states asked for."""
 
-import numpy as np
 from pyscf import gto
 
 from hacc_steps.config.geometry import ELEMENTS
@@ -20,7 +19,7 @@ def build_molecule(target: Target, frame: Frame) -> tuple[gto.Mole, str]:
     basis = {ELEMENTS[z - 1]: given[z] or load_shells(name, z) for z in charges}
     atoms = [(ELEMENTS[z - 1], xyz) for z, xyz in zip(frame.charges, frame.positions, strict=True)]
     if not target.basis and (extension := _extension(target, frame, basis)):
-        atoms.append(("X", np.zeros(3)))
+        atoms.append(("X", frame.group.centre))
         basis["X"] = extension
         name += " with an even-tempered extension"
     molecule = gto.M(

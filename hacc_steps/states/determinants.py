@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numba import njit
 
+from hacc_steps.numerics.compiled import njit
 from hacc_steps.numerics.records import Array
 
 _WORDS = np.random.default_rng(1412).integers(0, 2**63, 4096, dtype=np.int64)
@@ -45,7 +45,7 @@ def removal(determinants: Array, labels: Array) -> Removal:
     return Removal(*_removal(rows, keys_of(rows), _WORDS, table, labels.ndim == 2))
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def _removal(
     determinants: Array, keys: Array, words: Array, labels: Array, pairs: bool
 ) -> tuple[Array, Array, Array, Array, Array]:
@@ -89,7 +89,7 @@ def _removal(
     return remainders, starts, operator, rows, signs
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def _sort_bucket(entries: Array) -> int:
     """By the keys' next bits, and then by insertion. Returns how many keys differ."""
     bits = int(np.log2(len(entries) + 1)) + 1
@@ -139,7 +139,7 @@ def add_transition(
     )  # fmt: skip
 
 
-@njit(cache=True, nogil=True)
+@njit(nogil=True)
 def _join(
     out: Array, places: Array,
     bra_keys: Array, bra_starts: Array, bra_operator: Array, bra_row: Array, bra_sign: Array,
@@ -177,7 +177,7 @@ def apply_one_body(matrix: Array, bra: Removal, size: int, ket: Removal, vector:
     return out
 
 
-@njit(cache=True)
+@njit
 def _one_body(
     out: Array, matrix: Array,
     bra_keys: Array, bra_starts: Array, bra_operator: Array, bra_row: Array, bra_sign: Array,

@@ -1,11 +1,18 @@
 """The body frame: the expansion centre at the origin, and symmetry elements on the axes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 
 from hacc_steps.config.target import Target
+from hacc_steps.numerics.groups import (
+    PointGroup,
+    flip_signs,
+    is_collinear,
+    standard_operations,
+    symmetrised,
+)
 from hacc_steps.numerics.records import Array
 from hacc_steps.numerics.symmetry import Symmetry
 
@@ -22,10 +29,7 @@ class Frame:
     centre: Array
     axes: Array  # body = axes @ (geometry - centre)
     symmetry: Symmetry
-
-
-def flip_signs(flip: int) -> Array:
-    return np.array([-1.0 if flip >> axis & 1 else 1.0 for axis in range(3)])
+    group: PointGroup
 
 
 def images(charges: Array, positions: Array, flip: int) -> Array | None:
@@ -37,16 +41,38 @@ def images(charges: Array, positions: Array, flip: int) -> Array | None:
 
 def body_frame(target: Target) -> Frame:
     charges = np.array([nucleus[0] for nucleus in target.nuclei])
-    positions = np.array([nucleus[1:] for nucleus in target.nuclei])
-    centre = np.array(target.centre) if target.centre else _default_centre(charges, positions)
-    positions = positions - centre
+    positions = symmetrised(charges, np.array([nucleus[1:] for nucleus in target.nuclei]))
+    frame = _frame_about(_default_centre(charges, positions), charges, positions)
+    standard, centre = frame, np.array(target.centre) if target.centre else frame.centre
     if not target.symmetry:
-        return Frame(charges, positions, centre, np.eye(3), Symmetry("none", ()))
+        frame = Frame(
+            charges, positions - centre, centre, np.eye(3), Symmetry("none", ()), frame.group
+        )
+    elif target.centre:
+        frame = _frame_about(centre, charges, positions)
+    group = replace(
+        standard.group,
+        axes=standard.axes @ frame.axes.T,
+        centre=np.round(_default_centre(charges, frame.positions), 9) + 0.0,
+    )
+    return replace(frame, group=group)
+
+
+def _frame_about(centre: Array, charges: Array, positions: Array) -> Frame:
+    """Its group is that of the operations which leave this centre in place."""
+    positions, axes, symmetry = _aligned(charges, positions - centre)
+    operations = standard_operations(symmetry, charges, positions)
+    group = PointGroup(symmetry, operations, charges, positions, np.eye(3), np.zeros(3))
+    return Frame(charges, positions, centre, axes, symmetry, group)
+
+
+def _aligned(charges: Array, positions: Array) -> tuple[Array, Array, Symmetry]:
+    """The positions on the axes that have the most symmetry, those axes, and that symmetry."""
     radii = np.linalg.norm(positions, axis=1)
     if radii.max() < _TOLERANCE:
-        return Frame(charges, 0 * positions, centre, np.eye(3), Symmetry("all", (1, 2, 4)))
+        return 0 * positions, np.eye(3), Symmetry("all", (1, 2, 4))
     axis = positions[radii.argmax()] / radii.max()
-    if np.linalg.norm(np.cross(positions, axis), axis=1).max() < _TOLERANCE:
+    if is_collinear(positions, _TOLERANCE):
         axis = axis * np.sign(axis[abs(axis).argmax()])
         axes = _completed(axis, np.eye(3)[abs(axis).argmin()])
         rotations, flips = "about_z", _flips(charges, positions @ axes.T)
@@ -57,7 +83,7 @@ def body_frame(target: Target) -> Frame:
     for flip in flips:
         positions = (positions + positions[images(charges, positions, flip)] * flip_signs(flip)) / 2
     symmetry = Symmetry("about_z" if rotations == "about_z" else "none", flips)
-    return Frame(charges, np.round(positions, 10) + 0.0, centre, axes, symmetry)
+    return np.round(positions, 10) + 0.0, axes, symmetry
 
 
 def _default_centre(charges: Array, positions: Array) -> Array:

@@ -8,8 +8,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numba import get_num_threads, njit, prange
+from numba import get_num_threads, prange
 
+from hacc_steps.numerics.compiled import njit
 from hacc_steps.numerics.linalg import offsets
 from hacc_steps.numerics.records import Array
 from hacc_steps.numerics.simd import aligned, load, prefetch, store, zeros
@@ -66,7 +67,7 @@ class OrbitalHamiltonian:
         return result
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def _element(p: int, q: int, r: int, s: int, one_body: Array, two_body: Array) -> float:
     """<pq|rs> with the shared one-body part."""
     if (p ^ r) & 1 or (q ^ s) & 1:
@@ -77,7 +78,7 @@ def _element(p: int, q: int, r: int, s: int, one_body: Array, two_body: Array) -
     return float(two_body[left, right] + one_body[p, r] * (q == s) + one_body[q, s] * (p == r))
 
 
-@njit(cache=True)
+@njit
 def _fill_pairs(out: Array, p: Array, q: Array, one_body: Array, two_body: Array) -> None:
     for i in range(len(p)):
         for j in range(len(p)):
@@ -128,7 +129,7 @@ class DeterminantHamiltonian:
         return result
 
 
-@njit(cache=True, parallel=True)
+@njit(parallel=True)
 def _sigma(
     shares: Array, vectors: Array, is_present: Array,
     starts: Array, operator: Array, determinant: Array, sign: Array,

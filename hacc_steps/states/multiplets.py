@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,32 +11,40 @@ from hacc_steps.errors import ConvergenceError, InputError
 from hacc_steps.numerics.linalg import canonical_signs
 from hacc_steps.numerics.records import Array
 from hacc_steps.numerics.symmetry import Species, Symmetry
+from hacc_steps.numerics.terms import term_name
 from hacc_steps.states.configurations import Filling, Space, configurations
-from hacc_steps.states.counts import split_message, whole_counts
+from hacc_steps.states.counts import split_message
 from hacc_steps.states.hamiltonian import OrbitalHamiltonian
 from hacc_steps.states.orbitals import orbital_generators
+from hacc_steps.states.partners import OrbitalGroup, connected
 from hacc_steps.states.solver import State, lowest_states, one_body_density
 
 # Levels closer than this, such as 3s, 3p and 3d of a hydrogenic ion, are counted by rising j.
 _TIE = 5e-4
+# An F term: so many roots hold the lowest multiplet of any open shell up to d.
+LARGEST_MULTIPLET = 7
+# Partners are sought among states this close; the CI's residuals split them by far less.
+_CLUSTER = 1e-3
+# An operation that mixes two states by more than this makes them partners.
+_MIXING = 0.1
 
 
 @dataclass(eq=False)
 class Multiplet:
-    species: Species
+    """One of the true point group."""
+
+    species: list[Species]  # Into which the frame's symmetry splits it.
     states: list[State]
+    term: str
+    j: int  # Its L or |M|, if it has one.
 
     @property
     def energy(self) -> float:
-        return self.states[0].energy
+        return float(np.mean([state.energy for state in self.states]))
 
     @property
     def twice_spin(self) -> int:
         return self.states[0].space.twice_spin
-
-    @property
-    def term(self) -> tuple[int, Species]:
-        return self.twice_spin, self.species
 
 
 @dataclass(eq=False)
@@ -48,6 +57,7 @@ class Problem:
     fillings: set[Filling]
     sizes: list[int]
     twice_spins: list[int]
+    group: OrbitalGroup | None = None  # Where the nuclei have more symmetry than the frame.
     _spaces: dict[tuple[int, int], Space] = field(default_factory=dict)
     _rows: Array | None = None
 
@@ -112,12 +122,34 @@ class Problem:
                         generators[:, i, j] = np.tensordot(rotations, density)
             irreps = np.array([state.space.irrep for state in members])
             adapted = self.symmetry.adapt(generators - generators.transpose(0, 2, 1), irreps)
-            for species, partners in adapted.items():
-                result += _eigen_multiplets(species, partners, members)
-        return sorted(result, key=lambda each: each.energy + _TIE * each.species[0])
+            found = [
+                Multiplet([species], own, term_name(self.symmetry, spin, species), species[0])
+                for species, partners in adapted.items()
+                for own in _eigenstates(partners, members)
+            ]
+            result += _whole(found, self.group) if self.group else found
+        return sorted(result, key=lambda each: each.energy + _TIE * each.j)
 
 
-def _eigen_multiplets(species: Species, partners: Array, members: list[State]) -> list[Multiplet]:
+def _whole(parts: list[Multiplet], group: OrbitalGroup) -> list[Multiplet]:
+    """Join what the true point group connects, and leave out what lacks a partner."""
+    parts, result = sorted(parts, key=lambda each: each.energy), []
+    gaps = np.diff([each.energy for each in parts], prepend=-np.inf)
+    for first, last in pairwise([*np.flatnonzero(gaps > _CLUSTER), len(parts)]):
+        cluster = sorted(parts[first:last], key=lambda each: each.species)
+        sizes = [len(each.states) for each in cluster]
+        operations = group.on_states([state for each in cluster for state in each.states])
+        for members in connected(operations, sizes, _MIXING):
+            own = np.isin(np.repeat(np.arange(len(cluster)), sizes), members)
+            block = operations[:, own][:, :, own]
+            if abs(block @ block.transpose(0, 2, 1) - np.eye(own.sum())).max() < _MIXING:
+                states = [state for i in members for state in cluster[i].states]
+                term = group.group.term(parts[0].twice_spin, np.trace(block, axis1=1, axis2=2))
+                result.append(Multiplet([cluster[i].species[0] for i in members], states, *term))
+    return result
+
+
+def _eigenstates(partners: Array, members: list[State]) -> list[list[State]]:
     own = np.array([state.energy for state in members])
     energies, rotation = np.linalg.eigh(partners[0].T * own @ partners[0])
     result = []
@@ -132,16 +164,13 @@ def _eigen_multiplets(species: Species, partners: Array, members: list[State]) -
         sign = canonical_signs(states[0].vector)
         for state in states:
             state.vector *= sign
-        result.append(Multiplet(species, states))
+        result.append(states)
     return result
 
 
 def lowest_multiplets(found: list[Multiplet], count: int, key: str | None) -> list[Multiplet]:
     """The first `count` states. With no key to blame, a split multiplet is completed."""
-    terms: list[object] = [(each.twice_spin, each.species[0]) for each in found]
-    totals = whole_counts(
-        [len(each.states) for each in found], [each.energy for each in found], terms
-    )
+    totals = np.cumsum([len(each.states) for each in found]).tolist()
     if not totals:
         raise InputError("multiplicity: no state of this spin fits into the basis; enlarge it")
     if key and count not in totals:

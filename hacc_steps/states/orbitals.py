@@ -1,24 +1,37 @@
 """Orthonormal orbitals in whole multiplets: Hartree-Fock, then natural virtual orbitals."""
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from pyscf import ao2mo, gto, scf
 from scipy.linalg import block_diag
 
 from hacc_steps.errors import ConvergenceError, InputError
-from hacc_steps.numerics.linalg import canonical_signs, orthonormaliser
+from hacc_steps.numerics.linalg import canonical_signs, offsets, orthonormaliser
 from hacc_steps.numerics.records import Array
 from hacc_steps.numerics.symmetry import Species, Symmetry
 from hacc_steps.states.frame import Frame, images
 from hacc_steps.states.hamiltonian import OrbitalHamiltonian
+from hacc_steps.states.partners import (
+    OrbitalGroup,
+    averaged,
+    connected,
+    gaussian_operations,
+    gaussian_projections,
+)
 
 _LINEAR_DEPENDENCE = 1e-6
+# Operations that mix two orbitals by less than this do so through rounding errors.
+_MIXING = 1e-3
 
 
 @dataclass(frozen=True)
 class Shell:
-    species: Species
+    """A multiplet of the true point group."""
+
+    species: tuple[Species, ...]  # Into which the frame's symmetry splits it.
     coefficients: Array  # [Gaussian, partner]
     electrons: int = 0  # In the Hartree-Fock reference.
     # The Fock energy if occupied, and the natural occupation per orbital if virtual.
@@ -31,6 +44,10 @@ class Shell:
 
 def stacked(shells: list[Shell]) -> Array:
     return np.hstack([shell.coefficients for shell in shells])
+
+
+def species_of(shells: list[Shell]) -> list[Species]:
+    return [each for shell in shells for each in shell.species]
 
 
 def orbital_irreps(symmetry: Symmetry, species: list[Species]) -> Array:
@@ -48,7 +65,7 @@ def adapted_gaussians(molecule: gto.Mole, frame: Frame) -> list[Shell]:
     blocks, atom_of, parity_of = [], [], []
     for shell in range(molecule.nbas):
         l = molecule.bas_angular(shell)
-        projections = [1, -1, 0] if l == 1 else list(range(-l, l + 1))
+        projections = gaussian_projections(l)
         order = [sphere.projections(l).index(m) for m in projections]
         for _ in range(molecule.bas_nctr(shell)):
             blocks.append(sphere.generators(l)[:, order][:, :, order])
@@ -74,26 +91,62 @@ def adapted_gaussians(molecule: gto.Mole, frame: Frame) -> list[Shell]:
         partners = partners @ orthonormaliser(
             partners[0].T @ overlap @ partners[0], _LINEAR_DEPENDENCE
         )
-        shells += [Shell(species, copy) for copy in partners.transpose(2, 1, 0)]
+        shells += [Shell((species,), copy) for copy in partners.transpose(2, 1, 0)]
     return shells
 
 
-def diagonalise(shells: list[Shell], operator: Array) -> list[Shell]:
-    """Eigenfunctions of the operator's symmetric part within these shells, by rising value."""
-    result = []
-    for species in sorted({shell.species for shell in shells}):
-        members = [shell for shell in shells if shell.species == species]
-        partners = np.array([shell.coefficients for shell in members]).transpose(2, 1, 0)
-        values, vectors = np.linalg.eigh(
-            (partners.transpose(0, 2, 1) @ operator @ partners).mean(0)
-        )
-        partners = partners @ vectors
-        partners = partners * canonical_signs(partners[0])
-        result += [
-            replace(members[0], coefficients=copy, value=float(value))
-            for value, copy in zip(values, partners.transpose(2, 1, 0), strict=True)
-        ]
-    return sorted(result, key=lambda shell: shell.value)
+@dataclass(eq=False)
+class Gaussians:
+    """The basis, with the operations of the true point group where the frame lacks some."""
+
+    molecule: gto.Mole
+    frame: Frame
+    operations: Array | None
+
+    @cached_property
+    def overlap(self) -> Array:
+        return np.asarray(self.molecule.intor("int1e_ovlp"))
+
+    def symmetric(self, matrix: Array) -> Array:
+        return matrix if self.operations is None else averaged(matrix, self.operations)
+
+    def group_on(self, shells: list[Shell]) -> OrbitalGroup | None:
+        if self.operations is None:
+            return None
+        orbitals = stacked(shells)
+        operations = orbitals.T @ self.overlap @ self.operations @ orbitals
+        return OrbitalGroup(self.frame.group, operations, [shell.size for shell in shells])
+
+    def diagonalise(self, shells: list[Shell], operator: Array) -> list[Shell]:
+        """Eigenfunctions of the operator's symmetric part within these shells, by rising value."""
+        operator, found = self.symmetric(operator), []
+        copies: dict[Species, list[Array]] = defaultdict(list)
+        for shell in shells:
+            ends = offsets([self.frame.symmetry.size(each) for each in shell.species])
+            for species, copy in zip(
+                shell.species, np.hsplit(shell.coefficients, ends[1:-1]), strict=True
+            ):
+                copies[species].append(copy)
+        for species in sorted(copies):
+            partners = np.array(copies[species]).transpose(2, 1, 0)
+            values, vectors = np.linalg.eigh(
+                (partners.transpose(0, 2, 1) @ operator @ partners).mean(0)
+            )
+            partners = partners @ vectors
+            partners = partners * canonical_signs(partners[0])
+            found += [
+                Shell((species,), copy, value=float(value))
+                for value, copy in zip(values, partners.transpose(2, 1, 0), strict=True)
+            ]
+        if found and (group := self.group_on(found)):
+            multiplets = connected(group.operations, group.sizes, _MIXING)
+            found = [_joined([found[i] for i in members]) for members in multiplets]
+        return sorted(found, key=lambda shell: shell.value)
+
+
+def _joined(parts: list[Shell]) -> Shell:
+    value = float(np.mean([part.value for part in parts]))
+    return Shell(tuple(species_of(parts)), stacked(parts), value=value)
 
 
 def hartree_fock_density(molecule: gto.Mole) -> Array:
@@ -109,27 +162,42 @@ def hartree_fock_density(molecule: gto.Mole) -> Array:
     return np.asarray((solver.mo_coeff * solver.mo_occ) @ solver.mo_coeff.T)
 
 
-def reference_orbitals(molecule: gto.Mole, frame: Frame, density: Array) -> list[Shell]:
-    """Occupied shells by energy, then the virtual ones. An open shell is averaged over partners."""
-    overlap = molecule.intor("int1e_ovlp")
-    natural = diagonalise(adapted_gaussians(molecule, frame), overlap @ density @ overlap)
-    shells = [replace(shell, electrons=round(shell.value * shell.size)) for shell in natural]
-    if sum(shell.electrons for shell in shells) != molecule.nelectron:
-        raise InputError(
-            "the occupied orbitals break the symmetry of the nuclei; set symmetry: false"
-        )
-    fock = scf.hf.get_hcore(molecule) + scf.hf.get_veff(molecule, density)
-    occupied = []
-    for electrons in {shell.electrons for shell in shells} - {0}:
-        occupied += diagonalise([shell for shell in shells if shell.electrons == electrons], fock)
-    occupied.sort(key=lambda shell: (shell.electrons < 2 * shell.size, shell.value))
-    return occupied + diagonalise([shell for shell in shells if not shell.electrons], fock)
+def reference_orbitals(
+    molecule: gto.Mole, frame: Frame, density: Array
+) -> tuple[Gaussians, list[Shell]]:
+    """Occupied shells by energy, then the virtual ones. An open shell is averaged over partners.
+
+    Orbitals that break the true point group are kept if they have the frame's symmetry.
+    """
+    adapted = adapted_gaussians(molecule, frame)
+    hidden = (
+        gaussian_operations(molecule, frame.group) if frame.group.exceeds(frame.symmetry) else None
+    )
+    for operations in (hidden, None):
+        gaussians = Gaussians(molecule, frame, operations)
+        natural = gaussians.diagonalise(adapted, gaussians.overlap @ density @ gaussians.overlap)
+        shells = [replace(shell, electrons=round(shell.value * shell.size)) for shell in natural]
+        if sum(shell.electrons for shell in shells) == molecule.nelectron:
+            fock = scf.hf.get_hcore(molecule) + scf.hf.get_veff(molecule, density)
+            return gaussians, _canonical(gaussians, shells, fock)
+    raise InputError("the occupied orbitals break the symmetry of the nuclei; set symmetry: false")
 
 
-def natural_virtuals(molecule: gto.Mole, shells: list[Shell], density: Array) -> list[Shell]:
+def _canonical(gaussians: Gaussians, shells: list[Shell], fock: Array) -> list[Shell]:
+    result = []
+    for occupation in {shell.electrons / shell.size for shell in shells}:
+        alike = [shell for shell in shells if shell.electrons / shell.size == occupation]
+        result += [
+            replace(shell, electrons=round(occupation * shell.size))
+            for shell in gaussians.diagonalise(alike, fock)
+        ]
+    return sorted(result, key=lambda s: (not s.electrons, s.electrons < 2 * s.size, s.value))
+
+
+def natural_virtuals(gaussians: Gaussians, shells: list[Shell], density: Array) -> list[Shell]:
     """The same occupied shells, then the virtual ones by falling occupation in this density."""
-    dual = molecule.intor("int1e_ovlp") @ stacked(shells)
-    virtual = diagonalise(
+    dual = gaussians.overlap @ stacked(shells)
+    virtual = gaussians.diagonalise(
         [shell for shell in shells if not shell.electrons], dual @ density @ dual.T
     )
     return [shell for shell in shells if shell.electrons] + virtual[::-1]

@@ -1,7 +1,8 @@
 """What the states stage hands on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from string import ascii_lowercase
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from hacc_steps.numerics.terms import component_names
 
 @dataclass
 class Level:
-    """One multiplet of the ion or the neutral."""
+    """A multiplet of the ion or the neutral, or as much of it as is one species of the frame."""
 
     name: str
     twice_spin: int
@@ -22,6 +23,7 @@ class Level:
     pseudo: bool = False
     # Levels that the true point group makes degenerate share this number, which no others have.
     multiplet: int | None = None
+    alias: str = ""  # Its name by the symmetry of the frame alone.
 
 
 def whole_multiplets(levels: list[Level]) -> list[list[int]]:
@@ -50,6 +52,8 @@ class System:
     shells: list[Species]  # Of all orbitals, the frozen core first.
     ions: list[Level]
     neutrals: list[Level]
+    # The ion's next multiplets, which are no channels. Their energies are rough.
+    omitted: list[Level] = field(default_factory=list)
 
     def starts(self, species: list[Species]) -> Array:
         return offsets([self.symmetry.size(each) for each in species])
@@ -77,12 +81,42 @@ class System:
         return np.array([level.energy for level in self.ions])[self.channel_level]
 
     @cached_property
+    def channel_multiplet(self) -> Array:
+        """The number of each channel's multiplet under the true point group."""
+        numbers = np.empty(len(self.ions), int)
+        for number, members in enumerate(whole_multiplets(self.ions)):
+            numbers[members] = number
+        return numbers[self.channel_level]
+
+    @cached_property
     def channel_labels(self) -> list[str]:
+        labels = []
+        for members in whole_multiplets(self.ions):
+            level = self.ions[members[0]]
+            components = component_names(self.symmetry, level.species)
+            if len(members) > 1:
+                components = list(ascii_lowercase[: np.diff(self.ion_starts)[members].sum()])
+            labels += [level.name + "_" * bool(each) + each for each in components]
+        return labels
+
+    @cached_property
+    def ground_species(self) -> list[Species]:
+        """Of each level of the ground multiplet; one that repeats is that species' next state."""
+        return [self.neutrals[i].species for i in whole_multiplets(self.neutrals)[0]]
+
+    @cached_property
+    def ground_states(self) -> list[tuple[Species, int, int]]:
+        """Every component of the ground state: its species, partner, and rank in the species."""
         return [
-            level.name + "_" * bool(component) + component
-            for level in self.ions
-            for component in component_names(self.symmetry, level.species)
+            (species, partner, self.ground_species[:i].count(species))
+            for i, species in enumerate(self.ground_species)
+            for partner in range(self.symmetry.size(species))
         ]
+
+    @property
+    def ion_electrons(self) -> int:
+        """Those outside the frozen core."""
+        return sum(self.charges) - self.residual_charge - 2 * self.core_orbitals
 
     @property
     def channels(self) -> int:
@@ -121,3 +155,4 @@ class States:
     ion_density: Array = labelled("bra_active ket_active")
     one_body: Array = labelled("bra_active ket_active", "hartree")
     two_body: Array = labelled("bra_pair ket_pair", "hartree")
+    warnings: list[str] = field(default_factory=list)

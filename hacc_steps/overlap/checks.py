@@ -1,0 +1,50 @@
+"""Signs that the model, however well it is solved, is not the target."""
+
+from hacc_steps.constants import HARTREE_IN_EV
+from hacc_steps.states.record import Level, System
+
+# A channel within this share of the ionization energy above the lowest one takes part in
+# polarisation and in tunnelling. Beryllium's 2p is at 0.43; the first that N2 lacks at 0.6.
+NEARBY = 0.5
+# A pseudo-state of the same term stands in for a state that is this close below it.
+_STANDS_IN = 0.06
+# What the grid adds to the neutral alone goes into every threshold.
+_UNBALANCED = 0.6 / HARTREE_IN_EV
+
+
+def missing_channel_warnings(system: System, levels: list[int], ground_energy: float) -> list[str]:
+    chosen = [system.ions[i] for i in levels]
+    lowest = min(level.energy for level in system.ions)
+
+    def is_missed(level: Level) -> bool:
+        return level.energy - lowest < NEARBY * (lowest - ground_energy) and not any(
+            each.pseudo
+            and (each.twice_spin, each.species) == (level.twice_spin, level.species)
+            and each.energy < level.energy + _STANDS_IN
+            for each in chosen
+        )
+
+    unselected = [each for each in system.ions if each not in chosen and not each.pseudo]
+    for candidates, advice in (
+        (unselected, "add it to channels"),
+        (system.omitted, "raise ionic_states"),
+    ):
+        if missed := next(filter(is_missed, candidates), None):
+            return [
+                f"the ionic state {missed.name} is left out, though it lies only"
+                f" {(missed.energy - lowest) * HARTREE_IN_EV:.1f} eV above the lowest; {advice}"
+            ]
+    return []
+
+
+def balance_warnings(system: System, ground_energy: float) -> list[str]:
+    """The numerical electron improves the neutral's orbitals, but not those of the ion."""
+    relaxation = system.neutrals[0].energy - ground_energy
+    # The two-electron solver has no CI energy, and treats both electrons alike.
+    if not system.neutrals[0].energy or not system.ion_electrons or relaxation < _UNBALANCED:
+        return []
+    return [
+        f"ion and neutral are out of balance: the grid lowers the neutral by"
+        f" {relaxation * HARTREE_IN_EV:.1f} eV but not the ion, which raises every threshold by as"
+        " much; set thresholds, or use a larger basis and a correlated ci.method"
+    ]

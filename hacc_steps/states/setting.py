@@ -1,0 +1,92 @@
+"""The correlated orbitals of a target, with their Hamiltonian, and the CI problems in them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hacc_steps.config.target import Target
+from hacc_steps.numerics.linalg import offsets
+from hacc_steps.numerics.records import Array
+from hacc_steps.states import orbitals, pseudo
+from hacc_steps.states.configurations import Filling
+from hacc_steps.states.multiplets import Multiplet, Problem
+from hacc_steps.states.orbitals import Gaussians, Shell, species_of, stacked
+from hacc_steps.states.references import Spaces
+from hacc_steps.states.solver import one_body_density
+
+# Holes down to this far below the highest one are inner holes; deeper ones belong to a core.
+_INNER_VALENCE = 1.5
+
+
+@dataclass
+class Setting:
+    target: Target
+    gaussians: Gaussians
+    core: list[Shell]
+    shells: list[Shell]
+
+    def __post_init__(self) -> None:
+        self.frame, self.molecule = self.gaussians.frame, self.gaussians.molecule
+        self.species, self.group = species_of(self.shells), self.gaussians.group_on(self.shells)
+        irreps = orbitals.orbital_irreps(self.frame.symmetry, self.species)
+        core = stacked(self.core) if self.core else np.zeros((self.molecule.nao, 0))
+        self.hamiltonian = orbitals.active_hamiltonian(
+            self.molecule, core, stacked(self.shells), irreps
+        )
+
+    @property
+    def is_spherical(self) -> bool:
+        return (self.frame.group if self.group else self.frame).symmetry.rotations == "all"
+
+    @property
+    def occupied(self) -> list[Shell]:
+        return [shell for shell in self.shells if shell.electrons]
+
+    @property
+    def highest(self) -> float:
+        """The energy of the highest occupied orbital."""
+        return max(shell.value for shell in self.occupied)
+
+    def problem(self, fillings: set[Filling], sizes: list[int], twice_spins: list[int]) -> Problem:
+        symmetry = self.frame.symmetry
+        return Problem(
+            symmetry, self.species, self.hamiltonian, fillings, sizes, twice_spins, self.group
+        )
+
+    def problems(self, spaces: Spaces) -> tuple[Problem, Problem]:
+        """That of the neutral, and that of the ion."""
+        spin = self.target.twice_spin
+        return (
+            self.problem(spaces.neutral, spaces.sizes, [spin]),
+            self.problem(spaces.ion, spaces.sizes, [s for s in (spin - 1, spin + 1) if s >= 0]),
+        )
+
+    def responses(self, problem: Problem, ions: list[Multiplet]) -> pseudo.Added:
+        if (
+            not self.target.response_orders
+            or self.target.electrons - 2 * self.target.frozen_core < 2
+        ):
+            return {}
+        with self.molecule.with_common_origin(self.frame.group.centre):
+            moments = np.vstack([self.molecule.intor("int1e_r"), [self.molecule.intor("int1e_r2")]])
+        operators = stacked(self.shells).T @ moments @ stacked(self.shells)
+        binding = max(-self.highest, 0.1)
+        return pseudo.responses(problem, ions, operators, self.target.response_orders, binding)
+
+    def holes(self, problem: Problem, ions: list[Multiplet], ground: Multiplet) -> pseudo.Added:
+        if not self.target.has_inner_holes:
+            return {}
+        shells = [
+            range(start, start + shell.size)
+            for shell, start in zip(
+                self.shells, offsets([s.size for s in self.shells]), strict=False
+            )
+            if shell.electrons and shell.value > self.highest - _INNER_VALENCE
+        ]
+        return pseudo.inner_holes(problem, ions, ground, shells)
+
+    def density(self, multiplet: Multiplet) -> Array:
+        count = len(self.hamiltonian.irreps)
+        return np.mean(
+            [one_body_density(state, state, count) for state in multiplet.states], axis=0
+        )
