@@ -3,7 +3,7 @@ CORES ?= all
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: run test lint validate benchmark paper references docs
+.PHONY: run test lint validate benchmark paper references docs stage-outputs
 
 run: $(INSTALLED)
 	@$(BIN)/hacc run config/default.yaml --cores $(CORES)
@@ -33,7 +33,12 @@ references: $(INSTALLED)
 docs: $(INSTALLED)
 	$(BIN)/python -m hacc_steps.config.reference
 
+# After a stage's version was raised, or a stage or a config key added.
+stage-outputs: $(INSTALLED)
+	$(BIN)/python tests/stage_outputs.py $(if $(FORCE),--force)
+
 $(INSTALLED): pyproject.toml envs/constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint envs/constraints.txt --editable ".[test]"
+	$(BIN)/python -m compileall -q hacc_steps
 	touch $@

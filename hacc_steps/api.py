@@ -118,3 +118,21 @@ def open_result(path: str | os.PathLike[str]) -> "xarray.Dataset":
     from hacc_steps.pipeline.opening import open_dataset, store_of
 
     return open_dataset(store_of(Path(path)))
+
+
+def open_amplitudes(path: str | os.PathLike[str]) -> list["xarray.Dataset"]:
+    """Load the complex photoelectron amplitudes from which a spectrum was made.
+
+    There is one dataset for each calculation, in the order of the scan, and for each component of
+    a degenerate initial state. Its attribute `settings` has the pulse and the orientation.
+
+    Args:
+        path: The folder of a run of `kind: spectrum`, or its store, beside the project's cache.
+
+    Raises:
+        StoreError: The result has no amplitudes, or their stores are gone from the cache.
+    """
+    from hacc_steps.pipeline.amplitudes import amplitudes_of
+    from hacc_steps.pipeline.opening import store_of
+
+    return amplitudes_of(store_of(Path(path)))

@@ -189,3 +189,13 @@ def test_results_save_again_and_keep_their_nested_attributes(project):
     for name in ("a.zarr", "b.zarr"):
         assert xr.open_zarr(name).equals(result)
         assert xr.open_zarr(name).attrs["used"]["propagation"]["l_max"] == 2
+
+
+def test_amplitudes_give_the_spectrum_and_serve_a_new_angle_grid(project):
+    (own,) = hacc_steps.open_amplitudes("results/r")
+    spectrum = hacc_steps.open_result("results/r").dP_dE.sel(channel=str(own.channel[0].values))
+    assert (abs(own.amplitude) ** 2).sum("entry").values == pytest.approx(spectrum.values, rel=1e-6)
+    assert set(own.l.values) == {0, 1, 2} and own.attrs["settings"]["pulse"][0]["cycles"] == 1
+    before = written(project)
+    assert hacc_run(project, CONFIG + "    spectrum: {theta: 7}\n").returncode == 0
+    assert [path.parts[-3] for path, _ in written(project).items() - before.items()] == ["spectrum"]

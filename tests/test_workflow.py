@@ -18,7 +18,8 @@ import hacc_steps
 from hacc_steps.cli import main
 
 ROOT = Path(__file__).parent.parent
-STAGES = ["states", "projection", "densities", "integrals", "overlap", "propagation", "spectrum"]
+STAGES = ["states", "projection", "densities", "integrals", "overlap", "propagation"]
+STAGES += ["amplitudes", "spectrum"]
 CONFIG = """\
 targets:
   he: {atoms: He, basis: aug-cc-pVDZ, ionic_states: 2}
@@ -97,7 +98,7 @@ def test_second_run_does_nothing_and_new_pulses_or_channels_reuse_the_integrals(
     scan = CONFIG.replace("30 nm", "[30 nm, 40 nm]").replace("channels: 2", "channels: [1, 2]")
     assert snakemake(project, scan).returncode == 0
     after = stores(project)
-    assert [len(after[stage]) for stage in STAGES] == [1, 1, 1, 1, 2, 4, 4]
+    assert [len(after[stage]) for stage in STAGES] == [1, 1, 1, 1, 2, 4, 4, 4]
     assert all(before[stage].items() <= after[stage].items() for stage in STAGES)
     result = hacc_steps.open_result(project / "results/xuv")
     assert result.dP_dE.dims == ("channels", "wavelength", "channel", "energy")
@@ -116,7 +117,7 @@ def test_a_scan_is_batched_and_gives_what_single_jobs_give(project):
         return CONFIG.replace("30 nm", str([f"{each} nm" for each in wavelengths]))
 
     single = hacc_steps.open_result(project / "results/xuv")
-    for stage in ("propagation", "spectrum"):
+    for stage in STAGES[-3:]:
         shutil.rmtree(project / "results/cache" / stage)
     assert snakemake(project, scan(30, 32, 34, 36)).returncode == 0
     assert len(list(project.glob("results/logs/batch/*"))) == 1
@@ -127,7 +128,12 @@ def test_a_scan_is_batched_and_gives_what_single_jobs_give(project):
     before = stores(project)
     assert snakemake(project, scan(30, 31, 32, 34, 36)).returncode == 0
     after = stores(project)
-    assert [len(after[stage].items() - before[stage].items()) for stage in STAGES[-3:]] == [0, 1, 1]
+    assert [len(after[stage].items() - before[stage].items()) for stage in STAGES[-4:]] == [
+        0,
+        1,
+        1,
+        1,
+    ]
     assert len(list(project.glob("results/logs/batch/*"))) == 1
 
 
@@ -138,7 +144,7 @@ def test_a_failing_point_of_a_batch_costs_no_other(project):
         project, scan.replace("limits", "    spectrum: {energy: 4 hartree}\nlimits")
     )
     assert outcome.returncode != 0 and "raise numerics.max_energy" in outcome.stderr
-    assert [len(stores(project)[stage]) for stage in STAGES[-2:]] == [5, 4]
+    assert [len(stores(project)[stage]) for stage in STAGES[-3:]] == [5, 4, 4]
 
 
 def test_bad_config_is_refused_in_a_dry_run_without_a_traceback(project):

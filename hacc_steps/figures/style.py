@@ -25,9 +25,9 @@ def canvas(
     polar: tuple[int, ...] = (),
 ) -> tuple[Figure, list[Axes]]:
     """`polar` lists the panels that are polar plots, with zero at the top."""
-    from matplotlib.figure import Figure
+    from hacc_steps.figures.sheet import Sheet
 
-    figure = Figure(figsize=(2.6 + 4.2 * columns, 1.4 + 2.9 * rows), layout="constrained")
+    figure = Sheet(figsize=(2.6 + 4.2 * columns, 1.4 + 2.9 * rows), layout="constrained")
     note = "  (has warnings: see diagnostics.html)" * bool(result.attrs["warnings"])
     figure.suptitle(result.attrs["run"] + note, parse_math=False)
     axes: list[Any] = []

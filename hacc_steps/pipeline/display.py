@@ -41,6 +41,9 @@ class Display:
         elif key in self._running:
             self._running[key]["share"] = event["share"]
 
+    def running(self) -> list[str]:
+        return [job["label"] for job in self._running.values()]
+
     def line(self, now: float) -> str:
         done, left = sum(self._cost[key] for key in self._ended), sum(self._cost.values())
         own_estimate = 0.0
@@ -51,7 +54,7 @@ class Display:
                 own_estimate = max(own_estimate, taken * (1 / job["share"] - 1))
         share, left = done / max(left, _LEAST_SECONDS), left - done
         left *= (now - self._started + _TRUST_SECONDS) / (done + _TRUST_SECONDS)
-        labels = [job["label"] for job in self._running.values()] or ["waiting for a job to start"]
+        labels = self.running() or ["waiting for a job to start"]
         doing = labels[0] + f" and {len(labels) - 1} more" * (len(labels) > 1)
         bar = ("#" * int(share * _BAR_WIDTH)).ljust(_BAR_WIDTH, ".")
         return f"[{bar}] {share:4.0%}, about {duration(max(left, own_estimate))} left: {doing}"

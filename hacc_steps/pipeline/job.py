@@ -7,7 +7,6 @@ import gc
 import logging
 import os
 import sys
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -15,11 +14,12 @@ from hacc_steps.errors import HaccError
 from hacc_steps.pipeline import progress
 from hacc_steps.pipeline.locations import BATCH, Job, cache_folder, read_job, stand_in_for_home
 from hacc_steps.pipeline.locks import claiming
+from hacc_steps.pipeline.memory import peak_gigabytes
 
 log = logging.getLogger("hacc_steps")
 
 # Arrays may hang in cycles, but a search for those takes a tenth of a second.
-_SECONDS_BETWEEN_COLLECTIONS = 5.0
+_GIGABYTES_BETWEEN_COLLECTIONS = 0.25
 
 
 def choose_thread_pool() -> None:
@@ -46,7 +46,7 @@ def main(key: str, threads: str, log_file: str, *first: str) -> int:
         handler.setLevel(logging.INFO)
     logging.basicConfig(handlers=[*handlers, relay := progress.Relay()])
     log.setLevel(logging.DEBUG)
-    jobs, collected = dict(_members([*first, key])), time.monotonic()
+    jobs, collected_at = dict(_members([*first, key])), _GIGABYTES_BETWEEN_COLLECTIONS
     failed: set[str] = set()
     needed = {*jobs, *(each for job in jobs.values() for _, each in job["inputs"])}
     with claiming(cache_folder(next(iter(jobs.values()))), needed):
@@ -62,9 +62,9 @@ def main(key: str, threads: str, log_file: str, *first: str) -> int:
                 failed.add(key)
                 log.error("Error: %s", error)
             relay.end(error and f"{label}: {error} (log: {log_file})")
-            if time.monotonic() > collected + _SECONDS_BETWEEN_COLLECTIONS:
+            if peak_gigabytes() > collected_at + _GIGABYTES_BETWEEN_COLLECTIONS:
                 gc.collect()
-                collected = time.monotonic()
+                collected_at = peak_gigabytes()
     return int(bool(failed))
 
 
@@ -103,7 +103,7 @@ def _attempt(key: str, job: Job) -> str:
 if __name__ == "__main__":
     # Collecting garbage during the imports, and taking the libraries down again, would each cost
     # a short job a tenth of its time.
-    gc.set_threshold(200_000)
+    gc.set_threshold(1_000_000)
     status = main(*sys.argv[1:])
     logging.shutdown()
     sys.stdout.flush()

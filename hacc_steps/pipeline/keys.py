@@ -1,8 +1,8 @@
 """A stage's cache key: its settings, its inputs' keys, and the version of the stage."""
 
-import ast
 import hashlib
 import json
+import re
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -41,7 +41,10 @@ _PUBLISHING = (
     "observables/*.py",
     "pipeline/publish.py",
     "pipeline/summary.py",
+    "pipeline/outcome.py",
+    "numerics/momentum.py",
 )
+_COMMENT = re.compile(rb"(^|\s)#.*")
 
 
 def stage_names() -> list[str]:
@@ -62,10 +65,11 @@ def stage_version(stage: str) -> str:
 
 @cache
 def _publishing_digest() -> str:
-    """Of the syntax trees, which hold no comments and no layout."""
+    """Of the code without its comments and empty lines."""
     digest = hashlib.sha256()
     for path in sorted(path for pattern in _PUBLISHING for path in PACKAGE.glob(pattern)):
-        digest.update(ast.dump(ast.parse(path.read_bytes())).encode())
+        lines = (_COMMENT.sub(b"", line).rstrip() for line in path.read_bytes().splitlines())
+        digest.update(b"\n".join(filter(None, lines)))
     return digest.hexdigest()[:16]
 
 

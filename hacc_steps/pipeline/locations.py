@@ -37,6 +37,10 @@ def key_marker(run: str, key: str) -> Path:
     return RESULTS / run / f".key-{key}"
 
 
+def caption_path(figure: str) -> Path:
+    return CACHE / "captions" / f"{figure}.rst"
+
+
 def read_job(key: str) -> Job:
     return dict(json.loads((JOBS / f"{key}.json").read_bytes()))
 

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import resource
 import sys
 import time
 from functools import cache
@@ -17,6 +16,7 @@ from hacc_steps.pipeline.formats import FORMAT_VERSION
 from hacc_steps.pipeline.keys import cache_key, stage_version
 from hacc_steps.pipeline.locations import Job, cached_path, read_job, store_path
 from hacc_steps.pipeline.locks import writing
+from hacc_steps.pipeline.memory import peak_gigabytes
 from hacc_steps.pipeline.progress import say
 from hacc_steps.pipeline.stages import compute_stage
 from hacc_steps.pipeline.store import read_notes, read_store, write_store
@@ -110,9 +110,8 @@ def _compute(key: str, job: Job, input_notes: list[dict[str, Any]]) -> None:
 
 def _cost_since(started: float) -> dict[str, float]:
     """The memory is the peak of the process, which may have run earlier stages."""
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return {
         "seconds": round(time.monotonic() - started, 2),
-        "gigabytes": round(peak * (1 if sys.platform == "darwin" else 1024) / 1e9, 3),
+        "gigabytes": round(peak_gigabytes(), 3),
         "threads": int(os.environ.get("NUMBA_NUM_THREADS", 1)),
     }

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from hacc_steps.errors import StoreError
-from hacc_steps.numerics.records import Array
+from hacc_steps.numerics.records import Array, Table
 from hacc_steps.pipeline.folders import NOTICE, read_marker
 from hacc_steps.pipeline.locations import OUTDATED, RESULTS
 from hacc_steps.pipeline.store import read_store
@@ -69,6 +69,10 @@ def open_dataset(store: Path) -> xr.Dataset:
     if (notice := store.parent / NOTICE).is_file():
         table.warn(message := notice.read_text("utf-8").strip())
         warnings.warn(f"{store}: {message}", stacklevel=3)
+    return to_dataset(table)
+
+
+def to_dataset(table: Table) -> xr.Dataset:
     coordinates = table.notes.pop("coordinates", "").split()
     dataset = xr.Dataset(
         {name: (v.dimensions, v.values, v.attributes) for name, v in table.variables.items()},

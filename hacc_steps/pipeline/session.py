@@ -10,7 +10,7 @@ from hacc_steps.config.campaign import load_campaign
 from hacc_steps.pipeline import folders, progress
 from hacc_steps.pipeline.batches import Sharing
 from hacc_steps.pipeline.briefing import library_notes, ponderomotive_range, understood
-from hacc_steps.pipeline.locations import CACHE, RESULTS, key_marker
+from hacc_steps.pipeline.locations import CACHE, RESULTS, caption_path, key_marker, write_text
 from hacc_steps.pipeline.locks import claiming
 from hacc_steps.pipeline.plan import Plan
 from hacc_steps.pipeline.schedule import Schedule, freeze
@@ -27,6 +27,8 @@ class Session:
                 "config": folders.config_name(paths[-1]),
                 "ponderomotive": ponderomotive_range(self.plan.campaign.runs[name]),
             }
+            for figure, caption in result.captions.items():
+                write_text(caption_path(figure), caption)
         freeze(self.plan.jobs)
 
     def schedule(self, cores: int, local: bool, executes: bool, shares_processes: bool) -> Schedule:

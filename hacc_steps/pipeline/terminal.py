@@ -1,5 +1,6 @@
 """Snakemake behind a calm terminal: its output goes to a log, and its jobs' events to a display."""
 
+import re
 import signal
 import subprocess
 import sys
@@ -17,6 +18,8 @@ from hacc_steps.pipeline.progress import FOLDER_VARIABLE, Event, Listener
 
 _REDRAW_SECONDS = 0.25
 _MOST_ERRORS, _LOG_LINES_SHOWN = 5, 25
+# Snakemake has no record of a store that a batch made, and needs none.
+_OF_BATCHED_STORES = re.compile(r"Missing metadata for file results/cache/.*\n")
 # The status with which the Snakefile refuses a config.
 REFUSED = 2
 
@@ -105,13 +108,14 @@ class _Terminal:
     def conclude(self, status: int, dry_run: bool) -> None:
         text = self.log.read_text(errors="replace")
         if self.display:
-            self._after_jobs(status, text)
+            self._after_jobs(status, text, self.display.running())
             return
         self.log.unlink()
         if status == REFUSED and "\nError: " in f"\n{text}":
             self._say(text[f"\n{text}".index("\nError: ") :].rstrip())
         elif status or not self.plan.get("executes"):
-            sys.stderr.write(text)  # Snakemake was asked for something else, such as a report.
+            # Snakemake was asked for something else, such as a report.
+            sys.stderr.write(_OF_BATCHED_STORES.sub("", text))
         elif dry_run:
             print(*self.plan["understood"], self._work_ahead(), sep="\n")
         else:
@@ -127,12 +131,16 @@ class _Terminal:
             f" on one core, and up to {self.plan['gigabytes']:.1f} GB a job."
         )
 
-    def _after_jobs(self, status: int, log: str) -> None:
+    def _after_jobs(self, status: int, log: str, stopped: list[str]) -> None:
         unfinished = self._print_results()
         if not status:
             self._say(f"Done in {duration(time.monotonic() - self.started)}.")
             return
-        if not self.errors:  # A job was killed, or Snakemake itself failed.
+        for label in stopped[:_MOST_ERRORS]:
+            self._say(
+                f"{label} was stopped from outside: by you, for lack of memory, or by a time limit"
+            )
+        if not self.errors and not stopped:  # Snakemake or the cluster's queue has failed.
             self._say(*log.splitlines()[-_LOG_LINES_SHOWN:])
         elif len(self.errors) > _MOST_ERRORS:
             self._say(f"and {len(self.errors) - _MOST_ERRORS} more errors")

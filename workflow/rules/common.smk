@@ -9,7 +9,7 @@ from snakemake.settings.enums import RerunTrigger
 
 from hacc_steps.errors import HaccError
 from hacc_steps.pipeline.folders import flag_results_of
-from hacc_steps.pipeline.locations import job_output, key_marker, read_job, store_path
+from hacc_steps.pipeline.locations import caption_path, job_output, key_marker, read_job, store_path
 from hacc_steps.pipeline.session import Session
 from hacc_steps.pipeline.terminal import REFUSED
 

@@ -4,6 +4,12 @@ Off a cluster it begins with the short stages that no other run needs, which sav
 """
 
 
+def caption_of(file):
+    if file == "diagnostics.html":
+        return "../report/diagnostics.rst"
+    return str(caption_path(Path(file).stem).absolute())
+
+
 def threads_of_result(key):
     return max([1, *(read_job(batch)["threads"] for batch in schedule().done_first(key))])
 
@@ -22,7 +28,7 @@ for run_name, result in RESULTS.items():
             [
                 report(
                     f"results/{run_name}/{file}",
-                    caption=f"../report/{Path(file).stem}.rst",
+                    caption=caption_of(file),
                     category=run_name,
                     labels={"item": Path(file).stem.replace("_", " ")},
                 )
