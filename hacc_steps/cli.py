@@ -44,6 +44,9 @@ def _parser() -> argparse.ArgumentParser:
         "--variables", nargs="+", help="for .csv and .nc; default: the main one, and all"
     )
     export.add_argument("--channel", help="for .cube: a label; default: the lowest")
+    export.add_argument(
+        "--units", choices=("atomic", "lab"), default="atomic", help="for .csv; lab is eV and fs"
+    )
     cache = command("cache", "List the cache, or prune what the given configs do not use.")
     cache.add_argument("action", choices=("list", "prune"))
     cache.add_argument("configs", type=Path, nargs="*")
@@ -98,6 +101,7 @@ def _dispatch(arguments: argparse.Namespace, options: list[str]) -> int:
             arguments.output,
             arguments.variables,
             arguments.channel,
+            arguments.units,
         )
         print(f"wrote {arguments.output}")
     else:

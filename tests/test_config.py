@@ -123,7 +123,7 @@ def test_geometry_files_as_saved(text):
     [
         (XYZ.replace("0.1173", "0,1173"), "line 3.*decimal mark"),
         (XYZ.replace("3\n", "4\n", 1), "announces 4 atoms"),
-        (XYZ + XYZ, "announces 3 atoms"),
+        (XYZ + XYZ.replace("73", "74"), "holds 2 frames"),
         (XYZ.replace("water", "in bohr"), "mentions bohr"),
     ],
 )

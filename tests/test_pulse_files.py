@@ -125,3 +125,14 @@ def test_measured_pulses_equal_the_closed_form(pulse, holds):
     expected = np.column_stack([0.5 * exact.imag, 0 * TIMES, exact.real])
     assert field_of(read) == pytest.approx(expected, abs=1e-4)
     assert "red before blue" in read.notes[0]
+
+
+def test_a_chirp_in_fs2_stretches_a_gaussian_as_the_closed_form_says():
+    keys = {"wavelength": "800 nm", "field": "0.05 au", "envelope": "gaussian", "fwhm": "6 fs"}
+    stretched = Pulse.model_validate(keys | {"chirp": "12 fs^2", "delay": "2 fs"})
+    width = 6 / np.sqrt(2 * np.log(2))
+    exact = (
+        chirped_gaussian(TIMES, width) / np.sqrt(1 + 24j / width**2) * np.exp(1j * OMEGA * TIMES)
+    )
+    potential = Field([stretched])((TIMES + 2) / TIME_IN_FS)[0, :, 2]
+    assert potential * stretched.frequency / 0.05 == pytest.approx(exact.imag, abs=2e-3)

@@ -261,9 +261,7 @@ def test_inspect_and_export(finished, tmp_path, capsys):
     assert table[:, 2] == pytest.approx(result.dP_dE.values.ravel())
     assert xr.load_dataset(tmp_path / "a.nc").dP_dE.equals(result.dP_dE)
     molecule, _, orbitals, strengths, _, _ = molden.load(str(tmp_path / "a.molden"))
-    assert np.diag(orbitals.T @ molecule.intor("int1e_ovlp") @ orbitals) == pytest.approx(
-        strengths, abs=1e-4
-    )
+    assert np.diag(orbitals.T @ molecule.intor("int1e_ovlp") @ orbitals) == pytest.approx(1)
     assert 1.85 < strengths[0] < 2  # Two electrons, less the shake-up.
     assert main(["export", store, str(tmp_path / "a.csv"), "--variables", "dP_de"]) == 2
     assert "did you mean 'dP_dE'" in capsys.readouterr().err

@@ -13,6 +13,7 @@ FIELD_COLUMNS = "time and E, or time, Ex, Ey and Ez"
 _FEWEST_ROWS = 8
 # A picosecond in steps of 5 as.
 MOST_ROWS = 200_000
+_MOST_TITLES = 1000
 # Spreadsheets write #N/A, #DIV/0! and the like for a cell without a value.
 _SPREADSHEET_ERROR = r"#(?:N/?A|NV|NUM|REF|DIV|NAME|NULL|VALUE|WERT|ZAHL)(?=[/?!,;\t]|\s*$)|#N/A"
 _COMMENT = re.compile(rf"(?!{_SPREADSHEET_ERROR})#.*|(?<![A-Z0])!.*|%.*|//.*")
@@ -36,11 +37,14 @@ def read_columns(
 
     `wanted` counts from 1. Without it, the file must have one of the `widths`.
     """
-    if text.count("\n") > 2 * MOST_ROWS or len(lines := _table_lines(text)) > MOST_ROWS:
+    if (
+        text.count("\n") - text.count("\n\n") > MOST_ROWS + _MOST_TITLES
+        or text.count("\n") > 3 * MOST_ROWS
+    ):
         raise InputError(
             f"has more than {MOST_ROWS} rows; keep every n-th, as 20 per cycle are enough"
         )
-    if len(lines) < _FEWEST_ROWS:
+    if len(lines := _table_lines(text)) < _FEWEST_ROWS:
         raise InputError(f"found {len(lines)} rows of numbers, and need at least {_FEWEST_ROWS}")
     wanted_or_all = wanted or _filled_columns(lines, widths, meaning)
     rows = []

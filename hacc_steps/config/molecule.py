@@ -1,11 +1,13 @@
 """The keys of a target that name its nuclei, electrons and Gaussians, with their files read."""
 
+import re
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from hacc_steps.config import geometry
+from hacc_steps.config import elements, geometry
+from hacc_steps.config.atom_rows import Atom
 from hacc_steps.config.base import (
     Integer,
     MisplacedKey,
@@ -15,56 +17,62 @@ from hacc_steps.config.base import (
     key,
     within,
 )
-from hacc_steps.config.molden import molden_nuclei
 from hacc_steps.config.quantities import unit_size
-from hacc_steps.config.text import read_text
+from hacc_steps.config.text import number, read_text
+from hacc_steps.errors import InputError
+
+_FROM_A_FILE = "from a file"
+
+
+def _frame_number(value: Any) -> int:
+    value = {"first": 1, "last": -1}.get(str(value).strip().lower(), value)
+    if not re.fullmatch(r"-?[1-9][0-9]{0,8}", str(value).strip()):
+        raise InputError(f"{value!r} is no frame; count from 1, or write 'last'")
+    return int(value)
 
 
 class Molecule(Section):
     atoms: str | None = key(
-        None, "An element, `symbol x y z; ...`, or an .xyz file. Optional with `molden`."
+        None,
+        "An element, `symbol x y z; ...`, a Z-matrix, a program's block, or a file of any of these."
+        " Optional with `molden`.",
     )
     unit: str | None = key(None, "`bohr` or `angstrom`. Required with coordinates written here.")
-    charge: Integer = key(0, "Charge of the target before ionization.", ge=-1)
-    multiplicity: PositiveCount | None = key(None, "2S + 1. Default: the lowest.")
-    basis: str | None = key(
+    frame: Annotated[int, BeforeValidator(_frame_number)] | None = key(
+        None, "Which geometry of a file with several: from 1, or `last`."
+    )
+    charge: Integer = key(0, "Before ionization. Default: as the file says, or 0.", ge=-1)
+    multiplicity: PositiveCount | None = key(None, "2S + 1. Default: the file's, or the lowest.")
+    basis: str | dict[str, str] | None = key(
         None,
-        "A name known to PySCF or the Basis Set Exchange, or a file in NWChem format."
-        " Default: cc-pVXZ, extended for the ionic states.",
+        "A name known to PySCF or the Basis Set Exchange, a file, or a mapping of elements and"
+        " `default` to those. Default: cc-pVXZ, extended for the ionic states.",
     )
     molden: str | None = key(None, "A Molden file whose orbitals replace Hartree-Fock.")
 
     nuclei: tuple[geometry.Nucleus, ...] = ()
-    basis_text: str | None = None
+    given_masses: tuple[float, ...] = ()  # In dalton; 0, or none at all, where no isotope is named.
+    basis_text: str | dict[str, str] | None = None
     molden_text: str | None = None
+    notes: tuple[str, ...] = Field((), exclude=True)  # What was made of the user's text.
+    written_in: str = Field("bohr", exclude=True)
 
     @classmethod
     def prepare(cls, data: dict[str, Any], folders: list[Path]) -> dict[str, Any]:
-        unit = str(data["unit"]) if "unit" in data else None
-        if unit:
-            within("unit", lambda: unit_size(unit, "length"))
-        if "basis" in data and (basis_file := find_file(data["basis"], folders)):
-            data |= {"basis_text": read_text(basis_file), "basis": "from a file"}
-        if "molden" in data:
-            if clash := {"atoms", "basis"} & data.keys():
-                raise MisplacedKey(clash.pop(), "the Molden file gives this; remove the key")
-            if not (molden_file := find_file(data["molden"], folders)):
-                raise MisplacedKey("molden", f"there is no file {data['molden']!r}")
-            text = read_text(molden_file)
-            return data | {
-                "molden_text": text,
-                "nuclei": within("molden", lambda: molden_nuclei(text)),
-            }
-        if not isinstance(atoms := data.get("atoms"), str | int | list):
-            raise MisplacedKey("atoms", "is required: an element, 'symbol x y z; ...' or a file")
-        atoms = "; ".join(map(str, atoms)) if isinstance(atoms, list) else str(atoms)
-        if path := find_file(atoms, folders):
-            nuclei = within("atoms", lambda: geometry.parse_xyz(read_text(path), unit))
-        elif atoms.lower().strip().endswith(".xyz"):
-            raise MisplacedKey("atoms", f"there is no file {atoms!r} beside the config")
-        else:
-            nuclei = within("atoms", lambda: geometry.parse_inline(atoms, unit))
-        return data | {"atoms": atoms, "nuclei": nuclei}
+        if "unit" in data:
+            within("unit", lambda: unit_size(str(data["unit"]), "length"))
+        data, read = (_from_molden if "molden" in data else _from_atoms)(data, folders)
+        masses = tuple(atom.mass for atom in read.atoms)
+        notes = [*read.notes, *geometry.doubts(read.atoms)]
+        data = data | _electrons(data, read, notes)
+        if "basis" in data:
+            data |= within("basis", lambda: _basis(data["basis"], read.atoms, folders))
+        return data | {
+            "nuclei": read.nuclei,
+            "given_masses": masses if any(masses) else (),
+            "notes": notes,
+            "written_in": read.unit,
+        }
 
     @property
     def electrons(self) -> int:
@@ -73,6 +81,23 @@ class Molecule(Section):
     @property
     def twice_spin(self) -> int:
         return self.electrons % 2 if self.multiplicity is None else self.multiplicity - 1
+
+    @property
+    def masses(self) -> list[float]:
+        """Of the atoms, in dalton: the isotope named, or else the commonest."""
+        return [atom.mass or elements.commonest_mass(atom.charge) for atom in self._atoms()]
+
+    def _atoms(self) -> list[Atom]:
+        masses = self.given_masses or [0.0] * len(self.nuclei)
+        return [Atom(n[0], mass, n[1:]) for n, mass in zip(self.nuclei, masses, strict=True)]
+
+    def describe(self) -> str:
+        """The formula and the bond lengths, for users to check against what they meant."""
+        atoms = self._atoms()
+        text = (
+            f"{geometry.formula(atoms)}, charge {self.charge}, multiplicity {self.twice_spin + 1}"
+        )
+        return f"{text}; {geometry.bond_lengths(atoms, self.written_in)}" if atoms[1:] else text
 
     @model_validator(mode="after")
     def _has_electrons(self) -> Self:
@@ -84,3 +109,66 @@ class Molecule(Section):
                 "multiplicity", f"is impossible with {self.electrons} electrons; use {possible}"
             )
         return self
+
+
+def _from_molden(
+    data: dict[str, Any], folders: list[Path]
+) -> tuple[dict[str, Any], geometry.Geometry]:
+    from hacc_steps.config.molden_target import read_molden
+
+    if clash := {"atoms", "basis", "frame"} & data.keys():
+        raise MisplacedKey(min(clash), "the Molden file gives this; remove the key")
+    if not (path := find_file(data["molden"], folders)):
+        raise MisplacedKey("molden", f"there is no file {data['molden']!r}")
+    text = within("molden", lambda: read_text(path))
+    charge = within("charge", lambda: round(number(data["charge"]))) if "charge" in data else None
+    return data | {"molden_text": text}, within(
+        "molden", lambda: read_molden(text, charge)
+    ).geometry
+
+
+def _from_atoms(
+    data: dict[str, Any], folders: list[Path]
+) -> tuple[dict[str, Any], geometry.Geometry]:
+    if not isinstance(atoms := data.get("atoms"), str | int | list):
+        raise MisplacedKey("atoms", "is required: an element, 'symbol x y z; ...' or a file")
+    if isinstance(atoms, list):
+        atoms = "; ".join(" ".join(map(str, a)) if isinstance(a, list) else str(a) for a in atoms)
+    atoms, unit = str(atoms), str(data["unit"]) if "unit" in data else None
+    frame = within("frame", lambda: _frame_number(data["frame"])) if "frame" in data else None
+    path = find_file(atoms, folders)
+    if not path and re.fullmatch(r"[^;\n]*\.[A-Za-z]{2,}", atoms.strip()):
+        raise MisplacedKey("atoms", f"there is no file {atoms!r} beside the config")
+    text = within("atoms", lambda: read_text(path)) if path else atoms
+    read = within("atoms", lambda: geometry.read_geometry(text, unit, bool(path), frame))
+    return data | {"atoms": atoms}, read
+
+
+def _electrons(data: dict[str, Any], read: geometry.Geometry, notes: list[str]) -> dict[str, int]:
+    """The charge and the multiplicity that the geometry's text states. The config's come first."""
+    stated = {"charge": read.charge, "multiplicity": read.multiplicity}
+    taken = {}
+    for name, value in stated.items():
+        if value is None:
+            continue
+        if name not in data:
+            taken[name] = value
+        elif within(name, lambda: number(data[name])) != value:  # noqa: B023
+            notes.append(f"{name} is {data[name]} as in the config, not {value} as in the file")
+            break  # With another charge the file's multiplicity does not hold.
+    return taken
+
+
+def _basis(given: Any, atoms: list[Atom], folders: list[Path]) -> dict[str, Any]:
+    if not isinstance(given, dict):
+        path = find_file(given, folders)
+        return {"basis": _FROM_A_FILE, "basis_text": read_text(path)} if path else {}
+    symbols = sorted({elements.ELEMENTS[atom.charge - 1] for atom in atoms})
+    named = {str(name).strip().capitalize(): str(value) for name, value in given.items()}
+    if stray := named.keys() - {"Default", *elements.ELEMENTS}:
+        raise InputError(f"{min(stray)!r} is neither an element nor 'default'")
+    if missing := [each for each in symbols if each not in named and "Default" not in named]:
+        raise InputError(f"names no basis for {missing[0]}; add it, or a 'default'")
+    names = {symbol: named.get(symbol) or named.get("Default", "") for symbol in symbols}
+    texts = {s: read_text(path) for s, name in names.items() if (path := find_file(name, folders))}
+    return {"basis": names | dict.fromkeys(texts, _FROM_A_FILE), "basis_text": texts or None}

@@ -95,7 +95,11 @@ class Pulse(Section):
     chirp: Number = key(
         0.0, "Relative change of the frequency from the centre to the end.", gt=-1, lt=1
     )
-    gdd: Dispersion = 0.0
+    gdd: Dispersion = key(
+        0.0,
+        "Group-delay dispersion, such as `50 fs^2`, that stretches the pulse described by the other"
+        " keys at constant energy. A `chirp` with such a unit means this.",
+    )
     delay: Time = key(0.0, "Time of the envelope's centre; added to the times of a file.")
     polarization: Direction = key((0.0, 0.0, 1.0), "Major axis: `x`, `y`, `z` or a vector.")
     ellipticity: Number = key(
@@ -125,6 +129,7 @@ class Pulse(Section):
 
     @classmethod
     def prepare(cls, data: dict[str, Any], folders: list[Path]) -> dict[str, Any]:
+        data = with_gdd(data)
         if "file" not in data:
             if stray := FILE_KEYS & data.keys():
                 raise MisplacedKey(min(stray), "needs a 'file'")

@@ -12,7 +12,7 @@ from hacc_steps.errors import InputError
 
 KeyPath = tuple[str | int, ...]
 _MOST_NODES = 100_000
-MOST_CHARACTERS = 300_000
+MOST_CHARACTERS = 200_000
 
 
 def parse_yaml(text: str) -> tuple[Any, dict[KeyPath, int]]:

@@ -1,27 +1,52 @@
 """Stores as CSV or NetCDF, and Dyson orbitals as Molden or cube files."""
 
 import json
+import math
 import tempfile
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import xarray as xr
 
+from hacc_steps import constants
 from hacc_steps.config.text import suggestion
 from hacc_steps.errors import InputError
-from hacc_steps.numerics.records import Array
-from hacc_steps.pipeline.stages import read_stage
-from hacc_steps.pipeline.store import read_store
+from hacc_steps.numerics import records
 
 _MAIN_VARIABLES = {
     "spectrum": ["dP_dE"], "levels": ["term", "energy", "width", "oscillator_strength"],
     "cross_section": ["sigma"], "static_rate": ["rate"],
 }  # fmt: skip
+# For each atomic unit: the laboratory's, and how many of those it is.
+_LAB_UNITS = {
+    "hartree": ("eV", constants.HARTREE_IN_EV),
+    "1/hartree": ("1/eV", 1 / constants.HARTREE_IN_EV),
+    "1/(hartree sr)": ("1/(eV sr)", 1 / constants.HARTREE_IN_EV),
+    "Mb/hartree": ("Mb/eV", 1 / constants.HARTREE_IN_EV),
+    "hartree^-0.5": ("eV^-0.5", constants.HARTREE_IN_EV**-0.5),
+    records.TIME: ("fs", constants.TIME_IN_FS),
+    f"({records.TIME})^2": ("fs^2", constants.TIME_IN_FS**2),
+    records.RATE: ("1/fs", 1 / constants.TIME_IN_FS),
+    records.FIELD: ("V/m", constants.FIELD_IN_V_PER_M),
+    f"({records.FIELD})^2": ("W/cm2", constants.INTENSITY_IN_W_PER_CM2),
+    "bohr": ("angstrom", constants.BOHR_IN_ANGSTROM),
+    "rad": ("deg", 180 / math.pi),
+}
+_LAB_UNITS_BY_NAME = {
+    ("wavelength", "bohr"): ("nm", constants.BOHR_IN_ANGSTROM / 10),
+    # Stores of format 1 may say "au" for these.
+    ("intensity", "au"): ("W/cm2", constants.INTENSITY_IN_W_PER_CM2),
+    ("time", "au"): _LAB_UNITS[records.TIME],
+    ("delay", "au"): _LAB_UNITS[records.TIME],
+}
 
 
 def export(
-    dataset: xr.Dataset, store: Path, output: Path, variables: list[str] | None, channel: str | None
+    dataset: xr.Dataset,
+    store: Path,
+    output: Path,
+    variables: list[str] | None,
+    channel: str | None,
+    units: str = "atomic",
 ) -> None:
     ending = output.suffix.lower()
     if ending not in (".csv", ".nc", ".molden", ".cube"):
@@ -37,11 +62,13 @@ def export(
     with tempfile.TemporaryDirectory(dir=output.parent) as folder:
         partial = Path(folder, output.name)
         if ending == ".csv":
-            _write_csv(dataset, partial, variables)
+            _write_csv(dataset, partial, variables, units == "lab")
         elif ending == ".nc":
             _write_netcdf(dataset[variables] if variables else dataset, partial)
         else:
-            _write_orbitals(*_dyson_orbitals(dataset, store), partial, channel)
+            from hacc_steps.pipeline.orbital_files import write_orbitals
+
+            write_orbitals(dataset, store, partial, channel)
         partial.replace(output)
 
 
@@ -49,12 +76,17 @@ def _split_complex(dataset: xr.Dataset) -> xr.Dataset:
     for name, variable in list(dataset.data_vars.items()):
         if variable.dtype.kind == "c":
             dataset = dataset.drop_vars([name]).assign(
-                {f"{name}_real": variable.real, f"{name}_imag": variable.imag}
+                {
+                    f"{name}_real": variable.copy(data=variable.values.real),
+                    f"{name}_imag": variable.copy(data=variable.values.imag),
+                }
             )
     return dataset
 
 
-def _write_csv(dataset: xr.Dataset, path: Path, variables: list[str] | None) -> None:
+def _write_csv(
+    dataset: xr.Dataset, path: Path, variables: list[str] | None, in_lab_units: bool
+) -> None:
     names = variables or _MAIN_VARIABLES.get(dataset.attrs.get("kind", dataset.attrs["stage"]))
     if not names:
         raise InputError(
@@ -63,6 +95,10 @@ def _write_csv(dataset: xr.Dataset, path: Path, variables: list[str] | None) -> 
     chosen = _split_complex(dataset[names])
     table = (chosen if chosen.dims else chosen.expand_dims("row")).to_dataframe().reset_index()
     units = {name: each.attrs.get("units", "1") for name, each in chosen.variables.items()}
+    for name, unit in units.items() if in_lab_units else ():
+        named = _LAB_UNITS_BY_NAME.get((str(name).rstrip("_0123456789"), unit))
+        if lab := named or _LAB_UNITS.get(unit):
+            units[name], table[name] = lab[0], table[name] * lab[1]
     table.rename(
         columns={name: f"{name} [{unit}]" for name, unit in units.items() if unit != "1"}
     ).to_csv(path, index=False)
@@ -75,64 +111,3 @@ def _write_netcdf(dataset: xr.Dataset, path: Path) -> None:
         for name, value in dataset.attrs.items()
     }
     result.to_netcdf(path, engine="h5netcdf")
-
-
-def _dyson_orbitals(dataset: xr.Dataset, store: Path) -> tuple[Any, Array, Array, list[str]]:
-    """The molecule and its Dyson orbitals [Gaussian, channel] in the user's coordinates."""
-    from pyscf import gto
-
-    keys = {each["stage"]: each["key"] for each in dataset.attrs.get("stages", [])}
-    if dataset.attrs["stage"] == "densities":
-        keys = {
-            "densities": dataset.attrs["key"],
-            "states": dataset.attrs["inputs"][0].split("/")[1],
-        }
-    if "densities" not in keys:
-        raise InputError(
-            "Dyson orbitals come from the result of a haCC run, or from a densities store"
-        )
-    folders = (parent / name for parent in store.absolute().parents for name in ("cache", "."))
-    cache = next(
-        (each for each in folders if (each / "states" / f"{keys['states']}.zarr").exists()), None
-    )
-    if cache is None:
-        raise InputError(
-            "the states of this result are no longer in the cache beside it; run its config again"
-        )
-    states = read_stage("states", cache / "states" / f"{keys['states']}.zarr")
-    dyson = read_store(cache / "densities" / f"{keys['densities']}.zarr")["dyson"][0]
-    molecule, axes = gto.loads(states.molecule), np.array(states.system.axes)
-    orbitals = (
-        molecule.ao_rotation_matrix(axes)
-        @ states.orbitals[:, states.system.core_orbitals :]
-        @ dyson.T
-    )
-    molecule.set_geom_(molecule.atom_coords() @ axes + states.system.centre, unit="bohr")
-    return (
-        molecule,
-        orbitals,
-        states.neutral_energy[0] - states.ion_energy,
-        states.system.channel_labels,
-    )
-
-
-def _write_orbitals(
-    molecule: Any,
-    orbitals: Array,
-    energies: Array,
-    labels: list[str],
-    path: Path,
-    channel: str | None,
-) -> None:
-    from pyscf.tools import cubegen, molden
-
-    if path.suffix.lower() == ".cube":
-        if channel and channel not in labels:
-            raise InputError(f"there is no channel {channel!r}; {suggestion(channel, labels)}")
-        cubegen.orbital(
-            molecule, str(path), orbitals[:, labels.index(channel or labels[0])], margin=6.0
-        )
-        return
-    strengths = np.einsum("ic,ij,jc->c", orbitals, molecule.intor("int1e_ovlp"), orbitals)
-    names = [label.replace(" ", "_") for label in labels]
-    molden.from_mo(molecule, str(path), orbitals, symm=names, ene=energies, occ=strengths)

@@ -8,68 +8,75 @@ from typing import Any
 
 from pyscf import gto
 
-from hacc_steps.config.geometry import ELEMENTS
+from hacc_steps.config.elements import ELEMENTS
+from hacc_steps.config.gaussians import lacks_core
 from hacc_steps.config.target import Target
-from hacc_steps.config.text import number
 from hacc_steps.errors import InputError
-from hacc_steps.numerics.terms import ORBITAL_LETTERS
+from hacc_steps.states.basis_files import NEEDS_CORE_POTENTIAL, file_shells
 
 Shells = list[Any]
+
+# These families replace even the bare potential of hydrogen and helium.
+_FOR_POTENTIALS = re.compile(r"ecp|^bfd|^gth|-gth|-pp\b", re.I)
 
 
 def load_shells(name: str, charge: int, text: str | None = None) -> Shells:
     symbol = ELEMENTS[charge - 1]
-    if text:
-        return _nwchem_shells(text, symbol)
+    shells = file_shells(text, charge) if text else _named_shells(name, symbol)
+    s_shells = [
+        ([row[0] for row in rows], [row[column] for row in rows])
+        for l, *rows in shells
+        if l == 0
+        for column in range(1, len(rows[0]))
+    ]
+    if _FOR_POTENTIALS.search(name) or lacks_core(charge, s_shells):
+        which = "in the file" if text else repr(name)
+        raise InputError(
+            f"the basis {which} has no 1s core for {symbol}: it {NEEDS_CORE_POTENTIAL}"
+        )
+    return shells
+
+
+def _named_shells(name: str, symbol: str) -> Shells:
     # PySCF would take anything but a plain name for a definition, and evaluate parts of it.
-    if re.fullmatch(r"[\w+*(), -]+", name) and not Path(name).is_file():
+    if re.fullmatch(r"[\w+*(), -]{1,100}", name) and not Path(name).is_file():
         with (
             contextlib.suppress(RuntimeError, KeyError, ValueError, OSError),
             warnings.catch_warnings(),
         ):
             warnings.simplefilter("ignore")
-            return list(gto.basis.load(name, symbol))
+            if shells := gto.basis.load(name, symbol):
+                # Relativistic sets put a number kappa before their primitives.
+                return [
+                    [l, *(row for row in rows if not isinstance(row, int))] for l, *rows in shells
+                ]
     raise InputError(
         f"basis {name!r} is unknown or lacks {symbol}; try cc-pVTZ, or check the file's path"
     )
 
 
-def _nwchem_shells(text: str, symbol: str) -> Shells:
-    blocks: list[tuple[str, list[list[float]]]] = []
-    is_wanted = False
-    for line_number, line in enumerate(text.split("\n"), 1):
-        fields = line.split("#")[0].lower().split()
-        if fields and fields[0][0].isalpha():
-            is_wanted = fields[0] == symbol.lower()
-            if is_wanted and (len(fields) != 2 or fields[1] not in ("sp", *ORBITAL_LETTERS[:7])):
-                raise InputError(
-                    f"line {line_number} of the basis file is no shell; core potentials are not supported"
-                )
-            blocks += [(fields[-1], [])] * is_wanted
-        elif fields and is_wanted:
-            blocks[-1][1].append([number(field) for field in fields])
-    shells: Shells = []
-    for letters, rows in blocks:
-        widths = {len(row) for row in rows}
-        if len(widths) != 1 or min(widths) <= len(letters) or min(row[0] for row in rows) <= 0:
-            raise InputError(f"the basis file has a malformed {letters} shell for {symbol}")
-        for i, letter in enumerate(letters, 1):
-            shells.append(
-                [
-                    ORBITAL_LETTERS.index(letter),
-                    *([row[0], row[i]] if letters == "sp" else row for row in rows),
-                ]
-            )
-    if not shells:
-        raise InputError(
-            f"the basis file has no shells for {symbol}; check that it is in NWChem format"
-        )
-    return sorted(shells, key=lambda shell: shell[0])
-
-
 def given_shells(target: Target, charge: int) -> Shells | None:
     """Those that the target asks for, or None where it leaves the choice to the default."""
-    return load_shells(target.basis, charge, target.basis_text) if target.basis else None
+    name, text = (
+        each.get(ELEMENTS[charge - 1]) if isinstance(each, dict) else each
+        for each in (target.basis, target.basis_text)
+    )
+    if not name:
+        return None
+    shells = load_shells(name, charge, text)
+    if not text and _has_core_potential(name, ELEMENTS[charge - 1]):
+        raise InputError(f"the basis {name!r} for {ELEMENTS[charge - 1]} {NEEDS_CORE_POTENTIAL}")
+    return shells
+
+
+def _has_core_potential(name: str, symbol: str) -> bool:
+    with (
+        contextlib.suppress(RuntimeError, KeyError, ValueError, OSError),
+        warnings.catch_warnings(),
+    ):
+        warnings.simplefilter("ignore")
+        return bool(gto.basis.load_ecp(name, symbol))
+    return False
 
 
 def check_gaussians(target: Target) -> None:
