@@ -121,6 +121,8 @@ def as_list(value: Any) -> Any:
 
 Lowered = BeforeValidator(lambda value: str(value).strip().lower().replace("-", "_"))
 Listed = BeforeValidator(as_list)
+# `true` asks for a section with its defaults.
+Switched = BeforeValidator(lambda value: {"true": {}, "false": None}.get(str(value).lower(), value))
 Positive = Field(gt=0)
 Number = Annotated[float, BeforeValidator(number), _described_as("number")]
 Integer = Annotated[int, BeforeValidator(_integer)]

@@ -5,23 +5,13 @@ Vectors are those of `Discretisation.coupled_matrix`. Products are bilinear, as 
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, SuperLU, eigs, splu
+from scipy.sparse.linalg import LinearOperator, eigs
 
 from hacc_steps.hamiltonian.layout import Block, Layout
 from hacc_steps.numerics.records import Array
+from hacc_steps.numerics.reduction import factorised
 
 _INVERSE_ITERATIONS = 8
-
-
-def factorised(matrix: sparse.csc_array, energy: complex) -> SuperLU:
-    """Of H0 - energy."""
-    shifted = sparse.csc_array(matrix - energy * sparse.eye_array(matrix.shape[0]))
-    return splu(
-        shifted,
-        permc_spec="MMD_AT_PLUS_A",
-        diag_pivot_thresh=0.001,
-        options={"SymmetricMode": True},
-    )
 
 
 def nearest_states(matrix: sparse.csc_array, near: float, count: int) -> tuple[Array, Array]:

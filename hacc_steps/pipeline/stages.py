@@ -80,16 +80,24 @@ def _for_each_component(
     basis = _read_basis(inputs[0][1].absolute())
     earlier = {kind: separated(read_store(path)) for kind, path in inputs[1:]}
     weighted: list[tuple[float, Any]]
-    if earlier:
+    if stage == "propagation" or (earlier and _needs_start(stage)):
+        weighted = components(basis, run)
+    elif earlier:
         weighted = [(weight, None) for weight, _ in next(iter(earlier.values()))]
     else:
-        weighted = (components if stage == "propagation" else stationary_components)(basis, run)
+        weighted = stationary_components(basis, run)
     parts = []
     for index, (weight, start) in enumerate(weighted):
         given = {kind: _record(kind, mixture[index][1]) for kind, mixture in earlier.items()}
         own = checkpoint.part(index) if index else checkpoint
         parts.append((weight, _for_one(stage, given | {"basis": basis, "start": start}, run, own)))
     return parts
+
+
+def _needs_start(stage: str) -> bool:
+    from hacc_steps.observables import registry
+
+    return stage in registry.stages() and "start" in registry.stages()[stage].needs
 
 
 def _for_one(stage: str, given: dict[str, Any], run: Any, checkpoint: FileCheckpoint) -> Table:

@@ -8,9 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from hacc_steps.hamiltonian.discretisation import Discretisation
-from hacc_steps.hamiltonian.poles import coupled_part, factorised, nearest_states
+from hacc_steps.hamiltonian.poles import coupled_part, nearest_states
 from hacc_steps.numerics.radial import Absorber
 from hacc_steps.numerics.records import Array
+from hacc_steps.numerics.reduction import factorised
 from hacc_steps.numerics.symmetry import Species
 from hacc_steps.scattering.multiplets import (
     DEGENERATE,

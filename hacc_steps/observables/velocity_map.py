@@ -1,0 +1,105 @@
+"""`velocity_map`: the momentum distribution as a flat detector images it, summed over channels."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import numpy as np
+
+from hacc_steps.config.base import Lowered, PositiveCount, Section, Switched, key
+from hacc_steps.config.run import Run
+from hacc_steps.ensembles.quantity import Quantity
+from hacc_steps.figures import style
+from hacc_steps.numerics.momentum import density_at, momentum_extent
+from hacc_steps.numerics.records import MOMENTUM, Array
+from hacc_steps.observables.declaration import Figure, Observable
+
+if TYPE_CHECKING:
+    import matplotlib.figure
+    import xarray as xr
+
+_MISSED_SHARE = 1e-4
+
+
+class VelocityMap(Section):
+    axis: Annotated[Literal["x", "y", "z"], Lowered] = key("y", "Along which the electrons are pushed.")
+    points: PositiveCount = key(151, "Pixels along each side.", ge=16, le=601)
+
+
+class Settings(Run):
+    velocity_map: Annotated[VelocityMap | None, Switched] = key(
+        None, "spectrum: `true`, or a mapping, for a velocity-map image."
+    )
+
+
+def add_image(result: xr.Dataset, run: Settings) -> list[str]:
+    assert run.velocity_map
+    energy, resolved = result.energy.values, result.dP_dEdOmega.sum("channel")
+    if len(energy) < 2:
+        energy, resolved = np.array([0, energy[0]]), 0 * resolved.isel(energy=[0, 0])
+    extent = 1.05 * momentum_extent(result.energy.values, result.dP_dE.values, _MISSED_SHARE)
+    pixels = np.linspace(-extent, extent, run.velocity_map.points)
+    normal = "xyz".index(run.velocity_map.axis)
+    images = [
+        _projected(each, energy, pixels, normal)
+        for each in resolved.values.reshape(-1, *resolved.shape[-3:])
+    ]
+    result.coords["vertical_momentum"] = result.coords["horizontal_momentum"] = pixels
+    result["velocity_map"] = (
+        (*resolved.dims[:-3], "vertical_momentum", "horizontal_momentum"),
+        np.reshape(images, (*resolved.shape[:-3], len(pixels), len(pixels))),
+    )
+    return [] if result.sizes["energy"] > 1 else ["a velocity map needs more of spectrum.energy"]
+
+
+def _projected(resolved: Array, energy: Array, pixels: Array, normal: int) -> Array:
+    """Shells of a pixel's width first gather their electrons, so that no narrow line is missed."""
+    step = pixels[1] - pixels[0]
+    edges = (step * np.arange(len(pixels) // 2 + 2)) ** 2 / 2
+    slabs = np.diff(energy)[:, None, None] * (resolved[1:] + resolved[:-1]) / 2
+    below = np.concatenate([0 * slabs[:1], slabs.cumsum(axis=0)])
+    place = np.interp(edges, energy, np.arange(len(energy)))
+    index = np.minimum(place.astype(int), len(energy) - 2)
+    gathered = below[index] + (place - index)[:, None, None] * slabs[index]
+    shells = np.diff(gathered, axis=0) / np.diff(edges)[:, None, None]
+    centres = (step * (np.arange(len(shells)) + 0.5)) ** 2 / 2
+    image = np.zeros((len(pixels), len(pixels)))
+    for depth in pixels + step / 2:
+        momenta = [pixels, pixels[:, None]]
+        momenta.insert(normal, np.full(1, depth))
+        image += step * density_at(shells, centres, *momenta)
+    return image
+
+
+def velocity_map(result: xr.Dataset) -> matplotlib.figure.Figure:
+    """The velocity-map image; for a scan, at its ends and its middle."""
+    from matplotlib.colors import PowerNorm
+
+    points = list(style.curves(result, result.attrs["scan"], 3))
+    figure, panels = style.canvas(result, columns=len(points))
+    across, up = "xyz".replace(result.attrs["settings"]["run"]["velocity_map"]["axis"], "")
+    edge = float(result.vertical_momentum[-1])
+    norm = PowerNorm(0.5, 0, max(float(result.velocity_map.max()), 1e-300))
+    for axes, (label, point) in zip(panels, points, strict=True):
+        image = axes.imshow(
+            point.velocity_map, origin="lower", extent=(-edge, edge, -edge, edge), norm=norm, cmap="magma"
+        )
+        axes.set(xlabel=f"momentum along {across} (au)", ylabel=f"momentum along {up} (au)")
+        axes.set_title(label, fontsize="medium")
+    figure.colorbar(image, label="electrons per unit area (au)")
+    return figure
+
+
+# It is dP_dEdOmega on other axes, so a convergence study judges that.
+OBSERVABLE = Observable(
+    "spectrum",
+    Settings,
+    {
+        "velocity_map": Quantity("velocity-map image", f"({MOMENTUM})^-2"),
+        "horizontal_momentum": Quantity("momentum along the first axis in the detector", MOMENTUM),
+        "vertical_momentum": Quantity("momentum along the second axis in the detector", MOMENTUM),
+    },
+    applies=lambda run: bool(run.velocity_map),
+    derive=add_image,
+    figures=(Figure(velocity_map),),
+)
