@@ -21,9 +21,10 @@ from hacc_steps.numerics.records import Array
 def focal_rule(shape: str, points: int) -> tuple[Array, Array]:
     """Chebyshev points x from the peak down, which nest on doubling, and their weights.
 
-    They are exact for x^p times a polynomial, where p is the lowest order with a finite signal.
+    The signal is taken as x^p times a polynomial, where p is the lowest order with a finite average.
+    At x = 0 that polynomial is extrapolated from the two last points. No weight is negative.
     """
-    nodes = (1 + np.cos(np.pi * np.arange(points) / points)) / 2
+    nodes = (1 + np.cos(np.pi * np.arange(points + 1) / points)) / 2
     # In the angle with x = sin^2, both integrands are smooth.
     angles, weights = legendre.leggauss(2 * points + 20)
     angles, weights = np.pi / 4 * (1 + angles), np.pi / 4 * weights
@@ -32,9 +33,13 @@ def focal_rule(shape: str, points: int) -> tuple[Array, Array]:
         order, density = 1, np.sin(2 * angles)
     else:
         order, density = 2, 4 / (3 * np.pi) * (1 + 2 * x) * (1 - x)
-    moments = (weights * density) @ chebyshev.chebvander(2 * x - 1, points - 1)
-    solved = np.linalg.solve(chebyshev.chebvander(2 * nodes - 1, points - 1).T, moments)
-    return nodes, solved / nodes**order
+    moments = (weights * density) @ chebyshev.chebvander(2 * x - 1, points)
+    solved = np.linalg.solve(chebyshev.chebvander(2 * nodes - 1, points).T, moments)
+    nodes, solved, dark = nodes[:-1], solved[:-1], solved[-1]
+    slope = nodes[-1] / (nodes[-2] - nodes[-1]) if points > 2 else 0.0
+    solved[-1] += dark * (1 + slope)
+    solved[-min(points, 2)] -= dark * slope
+    return nodes, np.maximum(solved, 0) / nodes**order
 
 
 def _nested_check(rules: list[Array], subject: str, key: str) -> Check:

@@ -106,11 +106,17 @@ def compute_absorption(
     table.add("photon_energy", "photon_energy", photons)
     table.add("absorption_sigma", "photon_energy", AREA_IN_MB * absorbed / intensity)
     table.add("probe_spectrum", "photon_energy", intensity / intensity.max())
-    peak = (abs(_transform(times, damping * probe(times)[1], _band(times, probe(times)[1], 0))) ** 2).sum(axis=1)
+    peak = (
+        abs(_transform(times, damping * probe(times)[1], _band(times, probe(times)[1], 0))) ** 2
+    ).sum(axis=1)
     if intensity.min() < _TOO_FAINT * peak.max():
-        table.warn("the probe hardly reaches some of absorption.photon_energy; narrow it, or shorten the probe")
+        table.warn(
+            "the probe hardly reaches some of absorption.photon_energy; narrow it, or shorten the probe"
+        )
     if not rate and (abs(lines.imag) < _NARROWEST).any():
-        table.warn("bound lines in the probe's band have no width, and do not show; set absorption.dephasing")
+        table.warn(
+            "bound lines in the probe's band have no width, and do not show; set absorption.dephasing"
+        )
     return table
 
 
@@ -185,7 +191,9 @@ OBSERVABLE = Observable(
     "spectrum",
     Settings,
     {
-        "absorption_sigma": Quantity("absorption cross section", "Mb", error=relative("photon_energy")),
+        "absorption_sigma": Quantity(
+            "absorption cross section", "Mb", error=relative("photon_energy")
+        ),
         "probe_spectrum": Quantity("spectral intensity of the field, over its peak", "1", "mean"),
     },
     applies=lambda run: bool(run.absorption),

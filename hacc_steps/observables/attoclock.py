@@ -41,7 +41,9 @@ class Settings(Run):
             from hacc_steps.numerics.field import Field
 
             if len(Field(self.pulse).directions) != 2:
-                raise MisplacedKey("attoclock", "needs a field that turns in a plane; set ellipticity")
+                raise MisplacedKey(
+                    "attoclock", "needs a field that turns in a plane; set ellipticity"
+                )
 
 
 def clock_axes(run: Run) -> Array:
@@ -81,10 +83,15 @@ def add_offset_angle(result: xr.Dataset, run: Settings) -> list[str]:
     has_peak = (top >= np.maximum(before, after)) & (top > (1 + _FLATTEST) * values.min(axis=-1))
     offset = (after - before) / np.where(has_peak, 2 * (2 * top - before - after), np.inf)
     angle = azimuths[best[..., 0]] + offset * (azimuths[1] - azimuths[0])
-    result["attoclock_angle"] = (result.attoclock_distribution.dims[:-1], np.where(has_peak, angle, np.nan))
+    result["attoclock_angle"] = (
+        result.attoclock_distribution.dims[:-1],
+        np.where(has_peak, angle, np.nan),
+    )
     if has_peak.all():
         return []
-    return ["the electrons have no peak within 90 degrees of -A; use fewer cycles, or less ellipticity"]
+    return [
+        "the electrons have no peak within 90 degrees of -A; use fewer cycles, or less ellipticity"
+    ]
 
 
 def attoclock(result: xr.Dataset) -> matplotlib.figure.Figure:
@@ -103,7 +110,9 @@ def attoclock(result: xr.Dataset) -> matplotlib.figure.Figure:
         along = main_axis(result)
         values, name = style.lab_axis(result, along)
         for label, point in style.curves(result, [each for each in scan if each != along]):
-            style.line_with_band(axes[1], values, point, "attoclock_angle", label, 180 / np.pi, marker="o")
+            style.line_with_band(
+                axes[1], values, point, "attoclock_angle", label, 180 / np.pi, marker="o"
+            )
         style.finish(axes[1], name, "offset angle (deg)")
     return figure
 
@@ -113,7 +122,9 @@ OBSERVABLE = Observable(
     Settings,
     {
         "azimuth": Quantity("azimuth from -A at the field's peak, along its turn", "rad"),
-        "attoclock_distribution": Quantity("yield by that azimuth", "1/rad", error=relative("azimuth")),
+        "attoclock_distribution": Quantity(
+            "yield by that azimuth", "1/rad", error=relative("azimuth")
+        ),
         "attoclock_angle": Quantity(
             "attoclock offset angle", "rad", error=absolute(0.5), nan_means="there is no peak"
         ),

@@ -36,10 +36,14 @@ def add_dichroism(result: xr.Dataset, run: Run) -> list[str]:
 
     halves = [4 * Legendre.basis(order).integ(lbnd=0)(1) for order in result.order.values]
     result["dichroism"] = (result.beta * result.order.copy(data=halves)).sum("order")
-    widths = np.convolve(np.diff(result.energy), [0.5, 0.5]) if result.sizes["energy"] > 1 else [1.0]
+    widths = (
+        np.convolve(np.diff(result.energy), [0.5, 0.5]) if result.sizes["energy"] > 1 else [1.0]
+    )
     weights = result.dP_dE * result.energy.copy(data=widths)
     total = weights.sum("energy")
-    result["channel_dichroism"] = (result.dichroism * weights).sum("energy") / total.where(total > 0, 1)
+    result["channel_dichroism"] = (result.dichroism * weights).sum("energy") / total.where(
+        total > 0, 1
+    )
     return []
 
 
@@ -62,7 +66,9 @@ OBSERVABLE = Observable(
     {
         # A convergence study judges it through the odd orders of beta, and by channel.
         "dichroism": Quantity("photoelectron circular dichroism 4 (F - B) / (F + B)"),
-        "channel_dichroism": Quantity("the same of all electrons of a channel", error=absolute(0.1)),
+        "channel_dichroism": Quantity(
+            "the same of all electrons of a channel", error=absolute(0.1)
+        ),
     },
     applies=_applies,
     derive=add_dichroism,

@@ -75,7 +75,11 @@ def compute_streaking(basis: Basis, amplitudes: Amplitudes, run: Settings) -> Ta
     direction = np.array(run.streaking.direction or _dressing(run.pulse)[0].axes[0], float)
     direction /= np.linalg.norm(direction)
     whole = Distribution(basis.system, amplitudes, run)
-    listed = Distribution(basis.system, amplitudes, run, True) if len(amplitudes.listed_energy) else whole
+    listed = (
+        Distribution(basis.system, amplitudes, run, True)
+        if len(amplitudes.listed_energy)
+        else whole
+    )
     spectrum = _in_cone(whole, direction, run.streaking.cone)
     table = channel_table(basis, amplitudes.ground_energy, bool(run.initial_state))
     table.add("energy", "energy", listed.energy)
@@ -86,7 +90,9 @@ def compute_streaking(basis: Basis, amplitudes: Amplitudes, run: Settings) -> Ta
     half_width = 3 * np.pi / min(each.stop - each.start for each in probe.shapes) * 2
     top = max(each.frequency for each in probe.shapes)
     edges = np.array([probe.lowest_frequency - half_width, top + half_width])[:, None] - binding
-    low, high = np.sqrt(2 * np.maximum(edges, 0))[..., None] + np.array([-swing, swing])[:, None, None]
+    low, high = (
+        np.sqrt(2 * np.maximum(edges, 0))[..., None] + np.array([-swing, swing])[:, None, None]
+    )
     momentum, weights = np.sqrt(2 * whole.energy), np.convolve(np.diff(whole.energy), [0.5, 0.5])
     line = spectrum * weights * ((momentum > low) & (momentum < high) & (top > binding[:, None]))
     table.add("streaking_yield", "channel", line.sum(axis=1))
@@ -171,7 +177,9 @@ def streaking(result: xr.Dataset) -> matplotlib.figure.Figure:
     top.set(title=title, xlabel="")
     x, name = style.lab_axis(point, delay)
     for label, channels in style.multiplets(point).items():
-        line = point.isel(channel=max(channels, key=lambda i: point.streaking_yield[:, i].sum().item()))
+        line = point.isel(
+            channel=max(channels, key=lambda i: point.streaking_yield[:, i].sum().item())
+        )
         if not np.isnan(shift := float(line.streaking_delay) * 1000 * TIME_IN_FS):
             swing = line.streaking_momentum - line.streaking_momentum.mean()
             bottom.plot(x, swing, "o", markersize=3, label=f"{label}: {shift:+.1f} as")
@@ -187,15 +195,28 @@ OBSERVABLE = Observable(
     {
         "energy": Quantity("photoelectron energy", "hartree"),
         "streaking_spectrogram": Quantity(
-            "spectrum along the detector's direction", "1/(hartree sr)", error=relative("channel", "energy")
+            "spectrum along the detector's direction",
+            "1/(hartree sr)",
+            error=relative("channel", "energy"),
         ),
-        "streaking_yield": Quantity("yield of the streaked line along it", "1/sr", error=relative("channel")),
-        "streaking_momentum": Quantity("mean momentum of that line", MOMENTUM, weight="streaking_yield"),
+        "streaking_yield": Quantity(
+            "yield of the streaked line along it", "1/sr", error=relative("channel")
+        ),
+        "streaking_momentum": Quantity(
+            "mean momentum of that line", MOMENTUM, weight="streaking_yield"
+        ),
         "lag": Quantity("time after the XUV pulse's arrival", TIME),
-        "streaking_potential": Quantity("streaking vector potential along it", VECTOR_POTENTIAL, "mean"),
-        "streaking_delay": Quantity("streaking time shift", TIME, error=absolute(2), nan_means=_NO_LINE),
+        "streaking_potential": Quantity(
+            "streaking vector potential along it", VECTOR_POTENTIAL, "mean"
+        ),
+        "streaking_delay": Quantity(
+            "streaking time shift", TIME, error=absolute(2), nan_means=_NO_LINE
+        ),
         "streaking_line_delay": Quantity(
-            "that of all channels within 0.3 eV together", TIME, error=absolute(2), nan_means=_NO_LINE
+            "that of all channels within 0.3 eV together",
+            TIME,
+            error=absolute(2),
+            nan_means=_NO_LINE,
         ),
     },
     applies=lambda run: bool(run.streaking),

@@ -22,7 +22,9 @@ _MISSED_SHARE = 1e-4
 
 
 class VelocityMap(Section):
-    axis: Annotated[Literal["x", "y", "z"], Lowered] = key("y", "Along which the electrons are pushed.")
+    axis: Annotated[Literal["x", "y", "z"], Lowered] = key(
+        "y", "Along which the electrons are pushed."
+    )
     points: PositiveCount = key(151, "Pixels along each side.", ge=16, le=601)
 
 
@@ -77,12 +79,16 @@ def velocity_map(result: xr.Dataset) -> matplotlib.figure.Figure:
 
     points = list(style.curves(result, result.attrs["scan"], 3))
     figure, panels = style.canvas(result, columns=len(points))
-    across, up = "xyz".replace(result.attrs["settings"]["run"]["velocity_map"]["axis"], "")
+    across, up = (each for each in "xyz" if each != result.attrs["settings"]["run"]["velocity_map"]["axis"])
     edge = float(result.vertical_momentum[-1])
     norm = PowerNorm(0.5, 0, max(float(result.velocity_map.max()), 1e-300))
     for axes, (label, point) in zip(panels, points, strict=True):
         image = axes.imshow(
-            point.velocity_map, origin="lower", extent=(-edge, edge, -edge, edge), norm=norm, cmap="magma"
+            point.velocity_map,
+            origin="lower",
+            extent=(-edge, edge, -edge, edge),
+            norm=norm,
+            cmap="magma",
         )
         axes.set(xlabel=f"momentum along {across} (au)", ylabel=f"momentum along {up} (au)")
         axes.set_title(label, fontsize="medium")

@@ -60,13 +60,16 @@ class FreeDecay:
             beats = np.einsum("k,kdj,j->kjd", weights.conj(), moments, weights)
             self._beats.append(beats.reshape(-1, len(directions)))
         rest = {
-            block: part - sum(c * s[block] for c, s in zip(weights, states, strict=True) if block in s)
+            block: part
+            - sum(c * s[block] for c, s in zip(weights, states, strict=True) if block in s)
             for block, part in last.items()
         }
         self.lines = [
             line
             for response, own, weight in zip(responses, images, weights, strict=True)
-            for line in _lines(response, own, {b: weight.conj() * x for b, x in rest.items()}, frequencies)
+            for line in _lines(
+                response, own, {b: weight.conj() * x for b, x in rest.items()}, frequencies
+            )
         ]
 
     def before(self, z: Array, position: Array) -> Array:
