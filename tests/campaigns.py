@@ -54,7 +54,9 @@ def result(target, figures=False, **keys):
 
 
 def jobs_of(stage, target, **keys):
-    return {k for k, job in plan_of(single_run(target, **keys)).jobs.items() if job["stage"] == stage}
+    return {
+        k for k, job in plan_of(single_run(target, **keys)).jobs.items() if job["stage"] == stage
+    }
 
 
 def light(electronvolts, intensity=1e11, cycles=3, **more):
@@ -66,7 +68,10 @@ def light(electronvolts, intensity=1e11, cycles=3, **more):
 
 
 def geometry(symbols, positions):
-    rows = (" ".join([s, *map(repr, p)]) for s, p in zip(symbols, np.array(positions, float).tolist(), strict=True))
+    rows = (
+        " ".join([s, *map(repr, p)])
+        for s, p in zip(symbols, np.array(positions, float).tolist(), strict=True)
+    )
     return {"atoms": "; ".join(rows), "unit": "bohr"}
 
 

@@ -21,7 +21,10 @@ MOLECULES = {
     "linear": ("CO", [[0, 0, 0], [0, 0, 2.1]]),
     "bent": ("OHH", [[0, 0, 0], [0, 1.4, 1.1], [0, -1.4, 1.1]]),
     "pyramid": ("NHHH", [[0, 0, 0.7], *(1.8 * np.array(RING[::2]))]),
-    "tetrahedron": ("CHHHH", 1.2 * np.array([[0, 0, 0], [1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])),
+    "tetrahedron": (
+        "CHHHH",
+        1.2 * np.array([[0, 0, 0], [1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]),
+    ),
     "hexagon": ("HHHHHH", 2 * np.array(RING)),
     "chiral": ("OOHH", [[0, 1.4, 0], [0, -1.4, 0], [1.5, 1.7, 0.9], [-1.5, -1.7, 0.9]]),
 }
@@ -33,7 +36,9 @@ def members(name, turn, **keys):
     nuclei = np.array(target.nuclei)
     nuclei[:, 1:] -= nuclei[:, 1:].mean(axis=0)
     found = orientations(target, run_of(**keys)).members
-    return [(each.weight, nuclei[:, 0], nuclei[:, 1:] @ geometry_to_lab(each.run).T) for each in found]
+    return [
+        (each.weight, nuclei[:, 0], nuclei[:, 1:] @ geometry_to_lab(each.run).T) for each in found
+    ]
 
 
 @pytest.mark.parametrize("name", MOLECULES)
@@ -49,7 +54,9 @@ def test_reduced_quadratures_give_exact_moments_for_any_typing(name):
             assert mean == pytest.approx(exact * (n % 2 == 0), abs=1e-6 * exact)
         counts.add(len(found))
     assert len(counts) == 1
-    assert counts.pop() <= {"linear": 6, "tetrahedron": 7, "hexagon": 10, "chiral": 28}.get(name, 20)
+    assert counts.pop() <= {"linear": 6, "tetrahedron": 7, "hexagon": 10, "chiral": 28}.get(
+        name, 20
+    )
 
 
 def test_a_short_circular_pulse_gets_all_three_euler_angles():
@@ -75,12 +82,17 @@ def test_a_random_gas_has_the_resolvents_beta_and_no_higher_order():
 def test_each_variable_has_its_own_rule():
     keys = {"pulse": light(45), "ensemble": "random", "harmonics": True}
     coarse, fine = (result(H2_ION, spectrum={"theta": 5, "phi": n}, **keys) for n in (1, 8))
-    assert abs(fine.dP_dEdOmega - coarse.dP_dEdOmega.squeeze("phi", drop=True)).max() < 1e-6 * fine.dP_dEdOmega.max()
+    assert (
+        abs(fine.dP_dEdOmega - coarse.dP_dEdOmega.squeeze("phi", drop=True)).max()
+        < 1e-6 * fine.dP_dEdOmega.max()
+    )
     across = result(H2_ION, pulse=light(45))
     shared = coarse.neutral_energy.sel(neutral_state=across.neutral_state)
     assert shared.values == pytest.approx(across.neutral_energy.values, abs=1e-4)
     assert abs(coarse.dipole.sel(xyz=["x", "y"])).max() < 1e-12
-    assert coarse.harmonic_spectrum.values == pytest.approx(abs(coarse.harmonic_amplitude.values) ** 2)
+    assert coarse.harmonic_spectrum.values == pytest.approx(
+        abs(coarse.harmonic_amplitude.values) ** 2
+    )
 
 
 def test_an_aligned_gas_weighs_the_molecules_own_axis():
@@ -90,7 +102,9 @@ def test_an_aligned_gas_weighs_the_molecules_own_axis():
     assert gas.total_yield == pytest.approx((5 * along + 2 * across) / 7, rel=2e-3)
     keys = {"kind": "cross_section", "photon_energy": "45 eV"}
     across, along = result(H2_ION, angle=["0 deg", "90 deg"], **keys).sigma.values
-    assert result(H2_ION, ensemble={"alignment": 2}, **keys).sigma.values == pytest.approx((5 * along + 2 * across) / 7)
+    assert result(H2_ION, ensemble={"alignment": 2}, **keys).sigma.values == pytest.approx(
+        (5 * along + 2 * across) / 7
+    )
 
 
 def test_too_few_orientations_warn():
@@ -114,7 +128,9 @@ def test_a_two_photon_yield_gets_its_focal_factor_and_reuses_points():
         found = result(H, average={"focus": shape, "intensities": 4}, **keys)
         assert found.total_yield == pytest.approx(peak.total_yield.item() / 2, rel=0.01)
         assert found.ground_population == peak.ground_population
-    few, many = (jobs_of("propagation", H, average={"focus": True, "intensities": n}, **keys) for n in (4, 8))
+    few, many = (
+        jobs_of("propagation", H, average={"focus": True, "intensities": n}, **keys) for n in (4, 8)
+    )
     assert jobs_of("propagation", H, **keys) < few < many
 
 
@@ -138,10 +154,15 @@ def test_a_resolution_keeps_the_yield_and_adds_its_variance():
         total, first, second = ((density * energy**n).integrate("energy").item() for n in range(3))
         return total, second / total - (first / total) ** 2
 
-    sharp, blurred = (moments(result(H, pulse=light(30, cycles=8), average=more)) for more in ({}, {"resolution": "3 eV"}))
+    sharp, blurred = (
+        moments(result(H, pulse=light(30, cycles=8), average=more))
+        for more in ({}, {"resolution": "3 eV"})
+    )
     assert blurred[0] == pytest.approx(sharp[0], rel=1e-9)
     assert blurred[1] - sharp[1] == pytest.approx(9 / (8 * np.log(2)), rel=0.02)
-    sparse = result(H, kind="cross_section", photon_energy=["20 eV", "25 eV"], average={"resolution": "1 eV"})
+    sparse = result(
+        H, kind="cross_section", photon_energy=["20 eV", "25 eV"], average={"resolution": "1 eV"}
+    )
     assert "too few points for average.resolution" in sparse.warnings[0]
 
 
@@ -150,8 +171,18 @@ def test_a_resolution_keeps_the_yield_and_adds_its_variance():
     [
         ({"pulse": light(25), "average": {"cep": True, "phases": 6}}, "average.phases"),
         ({"pulse": light(25), "average": {"focus": True, "pulses": 2}}, "average.pulses"),
-        ({"kind": "cross_section", "photon_energy": "20 eV", "average": {"focus": True}}, "need kind: spectrum"),
-        ({"pulse": light(25), "ensemble": "random", "initial_state": {"term": "2Po", "component": "z"}}, "initial_state"),
+        (
+            {"kind": "cross_section", "photon_energy": "20 eV", "average": {"focus": True}},
+            "need kind: spectrum",
+        ),
+        (
+            {
+                "pulse": light(25),
+                "ensemble": "random",
+                "initial_state": {"term": "2Po", "component": "z"},
+            },
+            "initial_state",
+        ),
         ({"pulse": light(25), "overlay": "missing.csv"}, "no file"),
         ({"pulse": light(25), "attoclock": True}, "ellipticity"),
         ({"pulse": light(25), "streaking": True}, "streaking"),

@@ -79,7 +79,9 @@ def velocity_map(result: xr.Dataset) -> matplotlib.figure.Figure:
 
     points = list(style.curves(result, result.attrs["scan"], 3))
     figure, panels = style.canvas(result, columns=len(points))
-    across, up = (each for each in "xyz" if each != result.attrs["settings"]["run"]["velocity_map"]["axis"])
+    across, up = (
+        each for each in "xyz" if each != result.attrs["settings"]["run"]["velocity_map"]["axis"]
+    )
     edge = float(result.vertical_momentum[-1])
     norm = PowerNorm(0.5, 0, max(float(result.velocity_map.max()), 1e-300))
     for axes, (label, point) in zip(panels, points, strict=True):

@@ -35,6 +35,7 @@ _SMALLEST_STEP = 1e-5  # Of the field.
 _STEP_RESIDUAL = 1e-4
 # The tunnel's exit is followed this far, and the surface lies this far beyond the exit.
 _FARTHEST_EXIT, _BEYOND_EXIT = 36.0, 4.0
+_MULTIPOLE_REACH = 3.0  # In distances of the farthest nucleus.
 _ABSORBER_DEPTH = 8.0  # Within which the outgoing wave still gains energy and l.
 
 Apply = Callable[[Array], Array]
@@ -93,7 +94,9 @@ def stark_state(
 def _outer(
     basis: Basis, settings: Numerics, field: float, binding: float, box: float
 ) -> OuterRegion:
-    radius = max(min(binding / field, _FARTHEST_EXIT + box) + _BEYOND_EXIT, box / 2)
+    # In a long molecule the exit lies farther out, and the multipoles must reach beyond it.
+    extent = _MULTIPOLE_REACH * float(np.linalg.norm(basis.system.positions, axis=1).max())
+    radius = max(min(binding / field + extent, _FARTHEST_EXIT + box) + _BEYOND_EXIT, box / 2)
     radius = max(radius, basis.region.radius + _BEYOND_EXIT)
     reach = radius + _ABSORBER_DEPTH
     # The wave leaves in a beam, whose width is that of the momenta which tunnel.
