@@ -96,7 +96,7 @@ def summary(times: Table, wave: Wave) -> str:
     power = abs(wave) ** 2
     rate = np.angle(wave[1:] * wave[:-1].conj())
     slope = np.polyfit(times[1:], rate, 1, w=np.sqrt(power[1:]))[0]
-    width = np.ptp(times[power > 0.5])
+    width = np.ptp(times[power >= power.max() / 2])
     # Its frequency changes by under a thousandth.
     is_flat = abs(slope) * width < 1e-3 * np.average(abs(rate), weights=power[1:])
     chirp = "no chirp" if is_flat else "red before blue" if slope > 0 else "blue before red"
