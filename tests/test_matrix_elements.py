@@ -5,6 +5,7 @@ electron has those up to l = 1, and the orbitals are random, so the two overlap 
 containing the other. PySCF's full-CI routines apply the operators.
 """
 
+from dataclasses import replace
 from functools import cache
 from itertools import product
 
@@ -14,12 +15,14 @@ from pyscf import ao2mo, fci
 from scipy.linalg import expm
 from stages import run_of
 
+from hacc_steps.densities import pairs
 from hacc_steps.densities.compute import compute_densities
 from hacc_steps.hamiltonian.discretisation import Discretisation
 from hacc_steps.hamiltonian.expansion import Expansion
 from hacc_steps.hamiltonian.interaction import Interaction, vector_components
 from hacc_steps.hamiltonian.layout import Layout
 from hacc_steps.hamiltonian.outer import outer_region
+from hacc_steps.integrals import exchange_by_pairs
 from hacc_steps.integrals.adapted import inner_functions, partial_waves
 from hacc_steps.integrals.compute import compute_integrals
 from hacc_steps.numerics.harmonics import evaluate, harmonic_set, sphere_quadrature
@@ -27,7 +30,7 @@ from hacc_steps.numerics.symmetry import Symmetry
 from hacc_steps.overlap.compute import compute_basis
 from hacc_steps.overlap.pseudo_inverse import independent_functions
 from hacc_steps.projection.compute import with_operators
-from hacc_steps.projection.record import InnerRegion
+from hacc_steps.projection.record import InnerRegion, RadialBasis
 from hacc_steps.states.configurations import excited, with_hole
 from hacc_steps.states.hamiltonian import OrbitalHamiltonian
 from hacc_steps.states.multiplets import Problem
@@ -151,6 +154,7 @@ class Explicit:
             hamiltonian.two_body,
         )
         projection = with_operators(self.system, REGION, HARMONICS, self.orbitals.reshape(9, 2, -1))
+        self.inputs = states, projection
         self.integrals = compute_integrals(self.system, projection, compute_densities(states))
         # Determinants are built in a basis whose first functions are the orbitals.
         self.rotation = np.hstack([self.orbitals, np.linalg.svd(self.orbitals)[0][:, ORBITALS:]])
@@ -250,6 +254,30 @@ def test_dipole_equals_explicit_determinants(case):
         assert (
             abs(np.array(ours) + constant - explicit.matrix(vectors, position)) < tolerance
         ).all()
+
+
+@pytest.mark.parametrize("by_pairs", [False, True])
+@pytest.mark.parametrize("name", ["3 doublet, MR-CISD", "4 singlet, frozen core"])
+def test_a_contracted_basis_equals_explicit_determinants(name, by_pairs, monkeypatch):
+    """By either sum for the exchange, and with two-particle densities that are never stored."""
+    monkeypatch.setattr(exchange_by_pairs, "is_quicker", lambda *_: by_pairs)
+    monkeypatch.setattr(pairs, "MOST_STORED_ELEMENTS", 0)
+    explicit = Explicit(*CASES[name])
+    states, projection = explicit.inputs
+    radial = RadialBasis(
+        np.array([[[0.6, -0.8], [0.8, 0.6]], [[0.28, 0], [0.96, 0]]]), np.array([2, 1]), 1.0
+    )
+    densities = compute_densities(states)
+    assert not densities.pair_value.size
+    integrals = compute_integrals(explicit.system, replace(projection, radial=radial), densities)
+    (block,) = compute_basis(integrals, run_of(kind="levels").model).blocks
+    inner, grid = explicit.primitives()
+    is_orbital = integrals.blocks[0].inner_level >= 0
+    vectors = (block.inner - block.subtracted * is_orbital[:, None]).T @ inner + block.grid.T @ grid
+    sizes = np.linalg.norm(np.vstack([block.inner, block.grid]), axis=0)
+    hamiltonian = explicit.matrix(vectors, *model_integrals()[:2])
+    assert (abs(vectors @ vectors.T - np.eye(len(vectors))) < 1e-9 * np.outer(sizes, sizes)).all()
+    assert (abs(hamiltonian - np.diag(block.energy)) < 1e-9 * np.outer(sizes, sizes)).all()
 
 
 def test_pseudo_inverse_equals_the_dense_one_on_a_singular_overlap(case):

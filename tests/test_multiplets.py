@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from pyscf import gto
 from scipy.spatial.transform import Rotation
 from stages import HE, SMALL_H2, basis, states
 
@@ -149,18 +148,6 @@ def test_all_components_of_the_ground_state_are_kept_and_not_shifted(change):
     energies = {block.species: block.energy for block in result.blocks}
     found = [energies[species][rank] for species, _, rank in result.system.ground_states]
     assert found == pytest.approx([result.ground_energy] * 3, abs=1e-4)
-
-
-def test_fixed_dipole_is_that_of_nuclei_and_frozen_cores():
-    target = typed([("Li", (0, 0, 0)), ("H", (0, 0, 3))]) | {"basis": "sto-3g", "ionic_states": 1}
-    target |= {"ci": {"frozen_core": 1}}
-    own = states(target)
-    molecule, core = gto.loads(own.molecule), own.orbitals[:, 0]
-    expected = (
-        molecule.atom_charges() @ molecule.atom_coords()
-        - 2 * core @ molecule.intor("int1e_r") @ core
-    )
-    assert basis(target).fixed_dipole == pytest.approx(expected, abs=1e-3)
 
 
 OXYGEN = {"atoms": "O 0 0 -1.141; O 0 0 1.141", "unit": "bohr", "basis": "sto-3g"}

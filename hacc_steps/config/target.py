@@ -18,7 +18,9 @@ from hacc_steps.config.base import (
 )
 from hacc_steps.config.molecule import Molecule
 
-INNER_ENERGY = 8.0
+# What the points of the inner grid resolve at least, and its l and radial functions: 62 eV.
+INNER_ENERGY, LEAST_ENERGY = 8.0, 2.3
+_ORDER = 12
 Method = Literal["auto", "koopmans", "casci", "cisd", "mrcisd", "fci"]
 
 
@@ -50,17 +52,29 @@ class InnerGrid(Section):
     gauge_radius: Length | None = key(
         None, "Where the length gauge ends. Default: measured on the densities.", gt=0
     )
-    order: PositiveCount = key(12, "Polynomial order of the widest elements.", ge=4, le=24)
+    order: PositiveCount = key(_ORDER, "Polynomial order of the widest elements.", ge=4, le=24)
     max_energy: Energy | None = key(
-        None, "The fastest electron to resolve. Default: 8 hartree, doubled as a run needs.", gt=0
+        None, "The fastest electron to resolve. Default: from the run, in steps of two.", gt=0
     )
     refinement: Number = key(1.0, "Divides the width of the elements at the nuclei.", ge=0.2, le=8)
-    l_max: Count | None = key(None, "Highest l with exchange. Default: from the nuclei.", le=40)
+    l_max: Count | None = key(
+        None, "Highest l with exchange. Default: from the nuclei and the fastest electron.", le=40
+    )
     orbital_l_max: Count | None = key(
         None, "Highest l in the expansion of the orbitals. Default: from the nuclei.", le=120
     )
 
     enlarged: Literal["l_max", "gauge_radius"] | None = None  # Set by a convergence study.
+    fastest: float | None = None  # Set by the plan, where the run needs more than the least.
+
+    @property
+    def resolved_energy(self) -> float:
+        return self.fastest or self.max_energy or LEAST_ENERGY
+
+    @property
+    def resolution(self) -> float:
+        """Grows with the order, which is how a convergence study asks for more."""
+        return max(self.order / _ORDER, 1)
 
 
 class Target(Molecule):

@@ -13,49 +13,50 @@ E_lm = sum_u a+_lu a_mu and sums over the spins s and t:
 The inner space lists |I, p> at I * orbitals + p, and then the neutral states G.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import sparse
 
 from hacc_steps.numerics.records import Array, labelled
+from hacc_steps.states.record import StoredSpace
 
 
 @dataclass
 class Densities:
-    direct: Array = labelled("bra_channel channel bra_active ket_active")
-    exchange: Array = labelled("bra_channel channel bra_active ket_active")
-    dyson: Array = labelled("neutral channel active")
-    dyson3: Array = labelled("neutral channel active bra_active ket_active")
-    neutral_density: Array = labelled("bra_neutral neutral bra_active ket_active")
-    # The non-zero elements of pair(I, J) for I >= J, by flat index, one pair after another.
-    pair_start: Array = labelled("channel_pair_edge")
-    pair_index: Array = labelled("pair_element")
-    pair_value: Array = labelled("pair_element")
-    inner_overlap: Array = labelled("bra_inner inner")
-    inner_hamiltonian: Array = labelled("bra_inner inner", "hartree")
+    direct: Array = labelled(
+        "bra_channel channel bra_active ket_active", "1", "spin-summed transition density"
+    )
+    exchange: Array = labelled(
+        "bra_channel channel bra_active ket_active", "1", "spin-coupled transition density"
+    )
+    dyson: Array = labelled("neutral channel active", "1", "Dyson orbital")
+    dyson3: Array = labelled(
+        "neutral channel active bra_active ket_active", "1", "three-index Dyson tensor"
+    )
+    neutral_density: Array = labelled(
+        "bra_neutral neutral bra_active ket_active", "1", "transition density of the neutral"
+    )
+    # The non-zero elements of pair(I, J) for I >= J, one pair after another; see `pairs`.
+    pair_channels: Array = labelled("channel_pair side", "1", "channels of each pair")
+    pair_start: Array = labelled("channel_pair_edge", "1", "first element of each pair")
+    pair_index: Array = labelled("pair_element", "1", "flat index of each element")
+    pair_value: Array = labelled("pair_element", "1", "two-particle transition density")
+    inner_overlap: Array = labelled("bra_inner inner", "1", "overlap of the inner space")
+    inner_hamiltonian: Array = labelled(
+        "bra_inner inner", "hartree", "H of the inner space, but for the terms in pair"
+    )
+    two_body: Array = labelled("bra_pair ket_pair", "hartree", "two-electron integrals")
+    spaces: list[StoredSpace] = field(default_factory=list)  # In place of the pairs.
 
     @property
     def orbitals(self) -> int:
         return int(self.direct.shape[-1])
 
-    def pair_span(self, bra: int, ket: int) -> slice:
-        """Where pair(bra, ket) is stored, or its transpose if bra < ket."""
-        position = max(bra, ket) * (max(bra, ket) + 1) // 2 + min(bra, ket)
-        return slice(self.pair_start[position], self.pair_start[position + 1])
 
-    def pair_elements(self, bra: int, ket: int) -> tuple[tuple[Array, ...], Array]:
-        """The indices q, k, l, m and the values of pair(bra, ket)."""
-        span = self.pair_span(bra, ket)
-        q, k, l, m = np.unravel_index(self.pair_index[span], (self.orbitals,) * 4)
-        return ((q, k, l, m) if bra >= ket else (k, q, m, l)), self.pair_value[span]
-
-    def pair_matrix(self, bra: int, ket: int, rows: int) -> sparse.coo_array:
-        """pair(bra, ket), with its first `rows` indices as the row."""
-        (q, k, l, m), values = self.pair_elements(bra, ket)
-        n = self.orbitals
-        position = np.divmod(((q * n + k) * n + l) * n + m, n ** (4 - rows))
-        return sparse.coo_array((values, position), shape=(n**rows, n ** (4 - rows)))
+def pair_numbers(orbitals: int) -> Array:
+    """Where `two_body` has the pair [p, q]."""
+    p, q = np.indices((orbitals, orbitals))
+    return np.maximum(p, q) * (np.maximum(p, q) + 1) // 2 + np.minimum(p, q)
 
 
 def inner_matrix(blocks: Array) -> Array:

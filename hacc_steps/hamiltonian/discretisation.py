@@ -55,10 +55,8 @@ class Discretisation:
         return self._sectors[species]
 
     def _build_sector(self, species: Species) -> Sector:
-        waves, region = self.waves[species], self.basis.region
-        coupled = (waves.l <= region.l_max) & (
-            (waves.m <= region.m_max) | (self.system.symmetry.rotations != "about_z")
-        )
+        waves = self.waves[species]
+        coupled = self.basis.is_coupled(waves)
         states = next((block for block in self.basis.blocks if block.species == species), None)
         if states is None:
             if coupled.any() and self.basis.used.get("reach", "all") != "all":

@@ -12,6 +12,7 @@ from scipy import sparse
 from hacc_steps.numerics.harmonics import without_noise
 from hacc_steps.numerics.records import Array
 from hacc_steps.numerics.symmetry import Species
+from hacc_steps.projection.record import InnerRegion
 from hacc_steps.states.record import System
 
 NEUTRAL = -1
@@ -34,6 +35,10 @@ class Adapted:
 
     def __len__(self) -> int:
         return len(self.labels)
+
+    def subset(self, kept: Array) -> "Adapted":
+        rows, coefficients = ([part[i] for i in kept] for part in (self._rows, self._coefficients))
+        return Adapted(self.size, [self.labels[i] for i in kept], rows, coefficients)
 
     def _column(self, index: int) -> Array:
         return np.array([label[index] for label in self.labels], int)
@@ -72,6 +77,22 @@ def partial_waves(system: System, l_max: int, m_max: int) -> dict[Species, Adapt
             columns = l * l + l + np.array(projections)
             _add_products(result, system, shell, columns, harmonics, (l, abs(projections[0])))
     return dict(sorted(result.items()))
+
+
+def coupled_waves(system: System, region: InnerRegion) -> dict[Species, Adapted]:
+    """Those of the inner region, where pseudo-states may have fewer l."""
+    result = {}
+    for species, waves in partial_waves(system, region.l_max, region.m_max).items():
+        if (kept := np.flatnonzero(is_coupled(system, region, waves))).size:
+            result[species] = waves.subset(kept)
+    return result
+
+
+def is_coupled(system: System, region: InnerRegion, waves: Adapted) -> Array:
+    """Which waves have functions, and exchange, in the inner region."""
+    l_max = np.array([region.l_max_of(level) for level in system.ions])
+    has_any_m = system.symmetry.rotations != "about_z"
+    return (waves.l <= l_max[waves.level]) & ((waves.m <= region.m_max) | has_any_m)
 
 
 def inner_functions(system: System) -> dict[Species, Adapted]:

@@ -1,6 +1,6 @@
 """Two-electron integrals of the inner region, through the multipole expansion of 1 / r12.
 
-A *test function* f is a grid function (harmonic, r) or an orbital. Everything with a numerical
+A *test function* f is a grid function (harmonic, radial function) or an orbital. Everything with a numerical
 electron in it is integrated on the same grid, so that near-dependent combinations of the two
 kinds cancel their errors.
 """
@@ -22,6 +22,17 @@ _NEGLIGIBLE = 1e-11
 _RADII_AT_ONCE = 4
 
 
+def _wedge(flips: tuple[int, ...], directions: Array, weights: Array) -> tuple[Array, Array]:
+    """One direction of each set of symmetry-equivalent ones, with the weight of the set."""
+    images, code = [np.round(directions, 9) + 0.0], np.array([1.0, np.pi, np.pi**2])
+    for flip in flips:
+        images += [each * flip_signs(flip) for each in images]
+    _, first, inverse = np.unique(
+        np.max(np.array(images) @ code, axis=0).round(8), return_index=True, return_inverse=True
+    )
+    return directions[first], np.bincount(inverse, weights)
+
+
 class CoulombIntegrals:
     def __init__(self, system: System, projection: Projection) -> None:
         self.system, self.region, self.r = system, projection.region, projection.r
@@ -31,55 +42,49 @@ class CoulombIntegrals:
         highest = min(region.l_max + l_orbital, max(l_orbital, 2 * region.l_max))
         is_axial = symmetry.rotations == "about_z"
         self.multipoles = harmonic_set(highest, region.m_max + m_orbital if is_axial else None)
-        self.directions, self.weights = sphere_quadrature(
-            highest + 2 * max(l_orbital, region.l_max),
-            2 * (region.m_max + m_orbital) if is_axial else None,
+        self.directions, self.weights = _wedge(
+            symmetry.flips,
+            *sphere_quadrature(
+                highest + 2 * max(l_orbital, region.l_max),
+                2 * (region.m_max + m_orbital) if is_axial else None,
+            ),
         )
+        self.harmonics, self.radial = region.harmonics, projection.radial
         self.harmonic_values = evaluate(region.harmonics, self.directions)
         self.multipole_values = evaluate(self.multipoles, self.directions)
         # [r, direction, orbital], with the radial weight in it.
-        self._wedge_orbitals = evaluate(
-            projection.lm[present], self.directions[self._wedge[0]]
-        ).T @ projection.orbitals[present].transpose(1, 0, 2)
+        self._orbitals = evaluate(projection.lm[present], self.directions).T @ projection.orbitals[
+            present
+        ].transpose(1, 0, 2)
         self.kernels = [region.grid.coulomb_kernel(degree) for degree in range(highest + 1)]
         self.harmonic_irreps = symmetry.harmonic_irreps(region.harmonics)
+        self.multipole_irreps = symmetry.harmonic_irreps(self.multipoles)
         self.pairs = np.tril_indices(system.orbitals)
         self.pair_irreps = (
             system.orbital_irreps[self.pairs[0]] ^ system.orbital_irreps[self.pairs[1]]
         )
 
     @cached_property
-    def _wedge(self) -> tuple[Array, Array]:
-        """One direction of each set of symmetry-equivalent ones, with the weight of the set."""
-        rounded = np.round(self.directions, 9) + 0.0
-        code = np.array([1.0, np.pi, np.pi**2])
-        images = [rounded]
-        for flip in self.system.symmetry.flips:
-            images += [each * flip_signs(flip) for each in images]
-        _, first, inverse = np.unique(
-            np.max(np.array(images) @ code, axis=0).round(8), return_index=True, return_inverse=True
-        )
-        return first, np.bincount(inverse, self.weights)
+    def pair_potentials(self) -> list[Array]:
+        """The potential of each pair density phi_l phi_m, as [r, multipole, pair] for each irrep."""
+        return [self._potentials(irrep) for irrep in range(2 ** len(self.system.symmetry.flips))]
 
-    @cached_property
-    def pair_potentials(self) -> Array:
-        """The potential of each pair density phi_l phi_m, as [r, multipole, pair]."""
-        wedge, weights = self._wedge
-        allowed = self.system.symmetry.harmonic_irreps(self.multipoles)[:, None] == self.pair_irreps
-        projector = self.multipole_values[:, wedge] * weights
-        result = np.empty((len(self.r), *allowed.shape))
+    def _potentials(self, irrep: int) -> Array:
+        projector = self.multipole_values[self.multipole_irreps == irrep] * self.weights
+        l, m = (each[self.pair_irreps == irrep] for each in self.pairs)
+        degrees = self.multipoles[self.multipole_irreps == irrep, 0]
+        result = np.empty((len(self.r), len(projector), len(l)))
 
         def project(i: int) -> None:
-            values = self._wedge_orbitals[i].T.copy()
-            result[i] = projector @ (values[self.pairs[0]] * values[self.pairs[1]]).T * allowed
+            values = self._orbitals[i].T.copy()
+            result[i] = projector @ (values[l] * values[m]).T
 
         def integrate(degree: int) -> None:
-            first, last = np.searchsorted(self.multipoles[:, 0], [degree, degree + 1])
-            own = result[:, first:last].reshape(len(self.r), -1, copy=False)
-            own[:] = self.kernels[degree] @ own
+            own = result[:, slice(*np.searchsorted(degrees, [degree, degree + 1]))]
+            own[:] = np.tensordot(self.kernels[degree], own, 1)
 
         for_each(project, range(len(self.r)))
-        for_each(integrate, range(len(self.kernels)))
+        for_each(integrate, np.unique(degrees))
         return result
 
     def packed(self, matrices: Array) -> Array:
@@ -94,92 +99,93 @@ class CoulombIntegrals:
 
     def three_orbital(self, irrep: int) -> Array:
         """(f k|l m) as [f, triple] for the f of one irrep: the grid functions, then the orbitals."""
-        wedge, weights = self._wedge
-        orbital_irreps = self.system.orbital_irreps
-        harmonics = self.harmonic_values[self.harmonic_irreps == irrep][:, wedge] * weights
-        k = self.triples(irrep)[0]
-        functions = len(harmonics) * len(self.r)
-        result = np.zeros((functions + (orbital_irreps == irrep).sum(), len(k)))
-        on_grid = result[:functions].reshape(len(harmonics), len(self.r), len(k))
-        multipole_irreps = self.system.symmetry.harmonic_irreps(self.multipoles)
-        potentials = self.pair_potentials.reshape(len(self.r), -1)
-        groups = []
-        for other in np.unique(orbital_irreps):
-            pairs = np.flatnonzero(self.pair_irreps == irrep ^ other)
-            rows = np.flatnonzero(multipole_irreps == irrep ^ other)
-            groups.append((
-                orbital_irreps == other,
-                self.multipole_values[np.ix_(rows, wedge)].T,
-                rows[:, None] * len(self.pair_irreps) + pairs,
-                np.flatnonzero(orbital_irreps[k] == other),
-            ))  # fmt: skip
-        order = np.argsort(np.concatenate([group[-1] for group in groups]))
+        orbital_irreps, k = self.system.orbital_irreps, self.triples(irrep)[0]
+        is_own, potentials = self.harmonic_irreps == irrep, self.pair_potentials
+        harmonics = self.harmonic_values[is_own] * self.weights
+        on_grid = np.empty((len(harmonics), len(self.r), len(k)))
+        # An orbital k of the irrep `other` meets the multipoles and pairs of irrep ^ other.
+        others = np.unique(orbital_irreps)
+        multipoles = [
+            self.multipole_values[self.multipole_irreps == irrep ^ each].T for each in others
+        ]
+        order = np.argsort(np.argsort(orbital_irreps[k], kind="stable"))
 
         def at_radii(first: int) -> Array:
             radii = slice(first, first + _RADII_AT_ONCE)
-            values = self._wedge_orbitals[radii].transpose(0, 2, 1).copy()
-            count = len(values)
+            values = self._orbitals[radii].transpose(0, 2, 1).copy()
+            count, blocks = len(values), []
             tests = np.concatenate(
-                [np.tile(harmonics, (count, 1, 1)), values[:, orbital_irreps == irrep] * weights], 1
+                [
+                    np.tile(harmonics, (count, 1, 1)),
+                    values[:, orbital_irreps == irrep] * self.weights,
+                ],
+                1,
             )
-            blocks = []
-            for own, multipoles, elements, columns in groups:
-                products = tests[:, :, None] * values[:, None, own]
-                moments = products.reshape(count, -1, len(wedge)) @ multipoles
-                block = moments @ potentials[radii].take(elements, axis=1)
-                blocks.append(block.reshape(count, tests.shape[1], len(columns)))
+            for other, own in zip(others, multipoles, strict=True):
+                products = tests[:, :, None] * values[:, None, orbital_irreps == other]
+                block = (
+                    products.reshape(count, -1, len(own)) @ own @ potentials[irrep ^ other][radii]
+                )
+                blocks.append(
+                    block.reshape(count, tests.shape[1], (orbital_irreps[k] == other).sum())
+                )
             whole = np.concatenate(blocks, 2).take(order, axis=2)
             on_grid[:, radii] = whole[:, : len(harmonics)].transpose(1, 0, 2)
             return whole[:, len(harmonics) :].sum(axis=0)
 
-        for part in in_threads(at_radii, range(0, len(self.r), _RADII_AT_ONCE)):
-            result[functions:] += part
-        return result
+        on_orbitals = sum(in_threads(at_radii, range(0, len(self.r), _RADII_AT_ONCE)))
+        contracted = self.radial.contract(self.harmonics[is_own, 0], on_grid)
+        return np.vstack([*contracted, on_orbitals])
 
-    def local_potentials(self, direct: Array) -> Array:
-        """Electronic and nuclear potential [r, bra channel, ket channel, multipole]."""
-        result = np.tensordot(self.packed(direct), self.pair_potentials, (2, 2)).transpose(
-            2, 0, 1, 3
+    def local_potentials(self, direct: Array) -> tuple[Array, Array]:
+        """The electronic and nuclear potential [r, bra channel, ket channel, multipole].
+
+        It has the multipoles that couple inner harmonics, by [harmonic, multipole, harmonic], which
+        comes second.
+        """
+        region, is_axial = self.region, self.system.symmetry.rotations == "about_z"
+        count = int(np.searchsorted(self.multipoles[:, 0], 2 * region.l_max + 1))
+        directions, weights = sphere_quadrature(
+            4 * region.l_max, 4 * region.m_max if is_axial else None
         )
-        channels, highest = np.arange(len(direct)), self.multipoles[-1, 0]
-
-        def add_nuclei(i: int) -> None:
-            potential = nuclear_potential(self.system, self.r[i], self.directions, highest)
-            result[i, channels, channels] += self.multipole_values @ (self.weights * potential)
-
-        for_each(add_nuclei, range(len(self.r)))
-        return result
+        multipoles = evaluate(self.multipoles[:count], directions) * weights
+        result, packed = np.zeros((len(self.r), *direct.shape[:2], count)), self.packed(direct)
+        for irrep, potentials in enumerate(self.pair_potentials):
+            own = np.flatnonzero(self.multipole_irreps[:count] == irrep)
+            part = np.tensordot(
+                potentials[:, : len(own)], packed[..., self.pair_irreps == irrep], (2, 2)
+            )
+            result[..., own] = part.transpose(0, 2, 3, 1)
+        channels = np.arange(len(direct))
+        for radius, on_sphere in zip(self.r, result, strict=True):
+            nuclear = nuclear_potential(self.system, radius, directions, 2 * region.l_max)
+            on_sphere[channels, channels] += multipoles @ nuclear
+        harmonics = evaluate(self.harmonics, directions)
+        return result, np.array([multipoles @ (each * harmonics).T for each in harmonics])
 
     @cached_property
-    def gaunt(self) -> Array:
-        """<harmonic|multipole|harmonic>, as [harmonic, multipole, harmonic]."""
-        weighted = self.harmonic_values * self.weights
-        result = np.empty((len(weighted), len(self.multipoles), len(weighted)))
-
-        def fill(i: int) -> None:
-            result[i] = self.multipole_values @ (weighted[i] * self.harmonic_values).T
-
-        for_each(fill, range(len(weighted)))
-        return result
+    def _orbitals_by_irrep(self) -> dict[int, Array]:
+        """As [direction, (orbital, r)]."""
+        irreps, by_direction = self.system.orbital_irreps, self._orbitals.transpose(1, 2, 0)
+        return {
+            each: by_direction[:, irreps == each].reshape(len(by_direction), -1)
+            for each in np.unique(irreps)
+        }
 
     def mixed_moments(self, degree: int) -> tuple[Array, Array]:
         """The integrals of Y_harmonic Y_multipole phi_k over angles, as [row, r].
 
         Before them comes the row of each [harmonic, multipole, k], or -1 where the integral is zero.
         """
-        wedge, weights = self._wedge
         chosen = self.multipoles[:, 0] == degree
-        harmonics = self.harmonic_values[:, wedge] * weights
-        multipoles = self.multipole_values[np.ix_(chosen, wedge)]
-        irreps = self.harmonic_irreps[:, None] ^ self.system.symmetry.harmonic_irreps(
-            self.multipoles[chosen]
-        )
+        harmonics, multipoles = self.harmonic_values * self.weights, self.multipole_values[chosen]
+        irreps = self.harmonic_irreps[:, None] ^ self.multipole_irreps[chosen]
         rows = np.full((*irreps.shape, self.system.orbitals), -1)
         parts: list[Array] = []
         for irrep in np.unique(self.system.orbital_irreps):
             own = np.flatnonzero(self.system.orbital_irreps == irrep)
             harmonic, multipole = np.nonzero(irreps == irrep)
-            orbitals = self._wedge_orbitals.transpose(1, 2, 0)[:, own].reshape(len(wedge), -1)
+            orbitals = self._orbitals_by_irrep[irrep]
             part = (harmonics[harmonic] * multipoles[multipole] @ orbitals).reshape(-1, len(self.r))
             present = np.flatnonzero(np.einsum("ir,ir->i", part, part) > _NEGLIGIBLE**2)
             pair, k = np.divmod(present, len(own))

@@ -11,11 +11,11 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
+from hacc_steps.integrals.assembly import Assembly
 from hacc_steps.integrals.coulomb import CoulombIntegrals
 from hacc_steps.numerics.compiled import njit
 from hacc_steps.numerics.records import Array
 from hacc_steps.numerics.threads import for_each, in_threads
-from hacc_steps.states.record import System
 
 _DEGREES_AT_ONCE = 8
 
@@ -24,17 +24,10 @@ _DEGREES_AT_ONCE = 8
 Moments = tuple[Array, Array, Array]
 
 
-def add_exchange(
-    system: System,
-    coulomb: CoulombIntegrals,
-    exchange: Array,
-    blocks: list[tuple[Array, Array, Array]],
-) -> None:
-    """Each block is its waves' levels, its waves [wave, channel, harmonic], and a matrix.
-
-    That is symmetric, and its last rows and columns are those of the grid.
-    """
+def add_exchange(coulomb: CoulombIntegrals, exchange: Array, assemblies: list[Assembly]) -> None:
+    system, points = coulomb.system, len(coulomb.r)
     spans = [slice(*system.ion_starts[i : i + 2]) for i in range(len(system.ions))]
+    # Between two levels, as [(J, l), (I, m)].
     densities = {
         (a, b): exchange[spans[a], spans[b]]
         .transpose(1, 2, 0, 3)
@@ -42,47 +35,41 @@ def add_exchange(
         .copy()
         for a, b in combinations_with_replacement(range(len(spans)), 2)
     }
-    points = len(coulomb.r)
 
     def moments_of(degree: int) -> tuple[Array, Array, Array]:
         return np.ascontiguousarray(coulomb.kernels[degree]), *coulomb.mixed_moments(degree)
 
-    def add(block: tuple[Array, Array, Array], degrees: list[tuple[Array, Array, Array]]) -> None:
-        levels, waves, matrix = block
-        members = [np.flatnonzero(levels == level) for level in range(len(spans))]
-        firsts = [len(matrix) - points * (len(levels) - own) for own in members]
-        by_level = [waves[own, span].copy() for own, span in zip(members, spans, strict=True)]
-        for kernel, rows, moments in degrees:
-            dressed = [_wave_moments(each, rows, moments) for each in by_level]
-            for (a, b), density in densities.items():
-                _subtract(matrix, dressed[a], dressed[b], density, kernel, firsts[a], firsts[b])
+    def add(assembly: Assembly, degrees: list[tuple[Array, Array, Array]]) -> None:
+        block = assembly.block
+        members = [np.flatnonzero(block.wave_level == level) for level in range(len(spans))]
+        by_level = [
+            assembly.wave_vectors[own, span].copy()
+            for own, span in zip(members, spans, strict=True)
+        ]
+        moments = [[_wave_moments(each, *degree[1:]) for each in by_level] for degree in degrees]
+        for (a, b), density in densities.items():
+            part = np.zeros((len(members[a]) * points, len(members[b]) * points))
+            if not part.size:
+                continue
+            for own, (kernel, _, _) in zip(moments, degrees, strict=True):
+                _subtract(part, own[a], own[b], density, kernel)
+            part = coulomb.radial.contract_matrix(
+                block.wave_l[members[a]], part, block.wave_l[members[b]]
+            )
+            rows, columns = assembly.rows(members[a]), assembly.rows(members[b])
+            block.field[np.ix_(rows, columns)] += part
+            if a != b:
+                block.field[np.ix_(columns, rows)] += part.T
 
-    def mirror(block: tuple[Array, Array, Array]) -> None:
-        levels, _, matrix = block
-        grid, level = (
-            matrix[-points * len(levels) :, -points * len(levels) :],
-            levels.repeat(points),
-        )
-        np.copyto(grid, grid.T.copy(), where=level[:, None] > level)
-
-    largest_first = sorted(blocks, key=lambda block: -len(block[0]))
+    largest_first = sorted(assemblies, key=lambda each: -len(each.wave_vectors))
     for first in range(0, len(coulomb.kernels), _DEGREES_AT_ONCE):
         degrees = range(len(coulomb.kernels))[first : first + _DEGREES_AT_ONCE]
         for_each(partial(add, degrees=list(in_threads(moments_of, degrees))), largest_first)
-    for_each(mirror, largest_first)
 
 
 @njit(nogil=True)
-def _subtract(
-    matrix: Array,
-    bra: Moments,
-    ket: Moments,
-    density: Array,
-    kernel: Array,
-    rows: Array,
-    columns: Array,
-) -> None:
-    """`rows` and `columns` are where the waves of the bra and the ket start in the matrix."""
+def _subtract(matrix: Array, bra: Moments, ket: Moments, density: Array, kernel: Array) -> None:
+    """One degree's exchange between two levels, from a matrix [(wave, r), (wave', r')]."""
     (bra_starts, bra_labels, bra_values), (ket_starts, ket_labels, ket_values) = bra, ket
     if not len(bra_values) or not len(ket_values):
         return
@@ -98,12 +85,12 @@ def _subtract(
         if block.size:
             np.dot(block, bra_values[own], dressed[other])
     part = dressed.T @ ket_values
-    for i, row in enumerate(rows):
-        for r in range(points):
-            for j, column in enumerate(columns):
-                target, source = matrix[row + r, column:], part[i * points + r, j * points :]
-                for s in range(points):
-                    target[s] -= source[s] * kernel[r, s]
+    for row in range(len(matrix)):
+        weights = kernel[row % points]
+        for column in range(0, matrix.shape[1], points):
+            target, source = matrix[row, column:], part[row, column:]
+            for s in range(points):
+                target[s] -= source[s] * weights[s]
 
 
 @njit(nogil=True)

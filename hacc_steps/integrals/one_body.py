@@ -5,30 +5,23 @@
 <I,p|O|G>   = O_pk dyson_k + O_lm dyson3_plm
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from hacc_steps.densities.record import Densities, inner_matrix
 from hacc_steps.integrals.record import Operators
 from hacc_steps.numerics.records import Array
-from hacc_steps.numerics.threads import for_each
 from hacc_steps.projection.record import Projection
 from hacc_steps.states.record import System
 
 _NEGLIGIBLE = 1e-12
 
 
-def inner_operators(densities: Densities, operators: Array) -> list[Array]:
+def inner_operators(densities: Densities, operators: Array, recoil: Array) -> Iterator[Array]:
+    """`recoil` is the term in `pair`, as [operator, I, J, p, q]."""
     count, n = densities.direct.shape[1:3]
-    flat = operators.reshape(len(operators), -1)
-    recoil = np.zeros((len(operators), count, count, n, n))
-
-    def fill(pair: tuple[int, ...]) -> None:
-        i, j = pair
-        recoil[:, i, j] = (densities.pair_matrix(i, j, 2) @ flat.T).reshape(n, n, -1).T
-
-    for_each(fill, np.ndindex(count, count))
     holes = densities.exchange.transpose(0, 1, 3, 2)
-    result = []
     for operator, own_recoil in zip(operators, recoil, strict=True):
         channels = (
             np.kron(np.tensordot(densities.direct, operator), np.eye(n))
@@ -40,8 +33,7 @@ def inner_operators(densities: Densities, operators: Array) -> list[Array]:
             for each in (operator, operator.T)
         ]
         neutrals = np.tensordot(densities.neutral_density, operator)
-        result.append(np.block([[channels, borders[0].T], [borders[1], neutrals]]))
-    return result
+        yield np.block([[channels, borders[0].T], [borders[1], neutrals]])
 
 
 def active_positions(system: System, densities: Densities) -> Array:
@@ -51,12 +43,14 @@ def active_positions(system: System, densities: Densities) -> Array:
     return np.concatenate([products[:, system.core_orbitals :].ravel(), neutrals])
 
 
-def collect_operators(system: System, projection: Projection, densities: Densities) -> Operators:
+def collect_operators(
+    system: System, projection: Projection, densities: Densities, recoil: Array
+) -> Operators:
     core = system.core_orbitals
     active = projection.operators[:, core:, core:]
     positions = active_positions(system, densities)
     where, values = [], []
-    for index, matrix in enumerate(inner_operators(densities, active)):
+    for index, matrix in enumerate(inner_operators(densities, active, recoil)):
         rows, columns = np.nonzero(abs(matrix) > _NEGLIGIBLE)
         where.append(
             np.array([np.full(len(rows), index), positions[rows], positions[columns]], np.int32)

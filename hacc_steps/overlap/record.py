@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hacc_steps.integrals.adapted import Adapted, is_coupled
 from hacc_steps.integrals.record import Operators
 from hacc_steps.numerics.records import Array, labelled
 from hacc_steps.numerics.symmetry import Species
-from hacc_steps.projection.operators import vector_weights
 from hacc_steps.projection.record import InnerRegion
 from hacc_steps.states.record import System
 
@@ -15,16 +15,37 @@ from hacc_steps.states.record import System
 @dataclass
 class Eigenstates:
     species: Species
-    energy: Array = labelled("state", "hartree")
-    inner_overlap: Array = labelled("bra_inner inner")
+    energy: Array = labelled("state", "hartree", "energy of the inner eigenstate")
+    inner_overlap: Array = labelled("bra_inner inner", "1", "overlap of the inner functions")
     # A state is its inner functions plus its grid functions, less the orbitals within those.
-    inner: Array = labelled("inner state")
-    grid: Array = labelled("grid state")
-    subtracted: Array = labelled("inner state")
+    inner: Array = labelled("inner state", "1", "coefficients of the inner functions")
+    contracted: Array = labelled("grid state", "1", "coefficients of each wave's radial functions")
+    subtracted: Array = labelled("inner state", "1", "orbitals within the grid functions")
     # Its Dyson orbitals are these orbitals plus the same grid functions.
-    dyson: Array = labelled("inner state")
-    # Their values in the last element, through which they meet the outer region.
-    edge: Array = labelled("wave edge_point state")
+    dyson: Array = labelled("inner state", "1", "orbital part of the Dyson orbitals")
+    # Through these they meet the outer region.
+    edge: Array = labelled("wave edge_point state", "1", "Dyson orbitals in the last element")
+    radial: Array = labelled("l r radial_function", "1", "radial functions, padded with zeros")
+    wave_l: Array = labelled("wave", "1", "angular momentum of each wave")
+    wave_functions: Array = labelled("wave", "1", "number of radial functions of each wave")
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the radial functions are the points of the grid."""
+        return bool((self.wave_functions == self.radial.shape[1]).all())
+
+    @property
+    def grid(self) -> Array:
+        """`contracted` on the points, as [(wave, point), state]. This can be large."""
+        if self.is_whole:
+            return self.contracted
+        parts = np.vsplit(self.contracted, np.cumsum(self.wave_functions)[:-1])
+        return np.vstack(
+            [
+                self.radial[l, :, : len(part)] @ part
+                for l, part in zip(self.wave_l, parts, strict=True)
+            ]
+        )
 
 
 @dataclass
@@ -40,10 +61,6 @@ class Basis:
     # Of the part of the CI ground state that lies outside the channels, unless that was removed.
     spurious_energy: float | None = None
 
-    @property
-    def fixed_dipole(self) -> Array:
-        """That of the nuclei and the frozen cores about the centre, which `operators` leave out."""
-        cores = [
-            vector_weights("position", axis) @ self.operators.frozen_core for axis in np.eye(3)
-        ]
-        return np.array(self.system.charges) @ np.array(self.system.positions) - cores
+    def is_coupled(self, waves: Adapted) -> Array:
+        """Which of these waves the eigenstates describe inside the inner region."""
+        return is_coupled(self.system, self.region, waves)

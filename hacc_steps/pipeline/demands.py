@@ -3,7 +3,7 @@
 import math
 
 from hacc_steps.config.run import Run
-from hacc_steps.config.target import INNER_ENERGY, Target
+from hacc_steps.config.target import INNER_ENERGY, LEAST_ENERGY, Target
 from hacc_steps.errors import InputError
 from hacc_steps.hamiltonian.orientation import geometry_to_lab
 from hacc_steps.numerics.field import Field
@@ -20,12 +20,24 @@ def fastest_electron(run: Run) -> float:
 
 
 def resolving(target: Target, run: Run) -> Target:
-    """The target, on a finer inner grid if the run's electrons are too fast for its own."""
-    excess = fastest_electron(run) / (_SPARE_ENERGY * INNER_ENERGY)
-    if target.grid.max_energy or excess < 1:
+    """The target, with an inner region for the run's electrons.
+
+    Its energies rise in steps of two, so that most runs share their integrals.
+    """
+    if target.grid.max_energy:
         return target
-    energy = INNER_ENERGY * 2 ** math.ceil(math.log2(excess))
-    return target.changed(grid=target.grid.changed(max_energy=energy))
+    fastest = fastest_electron(run)
+    points = _doubled(_SPARE_ENERGY * INNER_ENERGY, fastest)
+    grid = target.grid.changed(max_energy=points and points / _SPARE_ENERGY)
+    # Only nuclei off the centre tie l to the energy.
+    if run.method == "hacc" and (len(target.nuclei) > 1 or target.centre):
+        grid = grid.changed(fastest=_doubled(LEAST_ENERGY, fastest))
+    return target.changed(grid=grid)
+
+
+def _doubled(start: float, wanted: float) -> float | None:
+    """`start`, doubled until it is enough; None if it already is."""
+    return start * 2 ** math.ceil(math.log2(wanted / start)) if wanted > start else None
 
 
 def check_axial(run: Run, frame: Frame) -> None:

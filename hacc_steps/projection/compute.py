@@ -5,7 +5,7 @@ gets its cusps from the orbitals themselves.
 """
 
 import logging
-from math import ceil
+from dataclasses import replace
 
 import numpy as np
 from pyscf import gto
@@ -15,10 +15,11 @@ from hacc_steps.errors import InputError
 from hacc_steps.numerics.harmonics import evaluate, flat_index, harmonic_set, sphere_quadrature
 from hacc_steps.numerics.linalg import inverse_square_root
 from hacc_steps.numerics.records import Array
-from hacc_steps.projection import operators
+from hacc_steps.projection import operators, sizes
+from hacc_steps.projection.contraction import contracted_basis
 from hacc_steps.projection.grid import choose_radii, inner_grid
 from hacc_steps.projection.nuclei import nuclear_potential
-from hacc_steps.projection.record import InnerRegion, Projection
+from hacc_steps.projection.record import InnerRegion, Projection, RadialBasis
 from hacc_steps.states.record import States, System
 
 log = logging.getLogger(__name__)
@@ -34,16 +35,20 @@ def project_orbitals(states: States, settings: InnerGrid) -> Projection:
 
     radius, gauge_radius = choose_radii(states, settings, orbitals_at)
     grid = inner_grid(states.system, settings, radius, gauge_radius)
-    l_inner, m_inner, harmonics = _angular_momenta(states.system, molecule, settings)
-    region = InnerRegion(grid.boundaries, grid.orders, gauge_radius, l_inner, m_inner)
+    l_inner, m_inner, harmonics = _angular_momenta(states, molecule, settings)
+    l_pseudo = sizes.pseudo_l(settings, np.array(states.system.positions), l_inner)
+    region = InnerRegion(grid.boundaries, grid.orders, gauge_radius, l_inner, m_inner, l_pseudo)
     log.info("%d points to %g bohr, exchange to l = %d", region.points, radius, l_inner)
     directions, weights = _quadrature(states.system, harmonics)
     projector = evaluate(harmonics, directions) * weights
     r, weight = grid.points[:-1], grid.weights[:-1]
     orbitals = np.stack([projector @ orbitals_at(each * directions) for each in r], axis=1)
-    return with_operators(
+    whole = with_operators(
         states.system, region, harmonics, orbitals * (np.sqrt(weight) * r)[:, None]
     )
+    radial = contracted_basis(states, whole, settings)
+    used = {"radial_functions": int(radial.counts.max()), "radial_cut": radial.cut}
+    return replace(whole, radial=radial, used=whole.used | used)
 
 
 def _quadrature(system: System, harmonics: Array) -> tuple[Array, Array]:
@@ -99,6 +104,7 @@ def with_operators(
     }
     return Projection(
         region=region,
+        radial=RadialBasis.whole(region),
         used=used | {"points": region.points, "orbital_norm_defect": float(abs(defect).max())},
         warnings=warnings,
         r=r,
@@ -115,21 +121,18 @@ def with_operators(
 
 
 def _angular_momenta(
-    system: System, molecule: gto.Mole, settings: InnerGrid
+    states: States, molecule: gto.Mole, settings: InnerGrid
 ) -> tuple[int, int, Array]:
     """The inner l_max and m_max, and the harmonics of the orbitals."""
+    system = states.system
     highest = max(molecule.bas_angular(shell) for shell in range(molecule.nbas))
     highest_j = max(j for j, _ in system.shells)
     if system.symmetry.rotations == "all":
         highest = highest_j
-    distances = np.linalg.norm(system.positions, axis=1)
-    # A cusp of charge Z at distance d subtends the angle 1 / (Z d).
-    sharpness = float((np.maximum(system.charges, 2.5) * distances).max())
-    # The quadratic gauge term reaches two steps beyond the orbitals.
-    l_inner = highest + max(2, ceil(0.6 * sharpness)) if settings.l_max is None else settings.l_max
-    l_orbitals = settings.orbital_l_max or highest + (8 + ceil(4 * sharpness) if sharpness else 0)
-    if settings.enlarged == "l_max":
-        l_inner, l_orbitals = l_inner + 2, l_orbitals * 5 // 4
+    nuclei = np.array(system.charges), np.array(system.positions)
+    binding = float(states.ion_energy.min() - states.neutral_energy[0])
+    l_inner = sizes.inner_l(settings, *nuclei, highest, binding)
+    l_orbitals = sizes.orbital_l(settings, *nuclei, highest)
     if l_inner < highest:
         raise InputError(f"grid.l_max: the orbitals need at least {highest}")
     if system.symmetry.rotations != "about_z":
@@ -143,7 +146,8 @@ def _apply(index: int, region: InnerRegion, harmonics: Array, orbitals: Array) -
     rows, total = flat_index(harmonics), np.zeros_like(orbitals)
     for term in operators.operator_terms(index, int(harmonics[:, 0].max())):
         if term.profile == operators.DERIVATIVE:
-            radial = region.grid.derivative_beyond(region.gauge_radius)[:-1, :-1] @ orbitals
+            start = operators.derivative_start(index, region.gauge_radius)
+            radial = region.grid.derivative_beyond(start)[:-1, :-1] @ orbitals
         else:
             radial = profiles[term.profile][:-1, None] * orbitals
         total += (term.angular[rows][:, rows] @ radial.reshape(len(rows), -1)).reshape(total.shape)

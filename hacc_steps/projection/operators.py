@@ -5,8 +5,9 @@ With g = max(0, r - r_g) and n = r / |r|, the interaction in mixed gauge is
     E_i length_i + i A_i velocity_i + A_i A_j quadratic_ij
     length = (r - g) n,  velocity = [T, g n],  quadratic_ij = grad(g n_i) . grad(g n_j) / 2.
 
-`position` is r, `force` is n / r^2 and `moment` is r_i r_j. All are real. A combination of
-operators is a vector of weights in the order of NAMES.
+`position` is r, `force` is n / r^2 and `moment` is r_i r_j. `gradient` is [T, r] = -grad, which is
+`velocity` with r_g = 0. All are real. A combination of operators is a vector of weights in the order
+of NAMES.
 """
 
 from dataclasses import dataclass
@@ -22,6 +23,8 @@ PAIRS = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
 OPERATORS: list[tuple[str, tuple[int, ...]]] = [
     (kind, (i,)) for kind in ("position", "length", "velocity", "force") for i in range(3)
 ] + [(kind, pair) for kind in ("quadratic", "moment") for pair in PAIRS]
+OPERATORS += [("gradient", (i,)) for i in range(3)]
+ANTISYMMETRIC = ("velocity", "gradient")
 NAMES = [f"{kind}_{''.join('xyz'[i] for i in axes)}" for kind, axes in OPERATORS]
 DERIVATIVE = "derivative"
 
@@ -52,12 +55,18 @@ def radial_profiles(grid: RadialGrid, gauge_radius: float) -> dict[str, Array]:
         "1": np.ones_like(r),
         "r": r,
         "r^2": r**2,
+        "1/r": 1 / r,
         "1/r^2": r**-2,
         "r-g": r - g,
         "g/r^2": g / r**2,
         "g'-(g/r)^2": slope - (g / r) ** 2,
         "(g/r)^2": (g / r) ** 2,
     }
+
+
+def derivative_start(index: int, gauge_radius: float) -> float:
+    """The radius from which this operator's DERIVATIVE acts."""
+    return 0.0 if OPERATORS[index][0] == "gradient" else gauge_radius
 
 
 def operator_terms(index: int, l_max: int) -> list[Term]:
@@ -71,11 +80,14 @@ def operator_terms(index: int, l_max: int) -> list[Term]:
             axes[0] == axes[1]
         )
     direction = direction_matrices(l_max)[axes[0]]
-    if kind != "velocity":
+    if kind not in ANTISYMMETRIC:
         return [Term(direction, {"position": "r", "length": "r-g", "force": "1/r^2"}[kind])]
     l = harmonic_set(l_max)[:, 0]
     barrier = sparse.diags_array(l * (l + 1) / 2)
     return [
-        Term(sparse.csr_array(barrier @ direction - direction @ barrier), "g/r^2"),
+        Term(
+            sparse.csr_array(barrier @ direction - direction @ barrier),
+            "g/r^2" if kind == "velocity" else "1/r",
+        ),
         Term(-direction, DERIVATIVE),
     ]

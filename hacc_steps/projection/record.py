@@ -3,9 +3,14 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from hacc_steps.numerics.harmonics import harmonic_set
 from hacc_steps.numerics.radial import RadialGrid
 from hacc_steps.numerics.records import Array, labelled
+from hacc_steps.states.record import Level
+
+PER_OPERATOR = "atomic unit of each operator"
 
 
 @dataclass
@@ -17,6 +22,10 @@ class InnerRegion:
     gauge_radius: float
     l_max: int
     m_max: int
+    pseudo_l_max: int | None = None  # Where pseudo-states have fewer l.
+
+    def l_max_of(self, level: Level) -> int:
+        return self.pseudo_l_max if level.pseudo and self.pseudo_l_max else self.l_max
 
     @cached_property
     def grid(self) -> RadialGrid:
@@ -37,20 +46,58 @@ class InnerRegion:
 
 
 @dataclass
+class RadialBasis:
+    """The radial functions of each l, as orthonormal combinations of the inner grid's points."""
+
+    functions: Array = labelled("l r radial_function", "1", "radial functions, padded with zeros")
+    counts: Array = labelled("l", "1", "number of radial functions")
+    cut: float | None = None  # Their highest energy, unless they are the points themselves.
+
+    @classmethod
+    def whole(cls, region: InnerRegion) -> "RadialBasis":
+        count = region.l_max + 1
+        return cls(np.tile(np.eye(region.points), (count, 1, 1)), np.full(count, region.points))
+
+    @cached_property
+    def exists(self) -> Array:
+        """False for the padding, as [l, function]."""
+        return np.arange(self.functions.shape[2]) < self.counts[:, None]
+
+    def of(self, l: int) -> Array:
+        return self.functions[l, :, : self.counts[l]]
+
+    def contract(self, l: Array, values: Array) -> Array:
+        """[wave of these l, r, column] as [wave, padded function, column]."""
+        return values if self.cut is None else self.functions[l].transpose(0, 2, 1) @ values
+
+    def contract_matrix(self, row_l: Array, matrix: Array, column_l: Array) -> Array:
+        """[(wave, r), (wave', r')] as [(wave, function), (wave', function')]."""
+        for l in () if self.cut is None else (row_l, column_l):
+            matrix = self.contract(l, matrix.reshape(len(l), -1, matrix.shape[1]))[self.exists[l]].T
+        return matrix
+
+
+@dataclass
 class Projection:
     region: InnerRegion
+    radial: RadialBasis
     used: dict[str, object]
     warnings: list[str]
-    r: Array = labelled("r", "bohr")
-    weight: Array = labelled("r", "bohr")
-    lm: Array = labelled("harmonic lm_index")
-    # sqrt(weight) r phi_lm(r), made orthonormal on the grid.
-    orbitals: Array = labelled("harmonic r orbital")
-    # The norm of each orbital that the expansion misses, before that.
-    norm_defect: Array = labelled("orbital")
-    # Kinetic and nuclear energy, applied to the orbitals.
-    hamiltonian_on_grid: Array = labelled("inner_harmonic r orbital", "hartree")
-    hamiltonian: Array = labelled("bra_orbital orbital", "hartree")
-    operator: Array = labelled("operator")
-    operators_on_grid: Array = labelled("operator inner_harmonic r orbital", "au")
-    operators: Array = labelled("operator bra_orbital orbital", "au")
+    r: Array = labelled("r", "bohr", "radius")
+    weight: Array = labelled("r", "bohr", "radial quadrature weight")
+    lm: Array = labelled("harmonic lm_index", "1", "l and m of each harmonic")
+    orbitals: Array = labelled(
+        "harmonic r orbital", "1", "sqrt(weight) r phi_lm(r), made orthonormal on the grid"
+    )
+    norm_defect: Array = labelled("orbital", "1", "norm that the expansion misses")
+    hamiltonian_on_grid: Array = labelled(
+        "inner_harmonic r orbital", "hartree", "kinetic and nuclear energy, applied to the orbitals"
+    )
+    hamiltonian: Array = labelled("bra_orbital orbital", "hartree", "kinetic and nuclear energy")
+    operator: Array = labelled("operator", "1", "name of the one-electron operator")
+    operators_on_grid: Array = labelled(
+        "operator inner_harmonic r orbital", PER_OPERATOR, "operators, applied to the orbitals"
+    )
+    operators: Array = labelled(
+        "operator bra_orbital orbital", PER_OPERATOR, "operators between the orbitals"
+    )

@@ -133,10 +133,10 @@ class StoredSpace:
 
     twice_spin: int
     irrep: int
-    configurations: Array = labelled("configuration electron")
+    configurations: Array = labelled("configuration electron", "1", "orbital of each electron")
     # Channels come first in the numbering of the states, then the neutral states.
-    states: Array = labelled("member")
-    vectors: Array = labelled("member function")
+    states: Array = labelled("member", "1", "number of each state")
+    vectors: Array = labelled("member function", "1", "CI coefficients")
 
 
 @dataclass
@@ -146,13 +146,15 @@ class States:
     used: dict[str, object]
     core_energy: float
     spaces: list[StoredSpace]
-    orbitals: Array = labelled("gaussian orbital")
-    ion_energy: Array = labelled("channel", "hartree")
-    channel: Array = labelled("channel")
-    neutral_energy: Array = labelled("neutral", "hartree")
-    # Without the frozen core: of the ground state, and the mean over the true ionic states.
-    neutral_density: Array = labelled("bra_active ket_active")
-    ion_density: Array = labelled("bra_active ket_active")
-    one_body: Array = labelled("bra_active ket_active", "hartree")
-    two_body: Array = labelled("bra_pair ket_pair", "hartree")
+    orbitals: Array = labelled("gaussian orbital", "1", "orbital coefficients")
+    ion_energy: Array = labelled("channel", "hartree", "energy of the ionic state")
+    channel: Array = labelled("channel", "1", "ionic state")
+    neutral_energy: Array = labelled("neutral", "hartree", "CI energy of the neutral state")
+    # From here on, without the frozen core.
+    neutral_density: Array = labelled("bra_active ket_active", "1", "density of the ground state")
+    ion_density: Array = labelled(
+        "bra_active ket_active", "1", "mean density of the true ionic states"
+    )
+    one_body: Array = labelled("bra_active ket_active", "hartree", "one-electron integrals")
+    two_body: Array = labelled("bra_pair ket_pair", "hartree", "two-electron integrals")
     warnings: list[str] = field(default_factory=list)

@@ -12,6 +12,7 @@ from hacc_steps.numerics.records import Array
 from hacc_steps.states.configurations import Space
 from hacc_steps.states.determinants import Removal, add_transition, removal, spin_labels
 from hacc_steps.states.hamiltonian import DeterminantHamiltonian, OrbitalHamiltonian
+from hacc_steps.states.record import StoredSpace
 
 _DENSE_LIMIT = 500
 _MOST_ITERATIONS = 200
@@ -27,6 +28,16 @@ class State:
         """On the determinants of one spin projection, by default the highest."""
         projection = self.space.twice_spin if projection is None else projection
         return self.space.expand(self.vector[:, None], projection)[:, 0]
+
+
+def restored_states(spaces: list[StoredSpace]) -> list[State]:
+    """The channels and then the neutral states, without their energies."""
+    numbered = {}
+    for stored in spaces:
+        space = Space(stored.configurations, stored.twice_spin, stored.irrep)
+        for number, vector in zip(stored.states, stored.vectors, strict=True):
+            numbered[number] = State(space, vector, np.nan)
+    return [numbered[number] for number in range(len(numbered))]
 
 
 @lru_cache(maxsize=48)

@@ -12,23 +12,26 @@ from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import block_diag
 
 from hacc_steps.config.model import BoundElectron, TwoElectron
+from hacc_steps.config.target import Target
 from hacc_steps.errors import InputError
-from hacc_steps.integrals.adapted import NEUTRAL, Adapted, inner_functions, partial_waves
-from hacc_steps.integrals.record import Block, Integrals, Operators
-from hacc_steps.numerics.harmonics import flat_index, without_noise
+from hacc_steps.integrals.adapted import inner_functions, partial_waves
+from hacc_steps.integrals.record import Block, Integrals
 from hacc_steps.numerics.records import Array
-from hacc_steps.numerics.symmetry import Species
 from hacc_steps.numerics.terms import ORBITAL_LETTERS, term_name
 from hacc_steps.projection.compute import with_operators
 from hacc_steps.projection.grid import inner_grid
-from hacc_steps.projection.operators import NAMES
 from hacc_steps.projection.record import InnerRegion, Projection
 from hacc_steps.states.frame import body_frame
 from hacc_steps.states.record import Level, System
+from hacc_steps.two_electron.blocks import (
+    add_correlation,
+    bound_amplitudes,
+    channel_block,
+    two_electron_operators,
+)
 from hacc_steps.two_electron.one_electron import OneElectron, Orbital, columns_of
 from hacc_steps.two_electron.pairs import Pairs
 
@@ -41,92 +44,107 @@ _WALL_WEIGHT = 5e-3
 
 
 def compute_two_electron(problem: TwoElectron) -> Integrals:
-    target, settings, frame = problem.target, problem.bound_electron, body_frame(problem.target)
-    if frame.symmetry.rotations == "none":
-        raise InputError(
-            "method: two_electron needs an atom or a linear molecule, with its symmetry on"
-        )
-    frozen = (target.electrons - 2) // 2
-    nuclei = System(
-        frame.symmetry,
-        0,
-        target.charge + 1,
-        frame.charges.tolist(),
-        frame.positions.tolist(),
-        frame.axes.tolist(),
-        frame.centre.tolist(),
-        frozen,
-        [],
-        [],
-        [],
-    )
+    nuclei = _nuclei(problem.target)
+    frozen, symmetry = nuclei.core_orbitals, nuclei.symmetry
     trial = OneElectron(nuclei, _region(nuclei, problem, 1.0), problem.screening)
     binding = -trial.states[frozen].value
     region = _region(nuclei, problem, binding)
     one = OneElectron(nuclei, region, problem.screening)
-    core, channels = one.states[:frozen], _channels(one, frozen, settings, binding)
+    channels = _channels(one, frozen, problem.bound_electron, binding)
     log.info(
         "%d ionic multiplets within %.3g bohr, l to %d", len(channels), region.radius, region.l_max
     )
-
-    ground_pairs = Pairs(one, frame.symmetry, region, GROUND)
-    taken = columns_of(core + channels, len(one.matrix))
-    outside = np.eye(len(taken)) - taken @ taken.T
-    remainder = (
-        outside @ ground_pairs.as_matrix(ground_pairs.ground_state(one.states[frozen:])) @ outside
-    )
-    natural = [each for each in one.diagonalise(remainder) if abs(each.value) > _SMALLEST_AMPLITUDE]
-    weights = np.array([each.value for each in natural]) / np.linalg.norm(
-        [each.value for each in natural]
-    )
-    vectors = columns_of(natural, len(one.matrix))
-    correlation = ground_pairs.from_matrix(vectors * weights @ vectors.T)
-
-    repulsion = sum(
-        a * b / np.linalg.norm(x - y)
-        for (a, x), (b, y) in combinations(zip(frame.charges, frame.positions, strict=True), 2)
-    )
-    orbitals = core + channels + natural
+    correlation = Correlation(Pairs(one, symmetry, region, GROUND), frozen, channels)
+    orbitals = one.states[:frozen] + channels + correlation.orbitals
     system = replace(
         nuclei,
         shells=[each.species for each in orbitals],
-        ions=_levels(nuclei, one, region, channels, float(repulsion)),
-        neutrals=[Level(f"1 {term_name(frame.symmetry, 0, GROUND)}", 0, GROUND, 0.0)],
+        ions=_levels(nuclei, one, region, channels, _repulsion(nuclei)),
+        neutrals=[Level(f"1 {term_name(symmetry, 0, GROUND)}", 0, GROUND, 0.0)],
     )
     projection = with_operators(
         system, region, region.harmonics, one.on_harmonics(orbitals, region.harmonics)
     )
-    inner, waves = inner_functions(system), partial_waves(system, region.l_max, region.m_max)
-    blocks = []
-    for species in waves:
-        # A field along z reaches the states with M = 0 that no mirror through z changes.
-        if (
-            species[1] in (0, frame.symmetry.irrep(4))
-            and frame.symmetry.projections(species[0])[0] == 0
-        ):
-            pairs = (
-                ground_pairs if species == GROUND else Pairs(one, frame.symmetry, region, species)
-            )
-            block = _block(
-                system, projection, pairs, channels, species, inner[species], waves[species]
-            )
-            if species == GROUND:
-                _add_correlation(
-                    block,
-                    pairs,
-                    _amplitudes(pairs, channels, waves[species]),
-                    correlation,
-                    float(repulsion),
-                )
-            blocks.append(block)
-    pair_function = block_diag(
-        *(np.zeros((frame.symmetry.size(each.species),) * 2) for each in core + channels),
-        *(
-            w * frame.symmetry.couple(each.species, each.species)[GROUND][0]
-            for w, each in zip(weights, natural, strict=True)
-        ),
+    operators = two_electron_operators(system, projection, correlation.on_orbitals(system))
+    blocks = _blocks(system, projection, channels, correlation)
+    return Integrals(system, region, projection.radial, operators, blocks)
+
+
+class Correlation:
+    """The part of the ground state with both electrons outside the channels, in natural orbitals."""
+
+    def __init__(self, pairs: Pairs, frozen: int, channels: list[Orbital]) -> None:
+        self.pairs, one = pairs, pairs.one
+        taken = columns_of(one.states[:frozen] + channels, len(one.matrix))
+        outside = np.eye(len(taken)) - taken @ taken.T
+        remainder = outside @ pairs.as_matrix(pairs.ground_state(one.states[frozen:])) @ outside
+        self.orbitals = [
+            each for each in one.diagonalise(remainder) if abs(each.value) > _SMALLEST_AMPLITUDE
+        ]
+        amplitudes = np.array([each.value for each in self.orbitals])
+        self.weights = amplitudes / np.linalg.norm(amplitudes)
+
+    def on_grid(self) -> Array:
+        vectors = columns_of(self.orbitals, len(self.pairs.one.matrix))
+        return self.pairs.from_matrix(vectors * self.weights @ vectors.T)
+
+    def on_orbitals(self, system: System) -> Array:
+        """As [orbital, orbital]; its own orbitals are the system's last."""
+        couplings = [
+            system.symmetry.couple(each.species, each.species)[GROUND][0] for each in self.orbitals
+        ]
+        own = block_diag(*(w * each for w, each in zip(self.weights, couplings, strict=True)))
+        return np.pad(own, (system.orbitals - len(own), 0))
+
+
+def _nuclei(target: Target) -> System:
+    """The system before it has any states."""
+    frame = body_frame(target)
+    if frame.symmetry.rotations == "none":
+        raise InputError(
+            "method: two_electron needs an atom or a linear molecule, with its symmetry on"
+        )
+    return System(
+        symmetry=frame.symmetry,
+        twice_spin=0,
+        residual_charge=target.charge + 1,
+        charges=frame.charges.tolist(),
+        positions=frame.positions.tolist(),
+        axes=frame.axes.tolist(),
+        centre=frame.centre.tolist(),
+        core_orbitals=(target.electrons - 2) // 2,
+        shells=[],
+        ions=[],
+        neutrals=[],
     )
-    return Integrals(system, region, _operators(system, projection, pair_function), blocks)
+
+
+def _repulsion(system: System) -> float:
+    nuclei = zip(system.charges, np.array(system.positions), strict=True)
+    return float(sum(a * b / np.linalg.norm(x - y) for (a, x), (b, y) in combinations(nuclei, 2)))
+
+
+def _blocks(
+    system: System, projection: Projection, channels: list[Orbital], correlation: Correlation
+) -> list[Block]:
+    region, symmetry, blocks = projection.region, system.symmetry, []
+    inner = inner_functions(system)
+    for species, waves in partial_waves(system, region.l_max, region.m_max).items():
+        # A field along z reaches the states with M = 0 that no mirror through z changes.
+        if species[1] not in (0, symmetry.irrep(4)) or symmetry.projections(species[0])[0]:
+            continue
+        pairs = correlation.pairs
+        if species != GROUND:
+            pairs = Pairs(pairs.one, symmetry, region, species)
+        blocks.append(
+            channel_block(system, projection, pairs, channels, species, inner[species], waves)
+        )
+        if species == GROUND:
+            amplitudes = bound_amplitudes(pairs, channels, waves)
+            add_correlation(
+                blocks[-1], pairs, amplitudes, correlation.on_grid(), _repulsion(system)
+            )
+    return blocks
 
 
 def _region(nuclei: System, problem: TwoElectron, binding: float) -> InnerRegion:
@@ -191,117 +209,3 @@ def _levels(
             )
         )
     return levels
-
-
-def _shells_of(one: OneElectron, waves: Adapted) -> Array:
-    index = {
-        (l, abs(each[0])): i for i, (l, each) in enumerate(zip(one.l, one.projections, strict=True))
-    }
-    return np.array([index[label[1:]] for label in waves.labels])
-
-
-def _amplitudes(pairs: Pairs, channels: list[Orbital], waves: Adapted) -> Array:
-    """The bound electron of each wave, as [wave, pair, r]."""
-    bound = np.array([channels[level].vector[pairs.first] for level in waves.level])
-    return bound * (_shells_of(pairs.one, waves)[:, None] == pairs.second)[..., None]
-
-
-def _block(
-    system: System,
-    projection: Projection,
-    pairs: Pairs,
-    channels: list[Orbital],
-    species: Species,
-    inner: Adapted,
-    waves: Adapted,
-) -> Block:
-    one, points = pairs.one, pairs.one.shape[1]
-    energies = np.array([level.energy for level in system.ions])
-    grid = pairs.channel_repulsion(_amplitudes(pairs, channels, waves))
-    rows = _shells_of(one, waves)[:, None] * points + np.arange(points)
-    for level in np.unique(waves.level):
-        own = np.repeat(waves.level == level, points)
-        shells = rows[waves.level == level].ravel()
-        grid[np.ix_(own, own)] += one.matrix[np.ix_(shells, shells)] + energies[level] * np.eye(
-            len(shells)
-        )
-    region, n, count = projection.region, system.orbitals, system.channels
-    harmonics = (
-        np.arange(count)[:, None] * (region.l_max + 1) ** 2 + flat_index(region.harmonics)
-    ).ravel()
-    functions = inner.matrix()[: count * n]
-    on_grid = (
-        sparse.kron(
-            sparse.eye_array(count), without_noise(projection.orbitals.reshape(-1, n)), "csr"
-        )
-        @ functions
-    )
-    overlap = (
-        sparse.kron(waves.matrix()[harmonics].T, sparse.eye_array(points), "csr") @ on_grid
-    ).toarray()
-    # The plain products |I, p> as [I, p, function], of which the symmetric states are made.
-    core = system.core_orbitals
-    products = functions.toarray().reshape(count, n, len(inner))
-    exists = products[:, core:].any(axis=(0, 1))
-    among = products[:, core : core + count]
-    swapped = np.tensordot(among, among, ([0, 1], [1, 0]))
-    own_energies = np.where(inner.level == NEUTRAL, 0, energies[inner.level])
-    nuclear = energies[0] - channels[0].value
-    border = grid @ overlap
-    corner = overlap.T @ border
-    return Block(
-        species=species,
-        inner_level=inner.level,
-        wave_level=waves.level,
-        inner_overlap=np.diag(exists * 1.0) + swapped,
-        inner_hamiltonian=corner * np.outer(exists, exists)
-        + swapped * (own_energies + own_energies[:, None] - nuclear),
-        orbital_overlap=overlap,
-        field=np.block([[corner, border.T], [border, grid]]),
-        coupling=np.vstack([corner, border]) * exists,
-    )
-
-
-def _add_correlation(
-    block: Block, pairs: Pairs, amplitudes: Array, correlation: Array, repulsion: float
-) -> None:
-    """It is the last inner function, and orthogonal to all the others."""
-    image = pairs.hamiltonian(correlation)
-    on_grid = np.sqrt(2) * np.tensordot(amplitudes, image).ravel()
-    on_orbitals = block.orbital_overlap.T @ on_grid
-    block.coupling[:, -1] = np.concatenate([on_orbitals, on_grid])
-    block.inner_hamiltonian[-1] = block.inner_hamiltonian[:, -1] = on_orbitals * (
-        block.inner_overlap.diagonal() > 0
-    )
-    block.inner_hamiltonian[-1, -1] = np.vdot(correlation, image) + repulsion
-    block.inner_overlap[-1, -1] = 1
-
-
-def _operators(system: System, projection: Projection, pair_function: Array) -> Operators:
-    """`pair_function` is the correlated part of the ground state, as [orbital, orbital]."""
-    n, own = system.orbitals, slice(system.core_orbitals, system.core_orbitals + system.channels)
-    bound, other = np.divmod(np.arange(system.channels * n) + own.start * n, n)
-    columns, weights = np.arange(len(bound)), (other >= own.start) / np.sqrt(2)
-    products = sum(
-        sparse.csr_array((weights, (a * n + b, columns)), shape=(n * n, len(bound)))
-        for a, b in ((bound, other), (other, bound))
-    )
-    states = sparse.hstack([products, sparse.csr_array(pair_function.reshape(-1, 1))], format="csr")
-    where, values = [], []
-    for index in (
-        i for i, name in enumerate(NAMES) if name.endswith(("_z", "_zz")) or "position" in name
-    ):
-        operator = sparse.kron(
-            sparse.eye_array(n), without_noise(projection.operators[index]), "csr"
-        )
-        matrix = without_noise(2 * states.T @ (operator @ states)).tocoo()
-        where.append(np.array([np.full(matrix.nnz, index), matrix.row, matrix.col], np.int32))
-        values.append(matrix.data)
-    return Operators(
-        ion=projection.operators[:, own, own],
-        frozen_core=np.zeros(len(NAMES)),
-        orbital=projection.operators,
-        on_grid=projection.operators_on_grid,
-        inner_position=np.hstack(where),
-        inner_value=np.concatenate(values),
-    )

@@ -1,0 +1,89 @@
+"""The transition densities of `record`, between two CI states at a time.
+
+Each is a sum over the states K that remain when electrons are removed from both (see
+`states.determinants`). By the Wigner-Eckart theorem a sum over the bra's spin s is one of its
+terms over the square of that term's Clebsch-Gordan coefficient, so only the bra's highest
+projection is needed.
+"""
+
+import numpy as np
+
+from hacc_steps.numerics.records import Array
+from hacc_steps.states.determinants import Removal, add_transition, keys_of
+from hacc_steps.states.solver import State, removal_from
+from hacc_steps.states.spin import DOWN, UP, coupling
+
+
+class Transitions:
+    """For channels that are coupled to the target's spin, in orbitals of these irreps."""
+
+    def __init__(self, irreps: Array, twice_spin: int) -> None:
+        self.n, self.spin = len(irreps), twice_spin
+        # The place of each pair of orbitals once they are sorted by irrep.
+        self._places = np.argsort(np.argsort(irreps[:, None] ^ irreps, None, "stable"))
+
+    def added_spin(self, ion: State) -> tuple[int, float]:
+        """The spin that goes with the ion's highest projection, and its coefficient."""
+        spin = UP if ion.space.twice_spin < self.spin else DOWN
+        return spin, coupling(ion.space.twice_spin, self.spin, self.spin, spin)
+
+    def component(self, ion: State, spin: int) -> tuple[int, Array] | None:
+        """The projection and the coefficients of |I_spin>."""
+        projection = self.spin - 1 + 2 * spin
+        weight = coupling(ion.space.twice_spin, self.spin, self.spin, spin)
+        return (projection, weight * ion.coefficients(projection)) if weight else None
+
+    def _accumulate(
+        self,
+        out: Array,
+        bra: State,
+        ket: State,
+        spectators: tuple[int, ...],
+        places: Array | None = None,
+    ) -> None:
+        """out[(q, l), (k, m)] += <I_s|a+_qt a+_lu a_mu a_ks|J_t>, for a spectator of spin u or none."""
+        own, weight = self.added_spin(bra)
+        for other in (UP, DOWN):
+            if component := self.component(ket, other):
+                left = removal_from(bra.space, bra.space.twice_spin, self.n, other, *spectators)
+                right = removal_from(ket.space, component[0], self.n, own, *spectators)
+                add_transition(out, left, bra.coefficients() / weight, right, component[1], places)
+
+    def exchange(self, bra: State, ket: State) -> Array:
+        result = np.zeros((self.n, self.n))
+        self._accumulate(result, bra, ket, ())
+        return result
+
+    def pair(self, bra: State, ket: State) -> Array:
+        """As [q, k, l, m]."""
+        by_irrep = np.zeros((self.n**2, self.n**2))
+        for spectator in (UP, DOWN):
+            self._accumulate(by_irrep, bra, ket, (spectator,), self._places)
+        # Back in the orbitals' order, rows are the creators (q, l) and columns the annihilators (k, m).
+        qlkm = by_irrep.take(self._places, 0).take(self._places, 1).reshape((self.n,) * 4)
+        return qlkm.transpose(0, 2, 1, 3)
+
+    def dyson(self, ion: State, neutral: State) -> Array:
+        own, weight = self.added_spin(ion)
+        # Nothing is removed from the ion: each of its determinants is a K, under the operator 0.
+        keys = keys_of(ion.space.determinants(ion.space.twice_spin))
+        order = np.argsort(keys).astype(np.int32)
+        untouched = Removal(
+            keys[order], np.arange(len(keys) + 1), 0 * order, order, np.ones(len(keys), np.int8)
+        )
+        result = np.zeros((1, self.n))
+        right = removal_from(neutral.space, self.spin, self.n, own)
+        add_transition(
+            result, untouched, ion.coefficients() / weight, right, neutral.coefficients()
+        )
+        return result[0]
+
+    def dyson3(self, ion: State, neutral: State) -> Array:
+        """As [k, l, m]; it is summed as [l, (k, m)], by what the ion and the neutral lose."""
+        own, weight = self.added_spin(ion)
+        lkm = np.zeros((self.n, self.n**2))
+        for spectator in (UP, DOWN):
+            left = removal_from(ion.space, ion.space.twice_spin, self.n, spectator)
+            right = removal_from(neutral.space, self.spin, self.n, own, spectator)
+            add_transition(lkm, left, ion.coefficients() / weight, right, neutral.coefficients())
+        return lkm.reshape((self.n,) * 3).transpose(1, 0, 2)

@@ -1,0 +1,65 @@
+"""A few radial functions for each l, in place of all the points of the inner grid.
+
+They are the eigenfunctions of h = T + l (l + 1) / 2 r^2 + V(r) below a cut, with V the spherical
+potential of the ion. Those vanish at the boundary and are smooth, so the static responses of the
+higher ones are added: h^-1 k and h^-2 k to the kinetic coupling k across the boundary, and h^-1
+delta and h^-2 delta' at the gauge radius, where a field breaks the first and second derivative.
+The cusps come from the orbitals.
+"""
+
+import numpy as np
+
+from hacc_steps.config.target import InnerGrid
+from hacc_steps.numerics.linalg import canonical_signs
+from hacc_steps.numerics.records import Array
+from hacc_steps.projection import sizes
+from hacc_steps.projection.record import InnerRegion, Projection, RadialBasis
+from hacc_steps.states.record import States
+
+
+def contracted_basis(states: States, projection: Projection, settings: InnerGrid) -> RadialBasis:
+    system, region, r = states.system, projection.region, projection.r
+    bare = region.grid.kinetic[:-1, :-1] + np.diag(_spherical_potential(states, projection))
+    spectra = [
+        np.linalg.eigh(bare + np.diag(l * (l + 1) / (2 * r**2))) for l in range(region.l_max + 1)
+    ]
+    waves = sum(
+        sizes.waves_per_block(np.array(system.positions), region.l_max_of(system.ions[level]))
+        for level in system.channel_level
+    )
+    cheap = int(sizes.cheap_functions(settings, waves)) - sizes.RESPONSES
+    # One cut serves all l, as if they were parts of one three-dimensional basis.
+    typical = spectra[region.l_max // 2][0]
+    cut = max(
+        sizes.radial_cut(settings, np.array(system.positions)),
+        typical[np.clip(cheap, 0, len(r) - 1)],
+    )
+    if (typical < cut).sum() + sizes.RESPONSES > sizes.WORTH_CONTRACTING * len(r):
+        return RadialBasis.whole(region)
+    parts = [_functions(region, energies, vectors, cut) for energies, vectors in spectra]
+    counts = np.array([part.shape[1] for part in parts])
+    padded = [np.pad(part, ((0, 0), (0, counts.max() - part.shape[1]))) for part in parts]
+    return RadialBasis(np.array(padded), counts, float(cut))
+
+
+def _spherical_potential(states: States, projection: Projection) -> Array:
+    system, r = states.system, projection.r
+    cores, active = np.split(projection.orbitals, [system.core_orbitals], axis=2)
+    electrons = 2 * (cores**2).sum(axis=(0, 2)) + (active @ states.ion_density * active).sum(
+        axis=(0, 2)
+    )
+    distances = np.linalg.norm(system.positions, axis=1)
+    return electrons @ (1 / np.maximum.outer(r, r)) - np.array(system.charges) @ (
+        1 / np.maximum.outer(distances, r)
+    )
+
+
+def _functions(region: InnerRegion, energies: Array, vectors: Array, cut: float) -> Array:
+    """Orthonormal columns: the eigenfunctions below the cut, then the responses."""
+    grid, is_kept = region.grid, energies < cut
+    kink = grid.index(region.gauge_radius)
+    boundary, delta = grid.kinetic[-1, :-1], np.eye(region.points)[kink]
+    sources = np.array([boundary, boundary, delta, grid.derivative_beyond(0.0)[kink, :-1]])
+    responses = (sources @ vectors[:, ~is_kept]).T / energies[~is_kept, None] ** [1, 2, 1, 2]
+    functions = np.hstack([vectors[:, is_kept], vectors[:, ~is_kept] @ np.linalg.qr(responses)[0]])
+    return functions * canonical_signs(functions)
