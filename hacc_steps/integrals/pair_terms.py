@@ -37,7 +37,7 @@ class PairTerms:
         self._product_irreps = system.channel_irreps[:, None] ^ self._irreps
         self._one_body = projection.operators[:, core:, core:]
         self.recoil = np.zeros((count, count, n, n))
-        self._operators = np.zeros((len(self._one_body), count, count, n, n))
+        self._operators: Array = np.zeros((len(self._one_body), count, count, n, n))
         self._integrals: dict[int, Array] = {}
         self._analytic: dict[int, Array] = {}
         # By irrep and channel I: [f, the products (J, q) that have the irrep of (I, f)].
@@ -93,8 +93,8 @@ class PairTerms:
     def _add(self, batch: list[Pair]) -> None:
         """pair(J, I)[q, k, l, m] is pair(I, J)[k, q, m, l]."""
         n, channel_irreps = len(self._irreps), self.system.channel_irreps
-        ordered = [(*each, False) for each in batch]
-        ordered += [(j, i, *elements, True) for i, j, *elements in batch if i != j]
+        ordered = [(i, j, indices, values, False) for i, j, indices, values in batch]
+        ordered += [(j, i, indices, values, True) for i, j, indices, values in batch if i != j]
         bras, kets = np.array([each[:2] for each in ordered]).T
         longest = max(each.shape[1] for each in self._integrals.values())
         folded = np.zeros((len(ordered), n, longest))
