@@ -7,6 +7,7 @@ digest of that file, of the files whose names its kernels use, and of all that t
 import ast
 import atexit
 import hashlib
+import logging
 import os
 import re
 import shutil
@@ -17,9 +18,25 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core import event
+
+log = logging.getLogger(__name__)
 
 PACKAGE = Path(__file__).parent.parent
 _IMPORT = re.compile(r"^\s*(?:from|import) hacc_steps([\w.]*)(?: import (\([^)]*\)|.*))?", re.M)
+
+
+class _Announcer(event.Listener):
+    """A first run is much slower than its estimate, and the user should know why."""
+
+    def on_start(self, _: object) -> None:
+        log.debug("compiling kernels, which later runs reuse", extra={"tell_user": True})
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
 
 
 def njit(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:

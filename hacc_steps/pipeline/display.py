@@ -50,7 +50,9 @@ class Display:
         for key, job in self._running.items():
             cost, taken = self._cost[key], now - job["since"]
             done += cost * job.get("share", min(taken / cost, _MOST_UNREPORTED))
-            if job.get("share") and taken > _TRUST_SECONDS:
+            if not job.get("share"):  # The longer it is overdue, the longer it may yet take.
+                own_estimate = max(own_estimate, (taken - cost) / 2)
+            elif taken > _TRUST_SECONDS:
                 own_estimate = max(own_estimate, taken * (1 / job["share"] - 1))
         share, left = done / max(left, _LEAST_SECONDS), left - done
         left *= (now - self._started + _TRUST_SECONDS) / (done + _TRUST_SECONDS)

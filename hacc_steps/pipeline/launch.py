@@ -19,6 +19,7 @@ class _Deferred(ModuleType):
 
 
 if __name__ == "__main__":
+    sys.argv[0] = "snakemake"
     gc.disable()
     # The Slurm plugin imports pandas for a report that is seldom asked for.
     sys.modules["pandas"] = stand_in = _Deferred("pandas")

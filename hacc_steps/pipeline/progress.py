@@ -34,7 +34,7 @@ def say(message: str) -> None:
 
 
 class Relay(logging.Handler):
-    """Passes on how far a stage is, which it logs with `extra={"progress": share}`."""
+    """Passes on how far a stage is, logged with `extra={"progress": share}`, and `tell_user` records."""
 
     key = ""
 
@@ -45,6 +45,8 @@ class Relay(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if hasattr(record, "progress"):
             emit(key=self.key, share=float(record.progress))
+        elif hasattr(record, "tell_user"):
+            emit(say=record.getMessage())
 
     def end(self, error: str) -> None:
         emit(key=self.key, ended=True, error=error)

@@ -38,24 +38,29 @@ def watch(
                 stderr=None if verbose else log,
                 stdout=log if dry_run and not verbose else None,
             )
-        with _passing_signals(process):
+        with _deferring_signals(process) as received:
             terminal.follow(process, Listener(Path(folder)))
         terminal.conclude(process.returncode, dry_run)
+    if received:
+        signal.raise_signal(received[0])
     return process.returncode
 
 
 @contextmanager
-def _passing_signals(process: subprocess.Popen[bytes]) -> Iterator[None]:
-    """Snakemake gets to stop its jobs and to unlock the folder."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = {
-        number: signal.signal(number, lambda *_: process.send_signal(signal.SIGINT))
-        for number in (signal.SIGINT, signal.SIGTERM)
-    }
+def _deferring_signals(process: subprocess.Popen[bytes]) -> Iterator[list[int]]:
+    """Snakemake gets to stop its jobs and to unlock the folder. Yields the signals that came."""
+    received: list[int] = []
+
+    def handle(number: int, _: object) -> None:
+        # Ctrl-C reaches Snakemake by itself, and a second one would cut its cleaning up short.
+        if received or number != signal.SIGINT:
+            process.send_signal(signal.SIGINT)
+        received.append(number)
+
+    is_main = threading.current_thread() is threading.main_thread()
+    before = {n: signal.signal(n, handle) for n in (signal.SIGINT, signal.SIGTERM) if is_main}
     try:
-        yield
+        yield received
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
@@ -67,6 +72,7 @@ class _Terminal:
         self.plan: Event = {}
         self.display: Display | None = None
         self.errors: list[str] = []
+        self.said: set[str] = set()
         self.started = time.monotonic()
 
     def follow(self, process: subprocess.Popen[bytes], listener: Listener) -> None:
@@ -76,7 +82,9 @@ class _Terminal:
             waiter.join(_REDRAW_SECONDS)
             is_last = not waiter.is_alive()
             # The plan comes before all that refers to it, although from another process.
-            for event in sorted(listener.news(), key=lambda event: "key" in event):
+            for event in sorted(
+                listener.news(), key=lambda event: "key" in event or "say" in event
+            ):
                 self._take(event)
             if self.display and not self.verbose:
                 self.display.draw()
@@ -90,8 +98,9 @@ class _Terminal:
             self._say(*self.plan["understood"])
             self.display = Display(self.plan["missing"])
             self.log = self.log.replace(self.project / LOGS / "snakemake.log")
-        elif "say" in event and not self.verbose:
-            self._say(event["say"])
+        elif "say" in event and event["say"] not in self.said:
+            self.said.add(event["say"])
+            self._say(*[event["say"]] * (not self.verbose))
         elif "key" in event and self.display:
             self.display.update(event)
             if error := event.get("error"):
