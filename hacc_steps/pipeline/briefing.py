@@ -19,10 +19,10 @@ def understood(campaign: Campaign) -> list[str]:
     """The targets that are used, and what was made of the user's files."""
     lines, used = [], {scan.points[0].target for scan in campaign.runs.values()}
     for name, target in campaign.targets.items():
-        if name in used and hasattr(target, "describe"):
+        if name in used:
             lines += [
                 f"{name}: {target.describe()}",
-                *(f"  {note}" for note in getattr(target, "notes", ())),
+                *(f"  {note}" for note in target.notes),
             ]
     for name, scan in campaign.runs.items():
         lines += [f"{name}: {note}" for pulse in scan.points[0].pulse for note in pulse.notes]
