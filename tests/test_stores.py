@@ -11,6 +11,7 @@ import pytest
 import xarray as xr
 
 import hacc_steps
+from hacc_steps.cli import main
 from hacc_steps.numerics.records import Table
 from hacc_steps.pipeline import arrays, formats, keys
 from hacc_steps.pipeline.formats import FORMAT_VERSION
@@ -63,9 +64,14 @@ def test_newer_formats_and_nan_are_refused(store):
     assert [path.name for path in store.parent.iterdir()] == ["a.zarr"]
 
 
-def test_stores_of_format_1_open_whole(tmp_path):
-    with zipfile.ZipFile(Path(__file__).parent / "fixtures" / "format-1.zip") as archive:
-        archive.extractall(tmp_path)
+def unpack(version, folder):
+    with zipfile.ZipFile(Path(__file__).parent / "fixtures" / f"format-{version}.zip") as archive:
+        archive.extractall(folder)
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION))
+def test_stores_of_every_format_open_whole(tmp_path, version):
+    unpack(version, tmp_path)
     opened = {
         path.parent.name + "/" + path.stem: hacc_steps.open_result(path)
         for path in tmp_path.glob("**/*.zarr")
@@ -145,9 +151,17 @@ def test_a_store_passes_through_the_migration_of_every_later_format(store, monke
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION))
 def test_stages_of_every_format_become_todays_records(tmp_path, version):
-    with zipfile.ZipFile(Path(__file__).parent / "fixtures" / f"format-{version}.zip") as archive:
-        archive.extractall(tmp_path)
+    unpack(version, tmp_path)
     for stage in ("states", "projection", "densities", "integrals", "overlap", "propagation"):
         path = next(tmp_path.glob(f"**/{stage}/*.zarr"))
         assert dataclasses.is_dataclass(read_stage(stage, path))
         assert read_store(path).notes["history"][-1]["stage"] == stage
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION))
+def test_results_of_every_format_are_inspected_and_exported(tmp_path, capsys, version):
+    unpack(version, tmp_path)
+    assert main(["inspect", str(tmp_path / "xuv")]) == 0
+    assert "total_yield" in capsys.readouterr().out
+    for name in ("a.csv", "a.nc", "a.molden"):
+        assert main(["export", str(tmp_path / "xuv"), str(tmp_path / name)]) == 0

@@ -26,11 +26,16 @@ def sections(dataset: xr.Dataset) -> dict[str, Rows]:
         shown = " | ".join(_short(each) for each in variable.values.ravel().tolist()) if few else ""
         units = variable.attrs.get("units", "1")
         values.append(
-            [f"{name}({shape})" if shape else str(name), "" if units == "1" else units, shown]
+            [
+                f"{name}({shape})" if shape else str(name),
+                "" if units == "1" else units,
+                shown or variable.attrs.get("long_name", ""),
+            ]
         )
     costs = notes.get("stages") or ([notes | notes["cost"]] if "cost" in notes else [])
     parts = {
         "Warnings": [[message] for message in notes.get("warnings", [])] or [["none"]],
+        "Made of your files": [[note] for note in notes.get("input_notes", [])],
         "Variables": values,
         "Settings used": [
             [str(stage), name, _short(value)]
