@@ -8,6 +8,7 @@ import multiprocessing
 import os
 import socket
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -17,7 +18,7 @@ from hypothesis import strategies as st
 from hacc_steps import api
 from hacc_steps.cli import main
 from hacc_steps.numerics import pacing
-from hacc_steps.pipeline import locks, terminal
+from hacc_steps.pipeline import cores, locks, terminal
 from hacc_steps.pipeline.batches import Sharing, share_processes
 from hacc_steps.pipeline.checkpoint import FileCheckpoint
 from hacc_steps.pipeline.display import Display
@@ -50,7 +51,7 @@ def test_a_long_stage_is_alone_and_a_scan_fills_the_cores():
 
 
 @given(st.data(), st.integers(1, 4), st.booleans())
-def test_processes_hold_every_job_once_and_never_wait_in_a_circle(data, cores, local):
+def test_processes_hold_every_job_once_and_never_wait_in_a_circle(data, slots, local):
     jobs = {}
     for key in map(str, range(data.draw(st.integers(1, 14)))):
         inputs = data.draw(st.sets(st.sampled_from(list(jobs)), max_size=2)) if jobs else ()
@@ -59,7 +60,7 @@ def test_processes_hold_every_job_once_and_never_wait_in_a_circle(data, cores, l
     some = data.draw(st.sets(st.sampled_from(list(jobs))))
     unused = set(jobs) - {key for each in jobs.values() for _, key in each["inputs"]}
     jobs |= {"one": job("publish", *unused), "two": job("publish", *some)}
-    groups = share_processes(jobs, Sharing(cores, 300, local))
+    groups = share_processes(jobs, Sharing(slots, 300, local))
     assert sorted(key for group in groups for key in group) == sorted(jobs)
     place = {key: i for i, group in enumerate(groups) for key in group}
     waits = {
@@ -141,6 +142,7 @@ def test_checkpoints_append_their_history_and_survive_a_kill_between_their_two_f
 
 
 def test_the_pacer_follows_the_load_of_the_machine(monkeypatch):
+    monkeypatch.setattr(pacing, "config", SimpleNamespace(NUMBA_NUM_THREADS=2))
     monkeypatch.setattr(pacing, "get_num_threads", lambda: 2)
     monkeypatch.setattr(pacing, "set_num_threads", lambda _: None)
     now = [0.0]
@@ -153,6 +155,20 @@ def test_the_pacer_follows_the_load_of_the_machine(monkeypatch):
         assert now[0] - started < 1.05 * 40_000 * min(with_two, 0.01)
 
 
+@pytest.mark.parametrize(
+    ("loads", "free"), [([0, 10, 0], 3), ([100, 5, 20], 2), ([100, 100, 90], 1)]
+)
+def test_a_stage_takes_the_threads_that_have_a_free_core(monkeypatch, loads, free):
+    limits = []
+    cores._usable.cache_clear()
+    monkeypatch.setattr(os, "environ", {})
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1, 2}, raising=False)
+    monkeypatch.setattr(cores.psutil, "cpu_percent", lambda *_, **__: [*loads, 0])
+    for name in ("set_num_threads", "threadpool_limits"):
+        monkeypatch.setattr(cores, name, limits.append)
+    assert cores.use_free_cores(8) == free and limits == [free, free]
+
+
 def test_the_time_left_follows_the_measured_speed():
     display = Display({"a": 100, "b": 100})
     display.update({"key": "a", "label": "propagation of he"})
@@ -162,18 +178,18 @@ def test_the_time_left_follows_the_measured_speed():
 
 
 @pytest.mark.parametrize(
-    ("options", "cores"),
+    ("options", "asked"),
     [
         ("", "all"), ("--cores all", "all"), ("-c 3", "3"), ("--executor local", "all"),
         ("--executor slurm --jobs 10", None), ("--executor=slurm", None), ("-e slurm", None),
         ("--profile slurm", None), ("--executor slurm --cores 64", "64"),
     ],
 )  # fmt: skip
-def test_a_cluster_is_not_held_to_the_cores_of_this_machine(monkeypatch, options, cores):
+def test_a_cluster_is_not_held_to_the_cores_of_this_machine(monkeypatch, options, asked):
     commands = []
     monkeypatch.setattr(terminal, "watch", lambda command, *_: commands.append(command))
     main(["run", str(api.workflow_folder() / "config/default.yaml"), *options.split()])
-    assert dict(zip(commands[0], commands[0][1:], strict=False)).get("--cores") == cores
+    assert dict(zip(commands[0], commands[0][1:], strict=False)).get("--cores") == asked
 
 
 def test_without_a_home_the_project_holds_the_caches(tmp_path, monkeypatch):

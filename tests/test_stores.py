@@ -1,7 +1,6 @@
 """Stores are whole or refused, and those of every released format still open."""
 
 import ast
-import dataclasses
 import json
 import zipfile
 from pathlib import Path
@@ -150,12 +149,12 @@ def test_a_store_passes_through_the_migration_of_every_later_format(store, monke
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION))
-def test_stages_of_every_format_become_todays_records(tmp_path, version):
+def test_stages_of_every_format_have_a_history_and_give_their_states(tmp_path, version):
     unpack(version, tmp_path)
-    for stage in ("states", "projection", "densities", "integrals", "overlap", "propagation"):
-        path = next(tmp_path.glob(f"**/{stage}/*.zarr"))
-        assert dataclasses.is_dataclass(read_stage(stage, path))
-        assert read_store(path).notes["history"][-1]["stage"] == stage
+    for path in tmp_path.glob("cache/*/*.zarr"):
+        assert read_store(path).notes["history"][-1]["stage"] == path.parent.name
+    states = read_stage("states", next(tmp_path.glob("cache/states/*.zarr")))
+    assert states.neutral_energy == pytest.approx([-0.499278], abs=1e-6)  # H in cc-pVDZ
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION))

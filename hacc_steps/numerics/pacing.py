@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from typing import Self
 
-from numba import get_num_threads, set_num_threads
+from numba import config, get_num_threads, set_num_threads
 
 # Several of the system's time slices, so that a window sees its share of the waiting.
 _WINDOW_SECONDS = 0.1
@@ -26,7 +26,8 @@ class Pacer:
     """
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
-        self._most = self.threads = get_num_threads()
+        self._most = config.NUMBA_NUM_THREADS
+        self._before = self.threads = get_num_threads()
         self._clock, self._started, self._work = clock, clock(), 0.0
         self._windows_left, self._patience = 2, _FEWEST_WINDOWS
         self._speed_before_trial: float | None = None
@@ -35,7 +36,7 @@ class Pacer:
         return self
 
     def __exit__(self, *_: object) -> None:
-        set_num_threads(self._most)
+        set_num_threads(self._before)
 
     def tick(self, work: float = 1.0) -> None:
         """`work` is the size of the pass, in any unit, if passes differ."""

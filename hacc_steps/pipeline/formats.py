@@ -1,4 +1,8 @@
-"""The formats of the stores. An older one is migrated in memory as it is read, and stays as it is."""
+"""The formats of the stores. An older one is migrated in memory as it is read, and stays as it is.
+
+No key leads to a store of format 1. So its stages after `states`, which exports read, are only ever
+opened as tables, and need not fit today's records.
+"""
 
 from collections.abc import Callable
 

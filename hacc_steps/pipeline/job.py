@@ -28,6 +28,8 @@ def choose_thread_pool() -> None:
     os.environ.setdefault("NUMBA_THREADING_LAYER_PRIORITY", "omp workqueue tbb")
     # Idle BLAS threads would otherwise spin on the cores that the kernels' threads need.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "8")
+    # OpenMP's threads spin long enough to span the gap between two kernels, not a time slice.
+    os.environ.setdefault("GOMP_SPINCOUNT", "10000")
 
 
 def limit_threads(threads: int) -> None:

@@ -89,6 +89,7 @@ def _input_notes(job: Job, expected: dict[str, str]) -> list[dict[str, Any]]:
 def _compute(key: str, job: Job, input_notes: list[dict[str, Any]]) -> None:
     if stage_version(job["stage"]) != job["code"]:
         raise HaccError("haCC's code changed after this job was planned; start the workflow again")
+    threads = _choose_threads()
     path, started = cached_path(job, key), time.monotonic()
     earlier = history.joint_history(input_notes)
     origin = cache_key([entry["content"] for entry in earlier])
@@ -98,7 +99,7 @@ def _compute(key: str, job: Job, input_notes: list[dict[str, Any]]) -> None:
     table.notes |= provenance(job, key) | {
         name: job[name] for name in ("target", "settings", "code")
     }
-    table.notes["cost"] = _cost_since(started)
+    table.notes["cost"] = _cost_since(started, threads)
 
     def inherited(checksums: dict[str, str]) -> dict[str, Any]:
         entries = [*earlier, history.history_entry(table.notes, checksums)]
@@ -108,10 +109,20 @@ def _compute(key: str, job: Job, input_notes: list[dict[str, Any]]) -> None:
     checkpoint.remove()
 
 
-def _cost_since(started: float) -> dict[str, float]:
+def _choose_threads() -> int:
+    if (threads := int(os.environ.get("NUMBA_NUM_THREADS", 1))) == 1:
+        return 1
+    from hacc_steps.pipeline.cores import use_free_cores
+
+    if (free := use_free_cores(threads)) < threads:
+        log.info("the machine is busy, so this begins with %d of %d threads", free, threads)
+    return free
+
+
+def _cost_since(started: float, threads: int) -> dict[str, float]:
     """The memory is the peak of the process, which may have run earlier stages."""
     return {
         "seconds": round(time.monotonic() - started, 2),
         "gigabytes": round(peak_gigabytes(), 3),
-        "threads": int(os.environ.get("NUMBA_NUM_THREADS", 1)),
+        "threads": threads,
     }
