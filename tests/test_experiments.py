@@ -140,3 +140,34 @@ def test_a_velocity_map_is_the_abel_transform():
     moments = [(image * found[name] ** 2).integrate(axes).item() for name in axes]
     assert moments == pytest.approx([0.6 * square, 0.2 * square], rel=0.01)
     assert mean_beta(found, 2) == pytest.approx(2, abs=1e-4)
+
+
+def test_dressed_helium_shows_the_lines_of_floquet_theory():
+    """Six levels, with the oscillator strengths of Drake and Morton, ApJS 170, 251 (2007)."""
+    helium, photon, field = {"atoms": "He", "ionic_states": 1}, 0.05695, 0.006
+    levels = result(helium, kind="levels", states=6)
+    energies = levels.excitation_energy.values[1:]
+    assert levels.term.values[1:].tolist() == ["1S", "1Po", "1S", "1D", "1Po"]
+    # Pairs of levels, the strength from the first, and its share in <m = 0|z|m = 0>^2.
+    couplings = [(0, 1, 0.3764, 1), (0, 4, 0.1513, 1), (1, 2, 0.0490, 3), (1, 3, 0.7102, 1.2)]
+    dipoles = np.zeros((5, 5))
+    for i, j, strength, share in couplings:
+        dipoles[i, j] = dipoles[j, i] = np.sqrt(
+            share * strength / (2 * (energies[j] - energies[i]))
+        )
+    photons = np.arange(-5, 6)
+    matrix = np.diag(np.add.outer(photon * photons, energies).ravel())
+    matrix += field / 2 * np.kron(np.eye(11, k=1) + np.eye(11, k=-1), dipoles)
+    lines, vectors = np.linalg.eigh(matrix)
+    dressing = {
+        "photon_energy": f"{photon} hartree",
+        "field": f"{field} au",
+        "envelope": "flat_top",
+    }
+    pulses = [light(21, 1e10, 2, delay="-380 au"), dressing | {"cycles": 5.5, "ramp": 1.5}]
+    found = result(helium, pulse=pulses, absorption={"dephasing": "200 au"}, spectrum={"theta": 3})
+    for order in (-1, 1):
+        line = lines[abs(vectors[5 * (5 + order)]).argmax()]  # 1s2s, one photon down or up.
+        near = found.absorption_sigma.sel(photon_energy=slice(line - 0.01, line + 0.01))
+        assert near.idxmax() == pytest.approx(line, abs=1.2e-3)
+        assert near.max() > 1.5 * near.min()

@@ -5,7 +5,8 @@ With the amplitudes D(k) of `scattering.dipole_waves`, a random gas has
     beta = 3 <|D . k|^2> / <|D|^2> - 1        beta_1 = 3 Im <k . (D x D*)> / (2 <|D|^2>)
 
 where beta_1 is for circular light that turns from x to y. The Wigner delay is the energy derivative
-of the phase of D . k, weighted by its intensity. The Coulomb phase (Z/k) ln 2kr is not part of it.
+of the phase of D . k, weighted by its intensity, about the centre of the nuclear charge. The Coulomb
+phase (Z/k) ln 2kr is not part of it.
 """
 
 from __future__ import annotations
@@ -100,7 +101,11 @@ def _add_random_gas(table: Table, system: System, waves: list[DipoleWaves], fact
 
     shared = listing(system, shared=True)
     strength = shared @ [np.trace(each.tensor) for each in waves]
-    along, delay = shared @ np.array([each.along_light() for each in waves]).swapaxes(0, 1)
+    excess = table["initial_energy"] + table["photon_energy"] - system.channel_energies[:, None]
+    origin = np.average(system.positions, axis=0, weights=system.charges)
+    leads = origin / np.sqrt(2 * np.maximum(excess, 1e-12))[..., None]
+    pairs = [each.along_light(lead) for each, lead in zip(waves, leads, strict=True)]
+    along, delay = shared @ np.array(pairs).swapaxes(0, 1)
     first_order = 1.5 * ratio(shared @ [each.circulation() for each in waves], strength)
     for name, values in {
         "beta": ratio(3 * along - strength, strength),

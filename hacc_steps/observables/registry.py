@@ -18,7 +18,7 @@ from hacc_steps.observables.declaration import COMMON, Figure, Observable, Stage
 @cache
 def observables() -> list[Observable]:
     """The main one of each kind, which is named after it, comes before the others."""
-    names = [each.name for each in iter_modules([str(Path(__file__).parent)])]
+    names = [each.name for each in iter_modules(import_module(__package__).__path__)]
     found = {n: getattr(import_module(f"{__package__}.{n}"), "OBSERVABLE", None) for n in names}
     ranked = sorted((name != each.kind, name) for name, each in found.items() if each)
     return [each for _, name in ranked if (each := found[name])]

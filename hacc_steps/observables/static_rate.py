@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 _SOLVES = 1000
 _HIGHEST_L_SHARE = 1e-2
+# Hydrogen's rate is 0.1% off at a growth of 4, and 0.5% at 7. At 8 it has met the continuum.
+_DOUBTFUL_GROWTH, _LOST_GROWTH = 7.0, 7.5
 _LOST = "the state was lost on the way to this field"
 
 
@@ -57,14 +59,15 @@ def compute_static_rate(basis: Basis, run: Settings, start: Start | None = None)
         if len(multiplet) > 1:
             start, mixed = multiplet, multiplet.index(start[0])
     state = stark_state(basis, run.numerics, field, direction_in_body(system, run), start, mixed)
-    table, is_lost = (
-        channel_table(basis, state.initial_energy, bool(run.initial_state)),
-        state.field < field,
-    )
+    table = channel_table(basis, state.initial_energy, bool(run.initial_state))
+    is_lost = state.field < field or state.growth() > _LOST_GROWTH
     table.add("rate", "", np.nan if is_lost else max(state.rate, 0))
     table.add("stark_shift", "", np.nan if is_lost else state.shift)
     table.notes["used"] = {"l_max": state.outer.l_max, "radius": state.outer.surface}
-    if is_lost:
+    if state.growth() > _DOUBTFUL_GROWTH:
+        verdict = "was lost" if is_lost else "may be off by 1% or more"
+        table.warn(f"the state is so broad that it {verdict} in the continuum; lower field")
+    elif is_lost:
         table.warn(
             f"the state was lost at {state.field:.3g} au, where it mixes with another; lower field,"
             " or for degenerate levels give their superposition as initial_state"

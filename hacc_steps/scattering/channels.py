@@ -58,12 +58,8 @@ def channel_table(basis: Basis, initial_energy: float, is_excited: bool) -> Tabl
 
 def warn_of_spurious_state(table: Table, basis: Basis, energies: Array) -> None:
     """`energies` are the total energies at which a result matters."""
-    energy = basis.used["spurious_energy"]
-    if (
-        isinstance(energy, float)
-        and not basis.used["spurious_removed"]
-        and (abs(energies - energy) < _SPURIOUS_WIDTH).any()
-    ):
+    energy = basis.spurious_energy
+    if energy is not None and (abs(energies - energy) < _SPURIOUS_WIDTH).any():
         table.warn(
             f"the spurious state lies {energy - basis.ground_energy:.2f} hartree above the ground state,"
             " and may show as a false resonance; set remove_spurious, or add channels"

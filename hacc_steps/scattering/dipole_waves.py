@@ -35,12 +35,18 @@ class DipoleWaves:
         rows = flat_index(self.harmonics)
         return np.array([[each @ matrix[rows] for each in amplitude] for matrix in matrices])
 
-    def along_light(self) -> tuple[Array, Array]:
-        """<|D . k|^2>, and its product with the energy derivative of the phase of D . k."""
+    def along_light(self, lead: Array) -> tuple[Array, Array]:
+        """<|D . k|^2>, and its product with the energy derivative of the phase of D . k.
+
+        Phases count from a point that is `lead` [photon energy, xyz] times the speed from the centre.
+        """
         value, slope = (
             np.trace(self.times_direction(each)) for each in (self.amplitude, self.slope)
         )
-        return (abs(value) ** 2).sum(axis=-1), (value.conj() * slope).imag.sum(axis=-1)
+        matrices = direction_matrices(int(self.harmonics[:, 0].max(initial=0)) + 1)
+        flight = sum(lead[:, [i]] * (value @ matrix) for i, matrix in enumerate(matrices))
+        delays = (value.conj() * (slope + 1j * flight)).imag
+        return (abs(value) ** 2).sum(axis=-1), delays.sum(axis=-1)
 
     def circulation(self) -> Array:
         """Im <k . (D x D*)>, which only a chiral target has."""

@@ -28,14 +28,15 @@ from hacc_steps.projection.operators import vector_weights
 log = logging.getLogger(__name__)
 
 SMALLEST_RATE = 1e-13
-_MOST_NEWTON_STEPS, _MOST_PRODUCTS, _MOST_FIELD_STEPS = 30, 3000, 60
+_MOST_NEWTON_STEPS, _MOST_PRODUCTS, _MOST_FAILED_STEPS = 10, 2000, 12
 # A step must keep this overlap with the state before it, and Newton's iterates the second.
 _KEPT_OVERLAP, _STRAY_OVERLAP = 0.93, 0.75
-_SMALLEST_STEP = 1e-5  # Of the field.
 _STEP_RESIDUAL = 1e-4
 # The tunnel's exit is followed this far, and the surface lies this far beyond the exit.
 _FARTHEST_EXIT, _BEYOND_EXIT = 36.0, 4.0
 _MULTIPOLE_REACH = 3.0  # In distances of the farthest nucleus.
+_SLOWEST_DECAY, _DECAY_PER_MOMENTUM = 0.9, 0.65  # The scaled wave dies as exp(-k sin(angle) r).
+_SHIFT_SHARE = 0.15  # Of the potential's range; it is the preconditioner's distance from the state.
 _ABSORBER_DEPTH = 8.0  # Within which the outgoing wave still gains energy and l.
 
 Apply = Callable[[Array], Array]
@@ -49,6 +50,10 @@ class StarkState:
     shift: float
     rate: float
     highest_l_share: float  # Of the outgoing wave.
+
+    def growth(self) -> float:
+        """The logarithm of how much its density grows out to the absorber, which magnifies errors."""
+        return self.rate * sqrt(2 * self.outer.boundaries[-1] / self.field) if self.field else 0.0
 
 
 def stark_state(
@@ -73,8 +78,9 @@ def stark_state(
         return lambda vector: hamiltonian(vector) + interaction(np.array([strength]), vector)
 
     own = complex(initial.states[0] @ at(0)(initial.states[0])).real
-    # Above the ground state, a real energy could fall on a level.
-    solve = Resolvent(hamiltonian, own + (0.3j * binding if box_radius(start) else -0.1)).solve
+    # Off the real axis it falls on no level, and it is less wrong where the field dominates.
+    offset = _SHIFT_SHARE * (binding + field * model.outer.surface)
+    solve = Resolvent(hamiltonian, own + offset * (1j - 1)).solve
     state = initial.vector if mixed is None else _unmixed(at, solve, initial.states, field)[mixed]
     # The states of a multiplet that circulate are sums of two that stand, with equal rates.
     if abs(state @ state) < 0.99:
@@ -101,12 +107,13 @@ def _outer(
     reach = radius + _ABSORBER_DEPTH
     # The wave leaves in a beam, whose width is that of the momenta which tunnel.
     l_max = ceil(6 + 2.2 * reach * sqrt(field / sqrt(2 * binding)))
-    settings = settings.changed(radius=settings.radius or radius)
+    settings = settings.changed(radius=settings.radius or float(radius))
     charge = basis.system.residual_charge
     outer = outer_region(basis.region, charge, settings, field * reach, radius, l_max)
     # The wave is fast and dies quickly, and a long absorber would only slow the iteration.
     given = outer.absorber
-    absorber = replace(given, angle=1.4 * given.angle, order=ceil(0.7 * given.order), decay=0.9)
+    decay = max(_SLOWEST_DECAY, _DECAY_PER_MOMENTUM * sqrt(2 * field * reach))
+    absorber = replace(given, angle=1.4 * given.angle, order=ceil(0.7 * given.order), decay=decay)
     return replace(outer, absorber=absorber)
 
 
@@ -135,15 +142,14 @@ def _followed(
     at: Callable[[float], Apply], solve: Callable[[Array], None], state: Array, field: float
 ) -> tuple[float, complex, Array]:
     reached, step, energy = 0.0, field, complex(state @ at(0)(state))
-    for _ in range(_MOST_FIELD_STEPS):
+    failures = 0
+    while reached < field and failures < _MOST_FAILED_STEPS:
         trial = min(reached + step, field)
         found = _newton(at(trial), solve, state, trial == field)
-        if found and abs(found[1] @ state) > _KEPT_OVERLAP:
+        if found and _KEPT_OVERLAP < abs(found[1] @ state) < 1 / _STRAY_OVERLAP:
             step, reached, (energy, state) = 2 * (trial - reached), trial, found
         else:
-            step = (trial - reached) / 3
-        if reached == field or step < _SMALLEST_STEP * field:
-            break
+            step, failures = (trial - reached) / 4, failures + 1
     return reached, energy, state
 
 
