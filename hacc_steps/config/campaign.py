@@ -4,13 +4,14 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
 from hacc_steps.config.base import MisplacedKey, Number, PositiveCount, Section, key
+from hacc_steps.config.geometry_scans import Geometries, geometry_axes, geometry_points
 from hacc_steps.config.model import TwoElectron
 from hacc_steps.config.ranges import lowered
 from hacc_steps.config.run import Run, run_model
@@ -66,6 +67,8 @@ class Campaign:
     runs: dict[str, Scan]
     cache: Path | None
     limits: Limits
+    # Of the targets that scan theirs; `targets` then has the first.
+    geometries: dict[str, Geometries] = field(default_factory=dict)
 
 
 def load_campaign(
@@ -106,10 +109,11 @@ class _Reader:
         top = self.validate(Layout, data, ())
         if not top.runs:
             raise self.error(("runs",), "is empty; add a run, as in 'hacc init'")
-        targets = {
-            name: self.validate(Target, each, ("targets", name))
+        geometries = {
+            name: self.geometries(each, ("targets", name), top.limits)
             for name, each in top.targets.items()
         }
+        targets = {name: each.points[0] for name, each in geometries.items()}
         runs, folded = {}, [name.lower() for name in top.runs]
         for name, each in top.runs.items():
             if (
@@ -129,7 +133,18 @@ class _Reader:
             with self.blame(("runs", name)):
                 _check_scan(runs[name], targets)
         cache = (self.folders[0] / Path(top.cache).expanduser()).resolve() if top.cache else None
-        return Campaign(targets, runs, cache, top.limits)
+        scanned = {name: each for name, each in geometries.items() if each.axes}
+        return Campaign(targets, runs, cache, top.limits, scanned)
+
+    def geometries(self, data: Any, path: KeyPath, limits: Limits) -> Geometries:
+        with self.blame(path):
+            axes = geometry_axes(data, self.folders) if isinstance(data, dict) else []
+            if (count := math.prod(len(axis.values) for axis in axes)) > limits.points:
+                raise self.error(path, f"scans {count} points; use fewer, or raise limits.points")
+            points = geometry_points(data, axes) if axes else [data]
+            found = Geometries(axes, [self.validate(Target, each, path) for each in points])
+            found.check()
+        return found
 
     def scan(self, data: Any, path: KeyPath, limits: Limits) -> Scan:
         if not isinstance(data, dict):

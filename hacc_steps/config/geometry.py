@@ -147,16 +147,24 @@ def formula(atoms: list[Atom]) -> str:
     return "".join(f"{symbol}{count if count > 1 else ''}" for symbol, count in counts.items())
 
 
+def _bonds(atoms: list[Atom]) -> list[tuple[Atom, Atom]]:
+    """Those of normal length, and the shortest links between the parts that they leave."""
+    bonds, part = [], list(range(len(atoms)))
+    ratios = {(i, j): bond_ratio(atoms[i], atoms[j]) for i, j in combinations(part, 2)}
+    for i, j in sorted(ratios, key=ratios.__getitem__):
+        if ratios[i, j] < LONGEST_BOND or part[i] != part[j]:
+            bonds.append((atoms[i], atoms[j]))
+            part = [part[i] if each == part[j] else each for each in part]
+    return bonds
+
+
 def bond_lengths(atoms: list[Atom], unit: str) -> str:
-    """Of the bonds and of each atom to its nearest neighbour, without repeats."""
     lengths: dict[str, set[float]] = {}
-    for atom in atoms:
-        others = sorted((a for a in atoms if a is not atom), key=lambda a: bond_ratio(a, atom))
-        for other in others[:1] + [a for a in others if bond_ratio(a, atom) < LONGEST_BOND]:
-            pair = sorted((atom, other), key=lambda a: (a.charge == 1, a.charge, a.mass))
-            name = "-".join(elements.isotope_symbol(a.charge, a.mass) for a in pair)
-            length = math.dist(atom.position, other.position) / unit_size(unit, "length")
-            lengths.setdefault(name, set()).add(float(f"{length:.4g}"))
+    for bond in _bonds(atoms):
+        pair = sorted(bond, key=lambda a: (a.charge == 1, a.charge, a.mass))
+        name = "-".join(elements.isotope_symbol(a.charge, a.mass) for a in pair)
+        length = math.dist(bond[0].position, bond[1].position) / unit_size(unit, "length")
+        lengths.setdefault(name, set()).add(float(f"{length:.4g}"))
     parts = [f"{name} {', '.join(map(str, sorted(each)))}" for name, each in lengths.items()]
     return f"{'; '.join(parts)} {unit}" if parts else ""
 

@@ -1,15 +1,19 @@
 """The keys of a target that name its nuclei, electrons and Gaussians, with their files read."""
 
 import re
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from hacc_steps.config import elements, geometry
-from hacc_steps.config.atom_rows import Atom
+from hacc_steps.config import deformation, elements, geometry
+from hacc_steps.config.atom_rows import CLOSEST_NUCLEI, Atom
 from hacc_steps.config.base import (
+    Angle,
     Integer,
+    Length,
     MisplacedKey,
     PositiveCount,
     Section,
@@ -17,8 +21,9 @@ from hacc_steps.config.base import (
     key,
     within,
 )
-from hacc_steps.config.quantities import unit_size
+from hacc_steps.config.quantities import quantity, unit_size
 from hacc_steps.config.text import number, read_text
+from hacc_steps.config.vibrations import Vibrations, switched
 from hacc_steps.errors import InputError
 
 _FROM_A_FILE = "from a file"
@@ -31,6 +36,11 @@ def _frame_number(value: Any) -> int:
     return int(value)
 
 
+def _pairs(value: Any) -> Any:
+    is_one = isinstance(value, list | tuple) and not any(isinstance(n, list | tuple) for n in value)
+    return [value] if is_one else value
+
+
 class Molecule(Section):
     atoms: str | None = key(
         None,
@@ -39,7 +49,8 @@ class Molecule(Section):
     )
     unit: str | None = key(None, "`bohr` or `angstrom`. Required with coordinates written here.")
     frame: Annotated[int, BeforeValidator(_frame_number)] | None = key(
-        None, "Which geometry of a file with several: from 1, or `last`."
+        None,
+        "Which geometry of a file with several: from 1, or `last`. A list, a range or `all` is a scan.",
     )
     charge: Integer = key(0, "Before ionization. Default: as the file says, or 0.", ge=-1)
     multiplicity: PositiveCount | None = key(None, "2S + 1. Default: the file's, or the lowest.")
@@ -49,6 +60,24 @@ class Molecule(Section):
         " `default` to those. Default: cc-pVXZ, extended for the ionic states.",
     )
     molden: str | None = key(None, "A Molden file whose orbitals replace Hartree-Fock.")
+
+    vibrations: Annotated[Vibrations | None, BeforeValidator(switched)] = key(
+        None, "`true`, or a mapping, to average every result over the zero-point motion."
+    )
+    geometries: list[str] | None = key(None, "A scan: a list of what `atoms` takes, in its place.")
+    bond_length: Length | None = key(
+        None, "Sets the length of `bond`, or scans it.", gt=CLOSEST_NUCLEI
+    )
+    bond: Annotated[list[tuple[PositiveCount, PositiveCount]], BeforeValidator(_pairs)] | None = (
+        key(
+            None,
+            "Two atoms, from 1, of which the second moves; or several pairs. Default: of a diatomic.",
+        )
+    )
+    bond_angle: Angle | None = key(None, "Sets the angle `bend`, or scans it.", gt=0, le=3.14159266)
+    bend: tuple[PositiveCount, PositiveCount, PositiveCount] | None = key(
+        None, "Three atoms, from 1, with the vertex in the middle. Default: of a triatomic."
+    )
 
     nuclei: tuple[geometry.Nucleus, ...] = ()
     given_masses: tuple[float, ...] = ()  # In dalton; 0, or none at all, where no isotope is named.
@@ -62,8 +91,9 @@ class Molecule(Section):
         if "unit" in data:
             within("unit", lambda: unit_size(str(data["unit"]), "length"))
         data, read = (_from_molden if "molden" in data else _from_atoms)(data, folders)
+        read = _deformed(data, read)
         masses = tuple(atom.mass for atom in read.atoms)
-        notes = [*read.notes, *geometry.doubts(read.atoms)]
+        notes = [*read.notes, *geometry.doubts(read.atoms) * ("bond_length" not in data)]
         data = data | _electrons(data, read, notes)
         if "basis" in data:
             data |= within("basis", lambda: _basis(data["basis"], read.atoms, folders))
@@ -108,7 +138,17 @@ class Molecule(Section):
             raise MisplacedKey(
                 "multiplicity", f"is impossible with {self.electrons} electrons; use {possible}"
             )
+        if self.vibrations:
+            self._check_vibrations(self.vibrations)
         return self
+
+    def _check_vibrations(self, vibrations: Vibrations) -> None:
+        if len(self.nuclei) == 1:
+            raise MisplacedKey("vibrations", "an atom has none; remove the key")
+        if len(self.nuclei) > 2 and vibrations.departures():
+            raise MisplacedKey("vibrations", "level and points are for diatomics; write 'true'")
+        if self.molden_text:
+            raise MisplacedKey("vibrations", "a Molden file holds one geometry; give atoms instead")
 
 
 def _from_molden(
@@ -116,7 +156,7 @@ def _from_molden(
 ) -> tuple[dict[str, Any], geometry.Geometry]:
     from hacc_steps.config.molden_target import read_molden
 
-    if clash := {"atoms", "basis", "frame"} & data.keys():
+    if clash := {"atoms", "basis", "frame", "bond_length", "bond_angle"} & data.keys():
         raise MisplacedKey(min(clash), "the Molden file gives this; remove the key")
     if not (path := find_file(data["molden"], folders)):
         raise MisplacedKey("molden", f"there is no file {data['molden']!r}")
@@ -142,6 +182,41 @@ def _from_atoms(
     text = within("atoms", lambda: read_text(path)) if path else atoms
     read = within("atoms", lambda: geometry.read_geometry(text, unit, bool(path), frame))
     return data | {"atoms": atoms}, read
+
+
+def _deformed(data: dict[str, Any], read: geometry.Geometry) -> geometry.Geometry:
+    atoms = read.atoms
+    for value, where, kind, size in (
+        ("bond_length", "bond", "length", 2),
+        ("bond_angle", "bend", "angle", 3),
+    ):
+        if value not in data:
+            if where in data:
+                raise MisplacedKey(where, f"needs {value}")
+            continue
+        if where not in data and len(atoms) != size:
+            raise MisplacedKey(where, f"is required with {value}: {size} atoms, counted from 1")
+        amount = within(value, partial(quantity, data[value], kind))
+        atoms = within(where, partial(_set, atoms, data.get(where), size, amount))
+    return within("atoms", lambda: replace(read, atoms=atoms))
+
+
+def _set(atoms: list[Atom], given: Any, size: int, value: float) -> list[Atom]:
+    default = (1, 2) if size == 2 or given else deformation.only_bend(atoms)
+    groups = _pairs(given or default)
+    if not isinstance(groups, list) or not all(
+        isinstance(group, list | tuple)
+        and len(group) == size
+        and all(re.fullmatch(r"[1-9][0-9]?", str(each)) for each in group)
+        for group in groups
+    ):
+        raise InputError(f"must list {size} atoms by their numbers, counted from 1")
+    numbers: list[Any] = [tuple(map(int, group)) for group in groups]
+    if not 0 < value < 1e6:
+        return atoms  # The key's own limits refuse it.
+    if size == 2:
+        return deformation.with_length(atoms, numbers, value)
+    return deformation.with_angle(atoms, numbers[0], value)
 
 
 def _electrons(data: dict[str, Any], read: geometry.Geometry, notes: list[str]) -> dict[str, int]:

@@ -64,10 +64,10 @@ def weighted_mean(members: list[tuple[float, xr.Dataset]], quantities: Quantitie
     return average(datasets, weights, weights, True, quantities)
 
 
-def coarseness(
+def estimated_errors(
     check: Check, datasets: list[xr.Dataset], result: xr.Dataset, quantities: Quantities
-) -> list[str]:
-    """A warning, if the members do not resolve one of the signals."""
+) -> dict[str, float]:
+    """Of each signal, from what the members resolve of it."""
     errors = {}
     for name, variable in result.data_vars.items():
         quantity = quantities[str(name)]
@@ -78,7 +78,11 @@ def coarseness(
                 quantity.error(variable.copy(data=_detail(rows, values)), variable, None, result)
                 for rows in (check.finest, check.coarser)
             )
-            errors[name] = finest * min(finest / (coarser or np.inf) or 1, 1) ** check.steps
+            errors[str(name)] = finest * min(finest / (coarser or np.inf) or 1, 1) ** check.steps
+    return errors
+
+
+def coarseness(check: Check, errors: dict[str, float]) -> list[str]:
     worst = max(errors, key=errors.__getitem__, default=None)
     if worst is None or errors[worst] < _COARSE:
         return []

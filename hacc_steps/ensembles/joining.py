@@ -6,11 +6,12 @@ import numpy as np
 import xarray as xr
 
 from hacc_steps import constants
+from hacc_steps.config.geometry_scans import GEOMETRY_PARAMETERS
 from hacc_steps.ensembles.grids import aligned, as_dataset, first_known
 from hacc_steps.ensembles.quantity import Quantities
 from hacc_steps.numerics.records import FIELD, TIME
 
-__all__ = ["add_lab_units", "as_dataset", "join_scan", "point_names"]
+__all__ = ["add_lab_units", "as_dataset", "join_scan", "neighbours", "point_names"]
 
 # Atomic units of each scanned parameter, and a second coordinate in the laboratory's.
 _ENERGY = ("hartree", "eV", constants.HARTREE_IN_EV)
@@ -19,11 +20,17 @@ LAB_UNITS = {
     "wavelength": ("bohr", "nm", constants.BOHR_IN_ANGSTROM / 10),
     "intensity": (f"({FIELD})^2", "W/cm2", constants.INTENSITY_IN_W_PER_CM2),
     "angle": ("rad", "deg", 180 / np.pi),
+    "bond_angle": ("rad", "deg", 180 / np.pi),
+    "bond_length": ("bohr", "angstrom", constants.BOHR_IN_ANGSTROM),
+    "gdd": (f"({TIME})^2", "fs2", constants.TIME_IN_FS**2),
     "photon_energy": _ENERGY, "duration": _TIME, "fwhm": _TIME, "delay": _TIME,
 }  # fmt: skip
 _OTHER_UNITS = {"field": FIELD, "cep": "rad"}
 # What no scan of the field or of the channels changes.
-_SHARED_BY_LABEL = ("ion_energy", "is_pseudo_state", "multiplet")
+_SHARED = (
+    "ion_energy", "is_pseudo_state", "multiplet", "vibrational_threshold", "franck_condon",
+    "equilibrium_length", "equilibrium_geometry", "vibrational_quantum",
+)  # fmt: skip
 
 Axes = list[dict[str, Any]]
 
@@ -32,10 +39,15 @@ def join_scan(points: list[xr.Dataset], axes: Axes, quantities: Quantities) -> x
     """`points` come with the last axis varying fastest."""
     datasets = aligned(points, quantities)
     names, shape = [axis["name"] for axis in axes], [len(axis["values"]) for axis in axes]
+    moved = sum(axis["parameter"] in GEOMETRY_PARAMETERS for axis in axes)  # These come first.
     result = xr.Dataset(coords=datasets[0].coords)
     for name, variable in datasets[0].data_vars.items():
         values = [each[name].values for each in datasets]
-        if name in _SHARED_BY_LABEL:
+        if name == "ion_energy" and moved:
+            rows = np.reshape(values, (-1, np.prod(shape[moved:], dtype=int), *variable.shape))
+            stack = np.reshape([first_known(list(row)) for row in rows], (*shape[:moved], -1))
+            result[name] = ((*names[:moved], *variable.dims), stack, variable.attrs)
+        elif name in _SHARED:
             result[name] = (variable.dims, first_known(values), variable.attrs)
         else:
             stack = np.reshape(values, (*shape, *variable.shape))
@@ -49,6 +61,16 @@ def join_scan(points: list[xr.Dataset], axes: Axes, quantities: Quantities) -> x
             {"units": units or "1", "long_name": f"scanned {parameter.replace('_', ' ')}"},
         )
     return result
+
+
+def neighbours(axes: Axes) -> list[int]:
+    """For each point an earlier one, a step back along one axis."""
+    numbers = np.arange(np.prod([len(axis["values"]) for axis in axes]))
+    grid = numbers.reshape([len(axis["values"]) for axis in axes])
+    earlier = np.zeros_like(grid)
+    for axis in range(grid.ndim):
+        np.moveaxis(earlier, axis, 0)[1:] = np.moveaxis(grid, axis, 0)[:-1]
+    return list(earlier.ravel().tolist())
 
 
 def _as_label(value: Any) -> Any:

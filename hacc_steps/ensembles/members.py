@@ -5,6 +5,7 @@ not ask for it. Averages nest, and `averaging` adds their members up.
 """
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from hacc_steps.config.run import Run
 from hacc_steps.config.target import Target
@@ -38,3 +39,4 @@ class Quadrature:
     coherent: bool  # Whether the members radiate together.
     check: Check | None = None
     warnings: list[str] = field(default_factory=list)
+    nuclei: dict[str, Any] | None = None  # If the members differ in geometry: what joins them.

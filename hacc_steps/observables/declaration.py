@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from hacc_steps.config.run import Run
 from hacc_steps.cost.record import Cost
 from hacc_steps.ensembles.quantity import Quantities, Quantity, relative
+from hacc_steps.figures.vibrations import geometry_scan
 from hacc_steps.numerics.records import FIELD, TIME, Table
 
 if TYPE_CHECKING:
@@ -74,6 +75,7 @@ class Observable:
     needs_dipole: bool = False  # Then the propagation records it.
 
 
+COMMON_FIGURES = (Figure(geometry_scan, lambda run: run.scans_geometry),)
 COMMON: Quantities = {
     "channel": Quantity("state of the ion"),
     "ion_energy": Quantity("total energy of the ion", "hartree", "same"),

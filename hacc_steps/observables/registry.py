@@ -12,7 +12,7 @@ from hacc_steps.config.base import Lowered, MisplacedKey, key
 from hacc_steps.config.run import Run
 from hacc_steps.ensembles.quantity import Quantities, Quantity
 from hacc_steps.numerics.records import Table
-from hacc_steps.observables.declaration import COMMON, Figure, Observable, Stage
+from hacc_steps.observables.declaration import COMMON, COMMON_FIGURES, Figure, Observable, Stage
 
 
 @cache
@@ -38,7 +38,8 @@ def quantities(chosen: list[Observable]) -> Quantities:
 
 
 def figures(run: Run) -> list[Figure]:
-    return [figure for each in of_run(run) for figure in each.figures if figure.applies(run)]
+    found = [*(figure for each in of_run(run) for figure in each.figures), *COMMON_FIGURES]
+    return [figure for figure in found if figure.applies(run)]
 
 
 def labels(quantity: Quantity, units: str = "1") -> dict[str, str]:

@@ -20,7 +20,10 @@ from hacc_steps.pipeline.locations import store_path
 _THREADED_SECONDS = 20.0
 
 # The keys of a target that only say where its nuclei and orbitals were read from, or come later.
-_NOT_CHEMISTRY = {"grid", "atoms", "unit", "molden", "frame", "given_masses", "vibrations"}
+_NOT_CHEMISTRY = {
+    "grid", "atoms", "unit", "molden", "frame", "given_masses", "vibrations",
+    "geometries", "bond", "bond_length", "bend", "bond_angle",
+}  # fmt: skip
 _OF_PROPAGATION = (
     "kind",
     "pulse",

@@ -19,6 +19,9 @@ STAGES = {
     "overlap": ("overlap.compute", "compute_basis"),
     "propagation": ("propagation.compute", "propagate"),
     "amplitudes": ("scattering.compute", "compute_amplitudes"),
+    "modes": ("nuclei.modes", "compute_modes"),
+    "curves": ("nuclei.curves", "compute_curves"),
+    "dyson": ("nuclei.tracking", "dyson_orbitals"),
 }
 
 # Raise a stage's version when the same settings and inputs come to give other numbers. The stages
@@ -32,6 +35,9 @@ VERSIONS = {
     "overlap": 1,
     "propagation": 1,
     "amplitudes": 1,
+    "modes": 1,
+    "curves": 1,
+    "dyson": 1,
 }
 
 # Joining and drawing take seconds, so any change of their code may repeat them.
@@ -39,6 +45,8 @@ _PUBLISHING = (
     "ensembles/*.py",
     "figures/*.py",
     "observables/*.py",
+    "nuclei/*.py",
+    "pipeline/nuclei_results.py",
     "pipeline/publish.py",
     "pipeline/summary.py",
     "pipeline/outcome.py",

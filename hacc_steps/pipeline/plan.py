@@ -7,6 +7,7 @@ from inspect import getdoc
 from typing import Any
 
 from hacc_steps.config.campaign import Campaign, Scan
+from hacc_steps.config.geometry_scans import Geometries
 from hacc_steps.config.run import Run
 from hacc_steps.config.target import Target
 from hacc_steps.ensembles.laser import carrier_envelope_phase, focal_volume
@@ -17,10 +18,9 @@ from hacc_steps.observables import registry
 from hacc_steps.pipeline import demands, variants
 from hacc_steps.pipeline.graph import Graph
 from hacc_steps.pipeline.keys import cache_key, stage_version
+from hacc_steps.pipeline.nuclei_jobs import NucleiJobs, with_nuclei
 
 Average = Callable[[Target, Run], Quadrature | None]
-# From the outermost: shots differ in their laser, and in each shot the molecules radiate together.
-AVERAGES: tuple[Average, ...] = (focal_volume, carrier_envelope_phase, orientations)
 
 # One point of a result: {"jobs": keys}, or a `Quadrature` whose members are such trees.
 Tree = dict[str, Any]
@@ -35,7 +35,9 @@ class Result:
 
 
 def leaves(tree: Tree) -> Iterator[str]:
-    yield from tree.get("jobs", ())
+    nuclei = tree.get("nuclei") or {}
+    yield from (*tree.get("jobs", ()), *filter(None, [tree.get("dyson")]))
+    yield from (key for part in ("jobs", "dyson", "amplitudes") for key in nuclei.get(part, ()))
     for member in tree.get("members", ()):
         yield from leaves(member)
 
@@ -44,6 +46,16 @@ class Plan:
     def __init__(self, campaign: Campaign) -> None:
         self.campaign, self._graph = campaign, Graph(campaign)
         self.jobs = self._graph.jobs
+        self._nuclei = NucleiJobs(self._graph)
+        # From the outermost: shots differ in their laser, and in each shot the molecules radiate
+        # together. A bent molecule needs other orientations, and a stretched diatomic does not.
+        self._averages: tuple[Average, ...] = (
+            focal_volume,
+            carrier_envelope_phase,
+            self._nuclei.normal_modes,
+            orientations,
+            self._nuclei.bond_lengths,
+        )
         self._calculations = 0  # Of the result that is being planned.
         self.results: dict[str, Result] = {}
         for name, scan in campaign.runs.items():
@@ -53,15 +65,18 @@ class Plan:
                 raise InputError(f"runs.{name}: {error}") from None
 
     def _result(self, name: str, scan: Scan) -> Result:
-        first, listed = scan.points[0], variants.listed_axes(scan.points[0])
-        target = self.campaign.targets[first.target]
+        target = self.campaign.targets[scan.points[0].target]
+        geometries = self.campaign.geometries.get(scan.points[0].target, Geometries([], [target]))
+        runs = [with_nuclei(run, target, bool(geometries.axes)) for run in scan.points]
+        first, listed = runs[0], variants.listed_axes(runs[0])
         axes = [
-            {"name": axis.name, "parameter": axis.parameter, "values": scan.coordinates(i)}
-            for i, axis in enumerate(scan.axes)
+            {"name": axis.name, "parameter": axis.parameter, "values": part.coordinates(i)}
+            for part in (geometries, scan)
+            for i, axis in enumerate(part.axes)
         ] + [{"name": each, "parameter": each, "values": getattr(first, each)} for each in listed]
         if math.prod(len(axis["values"]) for axis in axes) > self.campaign.limits.points:
             raise InputError("has too many points; use fewer, or raise limits.points")
-        points = [point for run in scan.points for point in variants.single_values(run, listed)]
+        points = [point for run in runs for point in variants.single_values(run, listed)]
         if first.method == "two_electron":
             for point in points:
                 demands.check_axial(point, self._graph.size(target, point).frame)
@@ -69,8 +84,12 @@ class Plan:
         for study in ["", *(variants.studies(target, points[0]) if first.convergence else [])]:
             self._calculations = 0
             studies[study] = [
-                self._tree(*variants.enlarged(target, p, study), AVERAGES) for p in points
+                self._tree(*variants.enlarged(each, point, study), self._averages)
+                for each in geometries.points
+                for point in points
             ]
+            for tree in studies[study] if geometries.axes else ():
+                tree["dyson"] = self._nuclei.dyson(tree, first)
         settings = {
             "run": name,
             "kind": first.kind,
@@ -111,8 +130,10 @@ class Plan:
         if not (quadrature := averages[0](target, run)):
             return self._tree(target, run, averages[1:])
         members = quadrature.members
+        trees = [self._tree(each.target, each.run, averages[1:]) for each in members]
         return {
-            "members": [self._tree(each.target, each.run, averages[1:]) for each in members],
+            "members": trees,
+            "nuclei": quadrature.nuclei and quadrature.nuclei | self._nuclei.joining(trees, run),
             "weights": [each.weight for each in members],
             "shares": [each.weight if each.share is None else each.share for each in members],
             "coherent": quadrature.coherent,

@@ -15,6 +15,7 @@ from hacc_steps.ensembles.uncertainty import add_error_band
 from hacc_steps.figures.draw import draw_figures
 from hacc_steps.numerics.records import Table, Variable
 from hacc_steps.observables import registry
+from hacc_steps.pipeline import nuclei_results
 from hacc_steps.pipeline.keys import stage_version
 from hacc_steps.pipeline.locations import RESULTS, store_path
 from hacc_steps.pipeline.mixtures import separated
@@ -32,13 +33,23 @@ class Assembly:
     def __init__(self, run: Run, axes: list[dict[str, Any]], stage_of: dict[str, str]) -> None:
         self.run, self.axes, self.stage_of = run, axes, stage_of
         self.observables = registry.of_run(run)
-        self.quantities = registry.quantities(self.observables)
+        self.quantities = dict(registry.quantities(self.observables)) | dict(
+            nuclei_results.QUANTITIES
+        )
+        self._vibrational_average = nuclei_results.VibrationalAverage(
+            self._read, self.quantities, run
+        )
         self.history: dict[str, dict[str, Any]] = {}
 
     def result(self, trees: list[dict[str, Any]]) -> tuple[xr.Dataset, list[str]]:
         points, messages = zip(*map(self._point, trees), strict=True)
-        result = joining.join_scan(list(points), self.axes, self.quantities)
-        warnings = _with_points(list(messages), joining.point_names(self.axes))
+        datasets, notices = list(points), list(messages)
+        if trees[0].get("dyson"):
+            keys, near = [tree["dyson"] for tree in trees], joining.neighbours(self.axes)
+            datasets, more = nuclei_results.identified(datasets, keys, near, self._read, False)
+            notices = [a + b for a, b in zip(notices, more, strict=True)]
+        result = joining.join_scan(datasets, self.axes, self.quantities)
+        warnings = _with_points(notices, joining.point_names(self.axes))
         if width := self.run.average.resolution:
             is_resolved = not self.run.model_dump(include={"spectrum"})["spectrum"]["energy"]
             warnings += blur(result, width, is_resolved)
@@ -56,22 +67,28 @@ class Assembly:
         if "jobs" in tree:
             return self._calculation(tree["jobs"])
         parts, messages = zip(*map(self._point, tree["members"]), strict=True)
+        inherited = [message for each in messages for message in each]
+        if tree["nuclei"]:
+            result, own = self._vibrational_average(tree, list(parts))
+            return result, [*tree["warnings"], *_one_of_each_kind(inherited), *dict.fromkeys(own)]
         datasets = aligned(list(parts), self.quantities)
         result = averaging.average(
             datasets, tree["weights"], tree["shares"], tree["coherent"], self.quantities
         )
-        warnings = [*tree["warnings"], *_one_of_each_kind([m for each in messages for m in each])]
+        warnings = [*tree["warnings"], *_one_of_each_kind(inherited)]
         if tree["check"]:
-            warnings += averaging.coarseness(
-                Check(**tree["check"]), datasets, result, self.quantities
-            )
+            check = Check(**tree["check"])
+            errors = averaging.estimated_errors(check, datasets, result, self.quantities)
+            warnings += averaging.coarseness(check, errors)
         return result, warnings
 
+    def _read(self, key: str) -> Table:
+        store = read_store(store_path(self.stage_of[key], key))
+        self.history |= {notes["key"]: notes for notes in store.notes["history"]}
+        return store
+
     def _calculation(self, keys: list[str]) -> tuple[xr.Dataset, list[str]]:
-        stores = [read_store(store_path(self.stage_of[key], key)) for key in keys]
-        self.history |= {
-            notes["key"]: notes for store in stores for notes in store.notes["history"]
-        }
+        stores = [self._read(key) for key in keys]
         members = []
         for parts in zip(*map(separated, stores), strict=True):
             table = Table({n: v for _, part in parts for n, v in part.variables.items()})

@@ -24,6 +24,9 @@ _RECORDS = {
     "overlap": ("overlap", "Basis"),
     "propagation": ("propagation", "Propagation"),
     "amplitudes": ("scattering", "Amplitudes"),
+    "modes": ("nuclei", "Modes"),
+    "curves": ("nuclei", "Curves"),
+    "dyson": ("nuclei", "DysonOrbitals"),
 }
 # The stages up to the overlap, which know nothing of a run, and their settings.
 _OF_TARGET: dict[str, type[Section] | None] = {
@@ -33,6 +36,9 @@ _OF_TARGET: dict[str, type[Section] | None] = {
     "integrals": None,
     "two_electron": TwoElectron,
     "overlap": Model,
+    "modes": Target,
+    "curves": Target,
+    "dyson": None,
 }
 Inputs = list[tuple[str, Path]]
 

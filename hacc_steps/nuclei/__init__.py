@@ -1,0 +1,1 @@
+"""Moving nuclei: normal modes, potential curves, vibrational levels, and states along a path."""

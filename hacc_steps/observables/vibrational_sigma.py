@@ -1,0 +1,173 @@
+"""A diatomic's cross sections by vibrational level, and the kinetic energy release.
+
+The stage gives the amplitudes of one bond length at photoelectron energies that all share;
+`ensembles.vibronic` integrates them over the bond length.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hacc_steps.config.run import Run
+from hacc_steps.constants import HARTREE_IN_EV
+from hacc_steps.cost.record import Cost
+from hacc_steps.cost.stationary import solves_cost
+from hacc_steps.ensembles.quantity import Quantities, Quantity, absolute, relative
+from hacc_steps.figures import vibrations
+from hacc_steps.numerics.records import Array, Table
+from hacc_steps.observables.declaration import Figure, Observable, Stage
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from hacc_steps.cost.target import TargetSize
+    from hacc_steps.hamiltonian.start import Start
+    from hacc_steps.overlap.record import Basis
+    from hacc_steps.states.record import System
+
+# Photoelectron energies are 0.5 eV apart at threshold, and further by 5% of their own size.
+_FIRST_ENERGY, _ENERGY_SCALE, _ENERGY_STEP = 1e-3, 0.4, 0.05
+# A level lies at most this far from the vertical threshold of any bond length.
+_BAND_REACH = 0.7
+# The levels' sum and the average differ by more only where the approximation fails.
+_SUM_RULE = 0.03
+
+BANDS: Quantities = {
+    "v": Quantity("vibrational level of the ion"),
+    "ker": Quantity("kinetic energy release", "hartree"),
+    "vibrational_threshold": Quantity(
+        "ionization energy to a vibrational level", "hartree", "same", nan_means="not bound"
+    ),
+    "franck_condon": Quantity("Franck-Condon factor", "1", "same"),
+    "axes": Quantity("axes of the body frame"),
+    "level": Quantity("multiplet of the ion"),
+    "sharing": Quantity("share of a channel in the one that is listed"),
+}
+
+
+class Settings(Run):
+    # The plan sets these: for a diatomic with vibrations, and for a target that is a scan.
+    has_bands: bool = False
+    scans_geometry: bool = False
+
+
+def channel_rows(system: System, is_shared: bool) -> tuple[Table, list[int]]:
+    """A table of the true channels, and their numbers."""
+    levels = [system.ions[each] for each in system.channel_level]
+    true = [n for n, level in enumerate(levels) if not level.pseudo]
+    partners = np.equal.outer(*[system.channel_level[true]] * 2) if is_shared else np.eye(len(true))
+    table = Table()
+    table.add("channel", "channel", [system.channel_labels[n] for n in true])
+    table.add("axes", "body_axis xyz", system.axes)
+    table.add("level", "channel", [levels[n].name for n in true])
+    table.add("sharing", "listed_channel channel", partners / partners.sum(axis=0))
+    return table, true
+
+
+def _energies(highest: float) -> Array:
+    count = np.log1p(highest / _ENERGY_SCALE) / _ENERGY_STEP
+    return np.asarray(_FIRST_ENERGY + _ENERGY_SCALE * np.expm1(_ENERGY_STEP * np.arange(count + 2)))
+
+
+def compute_dipoles(basis: Basis, run: Any, start: Start | None = None) -> Table:
+    from hacc_steps.numerics.harmonics import flat_index
+    from hacc_steps.scattering.dipole_waves import dipole_waves
+    from hacc_steps.scattering.response import dipole_response
+
+    system, photons = basis.system, np.array(run.photon_energy)
+    table, true = channel_rows(system, is_shared=True)
+    energies = _energies(photons.max())
+    response = dipole_response(basis, run.numerics, 2 * photons.max(), start)
+    gaps = system.channel_energies[true] - response.energy
+    needed = abs(np.add.outer(gaps, energies)[..., None] - photons).min(axis=-1)
+    # Two more on either side let the spline reach its ends.
+    is_known = needed < _BAND_REACH + 2 * np.gradient(energies)
+    size = (response.layout.model.outer.l_max + 2) ** 2
+    dipole = np.zeros((len(true), len(energies), size, 3), complex)
+    along = np.zeros(dipole.shape[:3], complex)
+    for level in np.unique(system.channel_level[true]):
+        rows = np.flatnonzero(system.channel_level[true] == level)
+        if not len(known := np.flatnonzero(is_known[rows[0]])):
+            continue
+        waves = dipole_waves(response, gaps[rows[0]] + energies[known])
+        for row, own in ((row, waves[true[row]]) for row in rows):
+            dipole[row, known[:, None], flat_index(own.harmonics)] = own.amplitude.transpose(
+                1, 2, 0
+            )
+            projected = np.trace(own.times_direction(own.amplitude))
+            along[row, known, : projected.shape[1]] = projected
+    polarised = np.array([dipole @ each for each in _polarisations(system, run)])
+    table.add("energy", "energy", energies)
+    table.add("is_known", "channel energy", is_known)
+    table.add("dipole", "channel energy entry", dipole.reshape(*along.shape[:2], -1))
+    table.add("along_light", "channel energy harmonic", along)
+    table.add("polarised", "light channel energy part", polarised.reshape(*polarised.shape[:3], -1))
+    return table
+
+
+def _polarisations(system: System, run: Any) -> list[Array]:
+    """For each light, columns e in the body frame such that sigma is the sum of |e . D|^2."""
+    from hacc_steps.observables.cross_section import _mean_square
+
+    if run.angle:
+        return [(np.array(system.axes) @ [np.sin(a), 0, np.cos(a)])[:, None] for a in run.angle]
+    return [np.linalg.cholesky(_mean_square(system, run))]
+
+
+def _cost(size: TargetSize, run: Any) -> Cost:
+    return solves_cost(size, run, 6 * len(_energies(max(run.photon_energy))))
+
+
+def _check_sum(result: xr.Dataset, run: Any) -> list[str]:
+    parts = result.vibrational_sigma.sum("v") + result.dissociative_sigma + result.unresolved_sigma
+    total = parts.sum("channel")
+    misfit = abs(total - result.sigma) / np.maximum(total, result.sigma).clip(1e-300)
+    misfit = misfit.max([name for name in misfit.dims if name != "photon_energy"])
+    if not len(energies := result.photon_energy.values[misfit.values > _SUM_RULE] * HARTREE_IN_EV):
+        return []
+    where = f"between {energies.min():.4g} and " * (len(energies) > 1) + f"{energies.max():.4g} eV"
+    return [
+        f"at {len(energies)} photon energies ({where}) the levels' sum and the average over the bond"
+        f" length differ by up to {float(misfit.max()):.0%}: near a threshold trust the sum, and in a"
+        " narrow resonance neither; vibrations.points may help"
+    ]
+
+
+OBSERVABLE = Observable(
+    "cross_section",
+    Settings,
+    {
+        **BANDS,
+        "vibrational_sigma": Quantity(
+            "cross section of a vibrational level", "Mb", error=relative("channel", "v")
+        ),
+        "vibrational_beta": Quantity(
+            "asymmetry parameter of a vibrational level",
+            error=absolute(1, "channel", "v"),
+            weight="random_vibrational_sigma",
+        ),
+        "dissociative_sigma": Quantity("cross section of dissociative ionization", "Mb"),
+        "unresolved_sigma": Quantity("cross section of channels without a potential curve", "Mb"),
+        "dsigma_dKER": Quantity("cross section by kinetic energy release", "Mb/hartree"),
+        "random_vibrational_sigma": Quantity("that of a random gas", "Mb", hidden=True),
+        "energy": Quantity("photoelectron energy", "hartree"),
+        "is_known": Quantity("whether the amplitudes were computed"),
+        "dipole": Quantity("dipole amplitude by harmonic and axis", "bohr hartree^-0.5"),
+        "along_light": Quantity("its component along the emission", "bohr hartree^-0.5"),
+        "polarised": Quantity("its component along the light", "bohr hartree^-0.5"),
+    },
+    applies=lambda run: run.has_bands and not run.by_pulse,
+    stage=Stage(
+        "bond_dipoles",
+        1,
+        compute_dipoles,
+        ("basis", "start"),
+        ("photon_energy", "angle", "ensemble", "numerics"),
+        _cost,
+    ),
+    derive=_check_sum,
+    figures=(Figure(vibrations.vibrational_levels),),
+    is_one_photon=True,
+)
