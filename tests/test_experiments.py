@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from campaigns import folder, geometry, light, mean_beta, result
+from scipy.signal import find_peaks
 from scipy.special import digamma
 
 from hacc_steps.config.pulse import Pulse
@@ -164,10 +165,13 @@ def test_dressed_helium_shows_the_lines_of_floquet_theory():
         "field": f"{field} au",
         "envelope": "flat_top",
     }
-    pulses = [light(21, 1e10, 2, delay="-380 au"), dressing | {"cycles": 5.5, "ramp": 1.5}]
+    # A short probe mixes paths two photons apart; a quarter cycle reverses their interference.
+    dressing |= {"cycles": 5.5, "ramp": 1.5, "cep": [0, np.pi / 2]}
+    pulses = [light(21, 1e10, 2, delay="-380 au"), dressing]
     found = result(helium, pulse=pulses, absorption={"dephasing": "200 au"}, spectrum={"theta": 3})
-    for order in (-1, 1):
-        line = lines[abs(vectors[5 * (5 + order)]).argmax()]  # 1s2s, one photon down or up.
-        near = found.absorption_sigma.sel(photon_energy=slice(line - 0.01, line + 0.01))
-        assert near.idxmax() == pytest.approx(line, abs=1.2e-3)
-        assert near.max() > 1.5 * near.min()
+    sigma = found.absorption_sigma.mean("cep")
+    peaks = sigma.photon_energy.values[find_peaks(sigma.values)[0]]
+    # 2s -+ a photon, 2p, and 3d less one. So few levels lack the ponderomotive shift of 3d, 2.8e-3.
+    for level, order, margin in ((0, -1, 6e-4), (0, 1, 6e-4), (1, 0, 2.5e-3), (3, -1, 5.5e-3)):
+        line = lines[abs(vectors[5 * (5 + order) + level]).argmax()]
+        assert abs(peaks - line).min() < margin
