@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
+from hacc_steps.hamiltonian.kernels.spans import Spans
+from hacc_steps.hamiltonian.support import Stack, State
 from hacc_steps.propagation import integrators
 from hacc_steps.propagation.tableau import (
     ERROR_EXPLICIT,
@@ -17,31 +19,45 @@ from hacc_steps.propagation.tableau import (
 TIMES = EXPLICIT.sum(axis=1)
 
 
-class TwoLevels:
-    """A rotating drive, for which Rabi's solution is exact, beside very stiff levels."""
+class Levels:
+    """A diagonal H, and no waves."""
 
-    size, energies = 16, np.array([0, 1.0, *[1e6] * 14])
+    def stack(self, count):
+        none = np.zeros(0, int)
+        states = State(
+            np.zeros((count, len(self.energies)), complex), np.zeros((count, 0, 0), complex)
+        )
+        return Stack(states, Spans(none, none, none, np.zeros((1, 2), int)))
 
-    def stiff(self, vector, out):
-        out[:] = self.energies * vector
+    def state(self, values):
+        return State(np.array(values, complex), np.zeros((0, 0), complex))
+
+    def stiff(self, state, out):
+        out.inner[:] = self.energies * state.inner
 
     def solver(self, energy):
-        return lambda vector: np.divide(vector, energy - self.energies, out=vector)
+        return lambda state: np.divide(state.inner, energy - self.energies, out=state.inner)
+
+
+class TwoLevels(Levels):
+    """A rotating drive, for which Rabi's solution is exact, beside very stiff levels."""
+
+    energies = np.array([0, 1.0, *[1e6] * 14])
 
     def weights(self, times):
-        return 0.1 * np.exp(1j * times)[:, None]
+        return 0.1 * np.exp(1j * times)[..., None]
 
-    def driven(self, weights, vector, out):
-        out[:] = [weights[0] * vector[1], weights[0].conj() * vector[0], *[0] * 14]
+    def driven(self, weights, state, out):
+        out.inner[:] = [weights[0] * state.inner[1], weights[0].conj() * state.inner[0], *[0] * 14]
 
 
 @pytest.mark.parametrize("scheme", [integrators.ImplicitExplicit, integrators.RungeKutta])
 def test_integrators_are_of_fourth_order_and_meet_their_tolerance(scheme):
     def error(intervals, allowed):
-        stepper, state = scheme(TwoLevels(), 8 / intervals), np.eye(16, dtype=complex)[0]
+        stepper, state = scheme(TwoLevels(), 8 / intervals), TwoLevels().state(np.eye(16)[0])
         for i in range(intervals):
-            state = stepper.advance(state, 8 * i / intervals, allowed)
-        return abs(state[1] + 1j * np.sin(0.8) * np.exp(-8j))
+            stepper.advance(state, 8 * i / intervals, allowed)
+        return abs(state.inner[1] + 1j * np.sin(0.8) * np.exp(-8j))
 
     assert np.log2(error(20, 1) / error(40, 1)) == pytest.approx(4, abs=0.3)
     assert error(4, 1e-7) < 8e-7
@@ -87,18 +103,15 @@ def test_no_momentum_of_a_driven_electron_is_unstable():
     assert amplification(kinetic + binding, drive * kinetic**0.5 + drive**2 / 4).max() < 1 + 4e-4
 
 
-class Dense:
+class Dense(Levels):
     def __init__(self, energies, coupling):
-        self.size, self.energies, self.coupling = len(energies), energies, coupling
-
-    def solver(self, energy):
-        return lambda vector: np.divide(vector, energy - self.energies, out=vector)
+        self.energies, self.coupling = energies, coupling
 
     def weights(self, times):
-        return np.ones((len(times), 1))
+        return np.ones((*times.shape, 1))
 
-    def driven(self, weights, vector, out):
-        out[:] = self.coupling @ vector
+    def driven(self, weights, state, out):
+        out.inner[:] = self.coupling @ state.inner
 
 
 def test_a_finer_grid_needs_no_shorter_steps():
@@ -107,11 +120,11 @@ def test_a_finer_grid_needs_no_shorter_steps():
     for count in (32, 256):
         k = (np.arange(count) - count // 2) / 4
         coupling = np.diag(0.8 * k + 0.32) + 0.02 * (np.eye(count, k=1) + np.eye(count, k=-1))
-        state = start = np.exp(-8 * k**2) + 1e-12j
-        stepper = integrators.ImplicitExplicit(Dense(k**2 / 2, coupling), 0.5)
+        start, equation = np.exp(-8 * k**2) + 1e-12j, Dense(k**2 / 2, coupling)
+        stepper, state = integrators.ImplicitExplicit(equation, 0.5), equation.state(start)
         for i in range(200):
-            state = stepper.advance(state, i / 2, 1e-4)
+            stepper.advance(state, i / 2, 1e-4)
         exact = expm(-100j * (np.diag(k**2 / 2) + coupling)) @ start
-        assert np.linalg.norm(state - exact) < 100 * 1e-4
+        assert np.linalg.norm(state.inner - exact) < 100 * 1e-4
         steps.append(stepper.steps)
     assert steps[0] == steps[1] <= 400

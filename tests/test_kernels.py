@@ -1,5 +1,9 @@
 """Each fast kernel against its slow, obvious twin."""
 
+import os
+import pickle
+import subprocess
+import sys
 from itertools import permutations
 
 import numba
@@ -8,36 +12,88 @@ import pytest
 import stages
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import sparse
+from scipy.interpolate import BarycentricInterpolator
 
 from hacc_steps.densities.compute import compute_densities
-from hacc_steps.hamiltonian import kernels
+from hacc_steps.hamiltonian.border import border_matrix
 from hacc_steps.hamiltonian.discretisation import Discretisation
 from hacc_steps.hamiltonian.expansion import Expansion
 from hacc_steps.hamiltonian.field_free import FieldFree, Resolvent
+from hacc_steps.hamiltonian.grid_terms import angular_matrices
 from hacc_steps.hamiltonian.interaction import Interaction, vector_components
+from hacc_steps.hamiltonian.kernels import dense
+from hacc_steps.hamiltonian.kernels.spans import BLOCK
+from hacc_steps.hamiltonian.laser import Laser
 from hacc_steps.hamiltonian.layout import Layout, reachable
 from hacc_steps.hamiltonian.outer import outer_region
+from hacc_steps.hamiltonian.support import Support, stride_of
 from hacc_steps.integrals.compute import compute_integrals
 from hacc_steps.numerics.field import Field
+from hacc_steps.numerics.harmonics import evaluate, harmonic_set, sphere_quadrature
+from hacc_steps.numerics.rotation import onto_axes
 from hacc_steps.numerics.threads import share_out
 from hacc_steps.projection.operators import radial_profiles
-from hacc_steps.propagation.compute import DrivenAtom
-from hacc_steps.propagation.integrators import ImplicitExplicit
+from hacc_steps.propagation.compute import propagate
+from hacc_steps.propagation.surface import Surface
 from hacc_steps.scattering.slices import Slice
 from hacc_steps.states.determinants import keys_of, removal, spin_labels
+
+PRECISIONS = {complex: 1e-11, np.complex64: 3e-6}
+ALONG_Z = np.eye(3)[2:]
+FIELDS = {
+    "tilted": [stages.pulse(400, 1e14, 1, polarization=[1, 0, 2])],
+    "circular": [stages.pulse(400, 1e14, 1, polarization="x", ellipticity=1)],
+    "twisted": [
+        stages.pulse(400, 1e14, 1, ellipticity=0.5),
+        stages.pulse(300, 1e14, 1, polarization="y"),
+    ],
+}
 
 
 def noise(generator, *shape):
     return generator.normal(size=shape) + 1j * generator.normal(size=shape)
 
 
-@given(st.integers(16, 3000), st.integers(1, 12))
-def test_sums_of_vectors_at_any_length(size, count):
-    generator = np.random.default_rng(size)
-    vectors, weights = noise(generator, count + 1, size), noise(generator, count)
-    guarded = np.zeros(size + 1, complex)
-    kernels.combine(guarded[:size], weights, vectors)
-    assert guarded == pytest.approx(np.append(weights @ vectors[:count], 0))
+def assert_close(ours, expected, tolerance):
+    assert abs(ours - expected).max() <= tolerance * abs(expected).max()
+
+
+def layout_of(l_max, directions=ALONG_Z, target=stages.HE):
+    basis = stages.basis(target)
+    outer = outer_region(basis.region, 1, stages.run_of(kind="levels").numerics, 1.0, 40.0, 0, 6.0)
+    model = Discretisation(basis, outer)
+    return Layout(model, reachable(model, directions)).extended(directions, l_max)
+
+
+def ragged(layout, precision):
+    """A support that leaves out some waves, and cuts the others at both ends."""
+    generator, blocks = np.random.default_rng(3), np.arange(stride_of(layout.points) // BLOCK)
+    low, high = (
+        generator.integers(0, 4, 99),
+        generator.integers(len(blocks) - 3, len(blocks) + 1, 99),
+    )
+    cells = (blocks >= low[layout.l, None]) & (blocks < high[layout.l, None])
+    return Support.covering(layout, cells & (generator.random((layout.waves, 1)) < 0.8), precision)
+
+
+def random_state(support, seed=1):
+    return support.pack(noise(np.random.default_rng(seed), support.layout.size))
+
+
+@pytest.mark.parametrize("precision", PRECISIONS)
+def test_sums_and_weights_of_states(precision):
+    support = ragged(layout_of(20), precision)
+    stack, weights = support.stack(6), noise(np.random.default_rng(0), 5)
+    for seed, row in enumerate(stack.rows):
+        row.assign(random_state(support, seed))
+    expected = weights @ [support.unpack(row) for row in stack.rows[:5]]
+    stack.combine(5, stack.prepare(weights))
+    assert_close(support.unpack(stack.rows[5]), expected, PRECISIONS[precision])
+    assert stack.norm(5) == pytest.approx(np.linalg.norm(expected), rel=PRECISIONS[precision])
+    squares = abs(stack.rows[5].waves[: len(support.waves)].astype(complex)) ** 2
+    by_block = squares.reshape(len(squares), -1, BLOCK).sum(axis=2)
+    assert support.weights(stack.rows[5]) == pytest.approx(by_block)
 
 
 @given(st.integers(1, 70), st.integers(1, 100), st.sampled_from([np.float32, np.float64]))
@@ -45,86 +101,201 @@ def test_dense_products_at_any_shape(height, width, precision):
     generator = np.random.default_rng(height * width)
     matrix = generator.normal(size=(height, width)).astype(precision)
     vector, work = noise(generator, width), np.zeros(height, complex)
-    tasks = np.array([[0, 0, height, 0, width]])
-    stored = kernels.strips(matrix), np.arange(height), tasks, share_out(np.ones(1))
-    kernels.expand(work, *stored, vector)
+    tasks, parts = np.array([[0, 0, height, 0, width]]), np.empty((1, 2, width + dense.STRIP))
+    panels = dense.Panels(
+        dense.strips(matrix), np.arange(height), tasks, share_out(np.ones(1)), parts
+    )
+    dense.expand(work, panels, vector)
     assert work == pytest.approx(matrix.astype(float) @ vector, abs=1e-12)
-    parts = np.empty((1, 2, width + kernels.STRIP))
-    kernels.contract(parts, *stored, work)
-    assert [1, 1j] @ parts[0, :, :width] == pytest.approx(work @ matrix.astype(float), abs=1e-10)
+    dense.contract(vector, panels, work)
+    assert vector == pytest.approx(work @ matrix.astype(float), abs=1e-10)
 
 
-def layout_of(l_max):
-    basis = stages.basis(stages.HE)
-    outer = outer_region(basis.region, 1, stages.run_of(kind="levels").numerics, 1.0, 30.0, l_max)
-    model = Discretisation(basis, outer)
-    return Layout(model, reachable(model, np.eye(3)[2:]))
+@given(st.lists(st.integers(1, 9), min_size=1, max_size=5), st.integers(1, 40))
+def test_radial_functions_of_any_number(counts, points):
+    generator, starts = np.random.default_rng(points), np.cumsum([0, *counts])
+    values = generator.normal(size=(starts[-1], points))
+    radial = dense.Radial(values, np.column_stack([starts[:-1], starts[:-1], counts]))
+    matrix = sparse.block_diag(np.split(values, starts[1:-1]))
+    coefficients, waves = noise(generator, starts[-1]), np.empty((len(counts), points), complex)
+    dense.onto_points(waves, radial, coefficients)
+    assert waves.ravel() == pytest.approx(coefficients @ matrix)
+    dense.onto_functions(coefficients, radial, waves)
+    assert coefficients == pytest.approx(matrix @ waves.ravel())
 
 
-def random_state(layout):
-    vector = noise(np.random.default_rng(1), layout.size)
-    layout.on_grid(vector)[np.arange(layout.points) < layout.first[:, None]] = 0
-    return vector
+def plain_field_free(layout, vector):
+    model, waves = layout.model, layout.on_grid(vector)
+    origin, image = model.basis.ground_energy, np.zeros_like(vector)
+    diagonal = model.potential(model.grid, layout.l) + model.thresholds[layout.level, None] - origin
+    layout.on_grid(image)[:] = waves @ model.grid.kinetic + diagonal * waves
+    for block in layout.blocks:
+        states, sector, bridges = (
+            vector[block.states],
+            block.sector,
+            (block.coupled_waves, model.bridge),
+        )
+        image[block.states] = (sector.energies - origin) * states + sector.bridge @ waves[bridges]
+        layout.on_grid(image)[bridges] += states @ sector.bridge
+    return image
 
 
+@pytest.mark.parametrize("precision", PRECISIONS)
 @pytest.mark.parametrize("l_max", [5, 6, 9])  # These leave different numbers of spare lanes.
-def test_field_free_action_and_its_resolvent(l_max):
+def test_the_resolvent_inverts_the_field_free_action(l_max, precision):
     layout = layout_of(l_max)
-    hamiltonian, vector, model = FieldFree(layout), random_state(layout), layout.model
-    image, origin = hamiltonian(vector), model.basis.ground_energy
-    waves, diagonal = layout.on_grid(vector), model.potential(model.grid, layout.l)
-    expected = (
-        waves @ model.grid.kinetic
-        + (diagonal + model.thresholds[layout.level, None] - origin) * waves
+    support = Support.covering(
+        layout, np.ones((layout.waves, stride_of(layout.points) // BLOCK), bool), precision
     )
-    away = np.arange(layout.points) >= (layout.first + layout.coupled)[:, None]
-    assert layout.on_grid(image)[away] == pytest.approx(expected[away], rel=1e-10)
-    source = (0.4 + 3j) * vector - image
+    hamiltonian, vector = FieldFree(layout, support=support), support.unpack(random_state(support))
+    expected = support.unpack(support.pack(plain_field_free(layout, vector)))
+    assert_close(hamiltonian(vector), expected, PRECISIONS[precision])
+    source = (0.4 + 3j) * vector - expected
     Resolvent(hamiltonian, 0.4 + 3j).solve(source)
-    assert source == pytest.approx(vector, abs=1e-9)
+    assert_close(source, vector, 300 * PRECISIONS[precision])
 
 
-@pytest.mark.parametrize("l_max", [5, 6, 7, 8])  # These leave different numbers in the last bundle.
-def test_velocity_on_the_grid_against_plain_matrices(l_max):
-    layout = layout_of(l_max)
-    model, (component,) = layout.model, vector_components("velocity", np.eye(3)[2:])
-    interaction, vector = Interaction(Expansion(layout), [component]), random_state(layout)
-    gauge_radius = model.basis.region.gauge_radius
-    radial = {
-        name: np.diag(each) for name, each in radial_profiles(model.grid, gauge_radius).items()
-    }
+def test_a_cut_wave_meets_no_wall_on_its_outside():
+    layout = layout_of(30)
+    support = ragged(layout, complex)
+    support = Support(layout, support.waves, 0 * support.low, support.high)
+    cut, whole = (support.unpack(random_state(support)) for _ in range(2))
+    Resolvent(FieldFree(layout, support=support), 5j).solve(cut)
+    Resolvent(FieldFree(layout), 5j).solve(whole)
+    assert (support.high < support.stride).any()
+    assert_close(cut, support.unpack(support.pack(whole)), 1e-12)
+
+
+def plain_interaction(expansion, layout, components, weights, vector):
+    model, waves = layout.model, layout.on_grid(vector).copy()
+    gauge_radius, inside = model.basis.region.gauge_radius, (layout.coupled, slice(model.bridge))
+    radial = {k: np.diag(v) for k, v in radial_profiles(model.grid, gauge_radius).items()}
     radial["derivative"] = model.grid.derivative_beyond(gauge_radius)
-    expected = sum(
-        0.7j * angular @ layout.on_grid(vector) @ radial[name].T
-        for name, angular in interaction.angular_matrices(component).items()
+    states = [block.sector.states for block in layout.blocks if block.sector.states]
+    names = ("inner", "subtracted", "dyson", "contracted")
+    to_work = sparse.vstack(
+        [sparse.block_diag([getattr(s, name) for s in states]) for name in names]
     )
-    image, points = layout.on_grid(interaction([0.7], vector)), np.arange(layout.points)
-    assert image[:, points > model.bridge] == pytest.approx(expected[:, points > model.bridge])
-    assert not image[points < layout.first[:, None]].any()
+    to_grid, inner = sparse.block_diag([each.grid for each in states]), vector[: layout.states]
+    waves[inside] = (to_grid @ inner).reshape(-1, model.bridge)
+    on_grid, on_states = np.zeros_like(waves), np.zeros_like(inner)
+    for weight, component in zip(weights, components, strict=True):
+        for name, angular in angular_matrices(layout, component).items():
+            on_grid += weight * component.factor * angular @ waves @ radial[name].T
+        border = weight * component.factor * border_matrix(expansion, component)
+        on_states += to_work.T @ (border @ (to_work @ inner))
+    return np.append(on_states + to_grid.T @ on_grid[inside].ravel(), on_grid)
 
 
-@pytest.mark.parametrize("threads", [2, 5, 40])
-def test_a_step_does_not_depend_on_how_the_work_is_shared(monkeypatch, threads):
-    layout, results = layout_of(7), []
-    field = Field(stages.run_of(pulse=stages.pulse(400, 1e14)).pulse)
-    for count in (1, threads):
-        monkeypatch.setattr("hacc_steps.numerics.threads.get_num_threads", lambda n=count: n)
-        stepper = ImplicitExplicit(DrivenAtom(layout, field), 0.1)
-        results.append(stepper.advance(random_state(layout), 3.0, np.inf))
-    assert np.array_equal(*results)
+@pytest.mark.parametrize("precision", PRECISIONS)
+@pytest.mark.parametrize("light", ["tilted", "circular"])
+def test_the_laser_term_against_plain_matrices(light, precision):
+    laser = Laser(Field(stages.run_of(pulse=FIELDS[light]).pulse))
+    layout = layout_of(9, laser.field.directions, stages.SMALL_H2)
+    support, expansion = ragged(layout, precision), Expansion(layout)
+    state, out, weights = random_state(support), support.zeros(), laser.weights(np.array(9.0))
+    vector = support.unpack(state)
+    Interaction(expansion, laser.components).on(support).apply(weights, state, out)
+    expected = support.pack(plain_interaction(expansion, layout, laser.components, weights, vector))
+    assert_close(support.unpack(out), support.unpack(expected), PRECISIONS[precision])
+    assert np.array_equal(state.waves, support.pack(vector).waves)
 
 
-def test_rounded_eigenvectors_keep_the_dipole_and_its_symmetry():
+def test_rounded_eigenvectors_keep_the_dipole_and_its_symmetry(monkeypatch):
+    monkeypatch.setattr("hacc_steps.hamiltonian.expansion._CACHED_ELEMENTS", 0)
     layout = layout_of(5)
     exact, rounded = (
-        Interaction(Expansion(layout, each), vector_components("position", np.eye(3)[2:]))
+        Interaction(Expansion(layout, each), vector_components("position", ALONG_Z))
         for each in (False, True)
     )
-    assert rounded.expansion.matrices.dtype == np.float32
-    ground, other = np.eye(1, layout.size, dtype=complex)[0], random_state(layout)
+    assert rounded.expansion.panels.matrices.dtype == np.float32
+    support = Support.whole(layout)
+    ground, other = np.eye(1, layout.size, dtype=complex)[0], support.unpack(random_state(support))
     image = rounded([1.0], ground)
     assert np.linalg.norm(image - exact([1.0], ground)) < 3e-7 * np.linalg.norm(image)
     assert other @ image == pytest.approx(ground @ rounded([1.0], other), rel=1e-11)
+
+
+@given(st.integers(0, 12), st.integers(0, 99))
+def test_harmonics_about_other_axes_are_the_same_function(l, seed):
+    generator = np.random.default_rng(seed)
+    axes = np.linalg.qr(generator.normal(size=(3, 3)))[0] if seed % 9 else np.diag([1.0, -1, -1])
+    axes, directions = axes * np.linalg.det(axes), sphere_quadrature(3)[0]
+    shell, coefficients = harmonic_set(l)[l * l :], generator.normal(size=2 * l + 1)
+    turned = onto_axes(l, axes) @ coefficients @ evaluate(shell, directions @ axes.T)
+    assert turned == pytest.approx(coefficients @ evaluate(shell, directions), abs=1e-11)
+
+
+def plain_sphere(layout, entries, waves, radius, excursion, phase):
+    """r psi exp(-i phase . n) on the shifted sphere, by quadrature over the whole of it."""
+    (directions, weights), grid = sphere_quadrature(70), layout.model.grid
+    points = radius * directions + excursion
+    r, u = (
+        np.linalg.norm(points, axis=1),
+        layout.on_entries(entries) @ waves / np.sqrt(grid.weights),
+    )
+    values = np.zeros((len(entries), len(r)), complex)
+    for element in grid.elements[1:-1]:
+        own = (r >= element.start) & (r < element.points[-1].real)
+        nodes = u[:, element.first : element.first + len(element.points)]
+        values[:, own] = BarycentricInterpolator(element.points.real, nodes, axis=1)(r[own])
+    total = (values * evaluate(entries[:, 1:], points / r[:, None])).sum(axis=0)
+    total *= radius / r * np.exp(-1j * points @ phase / r)
+    return evaluate(entries[:, 1:], directions) @ (weights * total)
+
+
+@pytest.mark.parametrize("light", FIELDS)
+def test_the_moving_surface_against_plain_quadrature(light):
+    field = Field(stages.run_of(pulse=FIELDS[light]).pulse)
+    layout, times = (
+        layout_of(16, field.directions, stages.H),
+        np.linspace(field.start, field.stop, 50),
+    )
+    support, surface = Support.whole(layout), Surface(layout.model, field, layout.axes, times)
+    surface.follow(support)
+    grid, vector = layout.model.grid, np.zeros(layout.size, complex)
+    amplitudes = noise(np.random.default_rng(0), layout.waves) * (layout.l < 5)
+    layout.on_grid(vector)[:] = np.outer(
+        amplitudes, np.sqrt(grid.weights) * np.exp(0.4j * grid.points)
+    )
+    value, slope = surface.sample(support.pack(vector).waves, 21)
+    moved = surface._excursions[21], surface._phases[21]
+    inside, outside = (
+        plain_sphere(
+            layout,
+            surface.entries,
+            layout.on_grid(vector),
+            layout.model.outer.surface + step,
+            *moved,
+        )
+        for step in (-1e-3, 1e-3)
+    )
+    assert np.linalg.norm(moved[0]) > 2
+    assert_close(value, (inside + outside) / 2, 1e-5)
+    assert_close(slope, (outside - inside) / 2e-3, 1e-4)
+
+
+def test_a_propagation_on_two_threads_gives_the_same_state(tmp_path):
+    own, keys = (
+        stages.basis(stages.SMALL_H2),
+        {"pulse": stages.pulse(200, 3e14, 1), "angle": "40 deg"},
+    )
+    (tmp_path / "in").write_bytes(pickle.dumps((own, keys)))
+    script = """
+import pickle, numba
+from hacc_steps.config.run import Run
+from hacc_steps.numerics.pacing import Pacer
+from hacc_steps.propagation.compute import propagate
+Pacer.tick = lambda *_: None
+basis, keys = pickle.load(open("in", "rb"))
+result = propagate(basis, Run.model_validate({"target": ""} | keys))
+pickle.dump((numba.get_num_threads(), result.final_state), open("out", "wb"))
+"""
+    environment = os.environ | {"NUMBA_NUM_THREADS": "2", "OMP_WAIT_POLICY": "passive"}
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, check=True)
+    threads, state = pickle.loads((tmp_path / "out").read_bytes())
+    assert threads == 2
+    assert_close(state, propagate(own, stages.run_of(**keys)).final_state, 1e-6)
 
 
 def test_windows_of_a_slice_equal_the_sum_over_its_poles():
@@ -173,5 +344,5 @@ def test_integrals_do_not_depend_on_the_threads(monkeypatch):
 
 
 def test_kernels_avoid_tbb_even_where_it_is_installed():
-    test_field_free_action_and_its_resolvent(5)
+    test_the_resolvent_inverts_the_field_free_action(5, complex)
     assert numba.threading_layer() in ("omp", "workqueue")

@@ -20,8 +20,14 @@ from hacc_steps.config.base import (
 
 
 class Numerics(Section):
-    l_max: PositiveCount | None = key(None, "Highest l. Default: from the field.", le=200)
-    m_max: Count | None = key(None, "Highest |m| about a linear molecule's axis. Default: `l_max`.")
+    l_max: PositiveCount | None = key(
+        None, "Highest l. Default: from the field; in a pulse, as far as the wave gets.", le=200
+    )
+    m_max: Count | None = key(
+        None,
+        "Highest |m| about a linear molecule's axis. Default: `l_max`."
+        " In a pulse it holds up to `grid.l_max`; higher waves follow the field.",
+    )
     radius: Length | None = key(None, "Of the tSURFF surface. Default: from the field.", gt=0)
     max_energy: Energy | None = key(
         None, "The fastest photoelectron to resolve. Default: from the field.", gt=0
@@ -45,6 +51,13 @@ class Numerics(Section):
     )
     tolerance: Number = key(
         1e-4, "Error per unit time, relative to the excited amplitude.", ge=1e-10, le=0.1
+    )
+    smallest_weight: Number | None = key(
+        None,
+        "A pulse leaves out the waves and radii that hold less than this share of the freed electron."
+        " Default: 1e-3 of `tolerance`. 0 keeps all up to `l_max`.",
+        ge=0,
+        le=1e-3,
     )
 
     enlarged: Literal["l_max", "radius", "time_step"] | None = None  # Set by a convergence study.

@@ -1,55 +1,89 @@
-"""The cost of a pulse."""
+"""The cost of a pulse, from the sizing rules that the stages use. Times are those of one core."""
 
-import numpy as np
+from dataclasses import dataclass
 
 from hacc_steps.config.run import Run
 from hacc_steps.cost.record import Cost
 from hacc_steps.cost.target import TargetSize
 from hacc_steps.hamiltonian.orientation import geometry_to_lab
-from hacc_steps.hamiltonian.sizes import default_l_max, default_radius
+from hacc_steps.hamiltonian.outer import outer_width
+from hacc_steps.hamiltonian.sizes import pulse_sizes, sample_count
 from hacc_steps.numerics.field import Field
+from hacc_steps.propagation.tableau import STAGES
+
+# A job is planned before its target is computed. These stand in: the binding energy of helium, which
+# errs towards short steps, and the usual radii in bohr.
+_BINDING, _GAUGE_RADIUS, _INNER_RADIUS = 0.9, 6.0, 10.0
+# The wave reaches about this many times the expected l. Over the pulse, this share of the largest
+# basis is in use.
+_L_REACHED, _MEAN_SHARE = 1.4, 0.55
+# Waves for each channel and l: if the field keeps M; if it is linear; and in a plane, over l.
+_AXIAL_WAVES, _LINEAR_WAVES, _PLANE_WAVES = 0.8, 3.0, 0.5
+# Steps for each sample at the default tolerance, and how many times more RK4 needs.
+_STEPS_PER_SAMPLE, _DEFAULT_TOLERANCE, _EXPLICIT_STEPS = 1.3, 1e-4, 10.0
+
+# Measured: a stage's fixed time, and that for each function and each byte of eigenvectors.
+_STAGE_SECONDS, _FUNCTION_SECONDS, _BYTE_SECONDS = 6e-5, 1e-8, 1e-10
+# The stages and factors of a step in double precision, twice while the support changes.
+_FUNCTION_BYTES = 900
+# Value and derivative on the surface, with the room to grow; and how many copies a stage holds.
+_SAMPLE_BYTES, _SAMPLE_COPIES = 48, 3
+# Measured for the amplitudes: the time for each sample of a wave, each wave, each eigenstate of a
+# block, and the cube of a block's waves; and the memory for each wave.
+_SAMPLE_SECONDS, _WAVE_SECONDS, _STATE_SECONDS, _SOLVE_SECONDS = 3e-6, 3e-3, 2e-3, 1e-4
+_WAVE_BYTES = 2e5
+_START_SECONDS = 1.0
+
+
+@dataclass
+class _Size:
+    samples: int
+    waves: float
+    points: float
+    is_axial: bool
 
 
 def pulsed_cost(stage: str, target: TargetSize, run: Run) -> Cost:
     """Of the stage `propagation` or `amplitudes`."""
-    own = target.inner(run)
-    channels, matrices, size = own.channels, own.bytes, own.dimension
-    field, numerics, rotations = (
-        Field(run.pulse, target.frame.axes @ geometry_to_lab(run).T),
-        run.numerics,
-        target.frame.symmetry.rotations,
-    )
-    energy = numerics.max_energy or field.max_energy
-    degrees = 1 + max(numerics.l_max or default_l_max(field, 6.0), target.l_max)
-    radius = (numerics.radius or default_radius(field, 1)) + field.peaks[2]
-    is_linear = len(field.directions) == 1
-    axial = is_linear and (
-        rotations == "all" or (rotations == "about_z" and abs(field.directions[0, 2]) > 1 - 1e-9)
-    )
-    waves = channels * degrees * (0.8 if axial else degrees / min(target.irreps, 2))
-    functions = waves * (
-        target.points + 25 + radius * numerics.refinement * np.sqrt(2 * max(energy, 1)) / 1.3
-    )
-    samples = (field.stop - field.start) / (numerics.time_step or min(1.2 / (energy + 0.9), 0.33))
-    stored = 32 * 1.5 * samples * waves
+    inner, size = target.inner(run), _size(target, run)
+    stored = _SAMPLE_COPIES * _SAMPLE_BYTES * size.samples * size.waves
     if stage != "propagation":
-        return Cost(
-            4e8 + matrices + 4 * stored + 2e5 * waves,
-            2
-            + 3e-6 * samples * waves
-            + 0.01 * waves
-            + 5e-3 * size
-            + 1e-4 * (size / target.points) ** 3,
-        )
-    products = (
-        7
-        * samples
-        * (1 + field.peaks[0])
-        * max(1e-4 / numerics.tolerance, 1) ** (1 / 3)
-        * (1 + 9 * (numerics.integrator == "rk4"))
+        seconds = size.waves * (_SAMPLE_SECONDS * size.samples + _WAVE_SECONDS)
+        seconds += _STATE_SECONDS * inner.dimension
+        seconds += _SOLVE_SECONDS * (inner.dimension / target.points) ** 3
+        return Cost(inner.bytes + stored + _WAVE_BYTES * size.waves, _START_SECONDS + seconds)
+    steps = size.samples * _STEPS_PER_SAMPLE
+    steps *= max(_DEFAULT_TOLERANCE / run.numerics.tolerance, 1) ** (1 / 3)
+    steps *= _EXPLICIT_STEPS if run.numerics.integrator == "rk4" else 1
+    # Along a linear molecule's axis, two species are reached.
+    is_along = size.is_axial and target.frame.symmetry.rotations == "about_z"
+    reached, functions = (
+        inner.bytes * (2 / inner.blocks if is_along else 1),
+        size.waves * size.points,
     )
-    inner = matrices * (2 / target.blocks(channels)[0] if axial and rotations == "about_z" else 1)
+    stage_seconds = _STAGE_SECONDS + _FUNCTION_SECONDS * _MEAN_SHARE * functions
+    stage_seconds += _BYTE_SECONDS * reached
     return Cost(
-        2 * matrices + 600 * functions + 4 * stored,
-        2 + products * (3e-8 * functions + inner / 1e10),
+        2 * inner.bytes + _FUNCTION_BYTES * functions + stored,
+        _START_SECONDS + STAGES * steps * stage_seconds * (1 + run.harmonics),
+    )
+
+
+def _size(target: TargetSize, run: Run) -> _Size:
+    numerics, rotations = run.numerics, target.frame.symmetry.rotations
+    field = Field(run.pulse, target.frame.axes @ geometry_to_lab(run).T)
+    sizes = pulse_sizes(field, run, 1, _BINDING, _GAUGE_RADIUS)
+    energy = numerics.max_energy or sizes.max_energy
+    degrees = 1 + max(numerics.l_max or _L_REACHED * sizes.expected_l, target.l_max)
+    is_linear = len(field.directions) == 1
+    is_along = rotations == "about_z" and abs(field.directions[0, 2]) > 1 - 1e-9
+    is_axial = is_linear and (rotations == "all" or is_along)
+    per_l = _LINEAR_WAVES if is_linear else _PLANE_WAVES * degrees * (len(field.directions) - 1)
+    length = (numerics.radius or sizes.radius) + sizes.excursion - _INNER_RADIUS
+    outside = numerics.order * length / outer_width(numerics, energy, 1 / _INNER_RADIUS)
+    return _Size(
+        samples=sample_count(field, run, energy, _BINDING),
+        waves=target.inner(run).channels * degrees * (_AXIAL_WAVES if is_axial else per_l),
+        points=target.points + outside + numerics.absorber_order,
+        is_axial=is_axial,
     )

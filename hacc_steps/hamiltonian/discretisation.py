@@ -13,18 +13,19 @@ import numpy as np
 from scipy import sparse
 
 from hacc_steps.errors import HaccError
+from hacc_steps.hamiltonian.multipoles import multipole_matrices, multipole_profiles
 from hacc_steps.hamiltonian.outer import OuterRegion
 from hacc_steps.integrals.adapted import Adapted, partial_waves
-from hacc_steps.numerics.harmonics import direction_matrices, direction_products, without_noise
-from hacc_steps.numerics.linalg import smooth_step_down
+from hacc_steps.numerics.harmonics import without_noise
 from hacc_steps.numerics.radial import RadialGrid
 from hacc_steps.numerics.records import Array
 from hacc_steps.numerics.symmetry import Species
 from hacc_steps.overlap.record import Basis, Eigenstates
-from hacc_steps.projection.operators import tensor_weights, vector_weights
 
 # Free waves start where their barrier has fallen to this many times the highest energy.
 _BARRIER = 25.0
+# In hartree. Slower electrons still gain about this much near the ion.
+_LEAST_ENERGY = 4.0
 
 
 @dataclass(eq=False)
@@ -41,11 +42,13 @@ class Sector:
 
 
 class Discretisation:
-    def __init__(self, basis: Basis, outer: OuterRegion) -> None:
+    def __init__(self, basis: Basis, outer: OuterRegion, adapted_l: int | None = None) -> None:
+        """The species hold the waves up to `adapted_l`; by default, all."""
+        self.adapted_l = outer.l_max if adapted_l is None else adapted_l
         self.basis, self.system, self.outer = basis, basis.system, outer
         self.grid = outer.grid
         self.bridge = basis.region.points
-        self.waves = partial_waves(self.system, outer.l_max, outer.m_max)
+        self.waves = partial_waves(self.system, self.adapted_l, outer.m_max)
         self.thresholds = np.array([level.energy for level in self.system.ions])
         self._sectors: dict[Species, Sector] = {}
 
@@ -59,7 +62,7 @@ class Discretisation:
         coupled = self.basis.is_coupled(waves)
         states = next((block for block in self.basis.blocks if block.species == species), None)
         if states is None:
-            if coupled.any() and self.basis.used.get("reach", "all") != "all":
+            if coupled.any() and self.basis.reach != "all":
                 raise HaccError(
                     f"the overlap stage left out the species {species}, which is needed"
                 )
@@ -79,50 +82,19 @@ class Discretisation:
 
     @cached_property
     def _multipoles(self) -> list[sparse.csr_array]:
-        system, operators, l_max = self.system, self.basis.operators, self.outer.l_max
-        charges, positions, unit = np.array(system.charges), np.array(system.positions), np.eye(3)
-
-        def moment(weights: Array, nuclear: Array) -> Array:
-            constant = weights @ operators.frozen_core - charges @ nuclear
-            return np.tensordot(weights, operators.ion, 1) + constant * np.eye(system.channels)
-
-        dipoles = [moment(vector_weights("position", unit[i]), positions[:, i]) for i in range(3)]
-        second = {
-            (i, j): moment(
-                tensor_weights("moment", unit[i], unit[j]), positions[:, i] * positions[:, j]
-            )
-            for i, j in np.ndindex(3, 3)
-        }
-        trace = sum(second[i, i] for i in range(3))
-        terms = [
-            [(dipoles[i], direction_matrices(l_max)[i]) for i in range(3)],
-            [
-                ((3 * second[i, j] - trace * (i == j)) / 2, direction_products(l_max)[i, j])
-                for i, j in second
-            ],
-        ]
-        return [
-            sparse.csr_array(sum(sparse.kron(without_noise(a), b, "csr") for a, b in each))
-            for each in terms
-        ]
+        return multipole_matrices(self.basis, self.adapted_l)
 
     def multipole_profiles(self, grid: RadialGrid) -> Array:
-        """1/r^2 and 1/r^3 from the bridge on, switched off before the surface."""
-        stop = self.outer.coupled_radius
-        start = max(self.basis.region.radius, 0.6 * stop)
-        switch = smooth_step_down(grid.points, *(self.outer.truncation or (start, stop)))
-        return (
-            switch
-            * (np.arange(grid.size) >= self.bridge)
-            * grid.points.real ** np.array([[-2], [-3]])
-        )
+        """From the bridge on."""
+        profiles = multipole_profiles(grid.points, self.basis.region.radius, self.outer)
+        return profiles * (np.arange(grid.size) >= self.bridge)
 
     def potential(self, grid: RadialGrid, l: Array) -> Array:
         """Centrifugal and Coulomb potential [wave, point]."""
         return np.outer(l * (l + 1) / 2, grid.points**-2) + self.outer.coulomb_tail(grid.points)
 
     def first_free_point(self, l: Array) -> Array:
-        radius = np.sqrt(l * (l + 1) / (2 * _BARRIER * max(self.outer.max_energy, 4)))
+        radius = np.sqrt(l * (l + 1) / (2 * _BARRIER * max(self.outer.max_energy, _LEAST_ENERGY)))
         return np.minimum(np.searchsorted(self.grid.points.real, radius), self.bridge)
 
     def coupled_matrix(self, sector: Sector) -> sparse.csc_array:

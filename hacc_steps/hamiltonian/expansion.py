@@ -1,93 +1,137 @@
 """The eigenstates of the inner region on the grid: the one dense product of a time step."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
-from hacc_steps.hamiltonian import kernels, waves
+from hacc_steps.hamiltonian.kernels import dense
 from hacc_steps.hamiltonian.layout import Layout
 from hacc_steps.integrals.adapted import inner_functions
 from hacc_steps.numerics.harmonics import without_noise
-from hacc_steps.numerics.linalg import offsets
 from hacc_steps.numerics.records import Array
-from hacc_steps.numerics.simd import aligned
+from hacc_steps.numerics.simd import aligned, aligned_zeros
 from hacc_steps.numerics.threads import share_out
+from hacc_steps.overlap.record import Eigenstates
 
 _ROWS_PER_TASK = 128
 # Matrices with more elements than this outgrow a core's cache.
 _CACHED_ELEMENTS = 200_000
+_EMPTY_ROW = 1e-11
 
 
 class Expansion:
-    """The map from the state vector to the work vector [c, o, y, grid], and its transpose.
+    """The map from the eigenstates to the work vector [c, o, y, g], and back.
+
+    g holds the coefficients of each coupled wave's radial functions, which may be the points.
 
     With `rounded`, large matrices are stored in single precision, which halves the time to read
     them. Sums stay in double precision, and operators Hermitian, with elements good to 1e-7.
     """
 
     def __init__(self, layout: Layout, rounded: bool = False) -> None:
-        self.layout, model = layout, layout.model
-        adapted = inner_functions(model.system)
-        blocks = [block for block in layout.blocks if block.sector.states]
-        functions = [adapted[block.sector.species].matrix(block.partner) for block in blocks]
+        self.layout, self.rounded = layout, rounded
+        adapted = inner_functions(layout.model.system)
+        self._blocks = [block for block in layout.blocks if block.sector.states]
+        self._states = [block.sector.states for block in self._blocks if block.sector.states]
+        functions = [adapted[block.sector.species].matrix(block.partner) for block in self._blocks]
         self.inner = sparse.hstack(functions, format="csr")
-        self.overlap = without_noise(
-            sparse.block_diag([b.sector.states.inner_overlap for b in blocks if b.sector.states])
-        )
-        # Four complex numbers fill a cache line.
-        count = self.inner.shape[1]
-        self.border, self.stride = (each + -each % 4 for each in (3 * count, layout.points))
-        self.size = self.border + layout.waves * self.stride
-        elements = sum(b.sector.states.grid.size for b in blocks if b.sector.states)
-        precision = np.float32 if rounded and elements > _CACHED_ELEMENTS else np.float64
-        stored, tasks, filled = {}, [], 0
+        self.overlap = without_noise(sparse.block_diag([s.inner_overlap for s in self._states]))
+        self.border = 3 * self.inner.shape[1]
+        self.shape = int(layout.coupled.sum()), layout.model.bridge
+        self.is_whole = all(each.is_whole for each in self._states)
+        self.size = self.border + sum(len(each.contracted) for each in self._states)
+
+    def work_vector(self) -> Array:
+        return aligned_zeros((self.size,), complex)
+
+    def grid_buffer(self, work: Array) -> Array:
+        """Room for this work vector's g as [coupled wave, point]: a view, if it already is that."""
+        if self.is_whole:
+            return work[self.border :].reshape(self.shape)
+        return np.zeros(self.shape, complex)
+
+    def onto_points(self, work: Array, buffer: Array) -> None:
+        if not self.is_whole:
+            dense.onto_points(buffer, self.radial, work)
+
+    def onto_functions(self, buffer: Array, work: Array) -> None:
+        if not self.is_whole:
+            dense.onto_functions(work, self.radial, buffer)
+
+    @cached_property
+    def radial(self) -> dense.Radial:
+        values: list[Array] = []
+        rows: dict[bytes, int] = {}
+        table, first = [], self.border
+        for states in self._states:
+            for l, count in zip(states.wave_l, states.wave_functions, strict=True):
+                functions = states.radial[l, :, :count].T
+                if (key := functions.tobytes()) not in rows:
+                    rows[key] = sum(map(len, values))
+                    values.append(functions)
+                table.append((rows[key], first, count))
+                first += count
+        return dense.Radial(np.ascontiguousarray(np.vstack(values)), np.array(table))
+
+    @cached_property
+    def radial_matrix(self) -> sparse.csr_array:
+        """[g, (coupled wave, point)]."""
+        values, waves = self.radial
+        blocks = [sparse.coo_array(values[row : row + count]) for row, _, count in waves]
+        return sparse.block_diag(blocks, format="csr")
+
+    def expand(self, states: Array, work: Array) -> None:
+        """Elements that are always zero are not written."""
+        dense.expand(work, self.panels, states)
+
+    def contract(self, work: Array, states: Array) -> None:
+        dense.contract(states, self.panels, work)
+
+    @cached_property
+    def panels(self) -> dense.Panels:
+        """The partners of a species share their matrices."""
+        is_large = sum(each.contracted.size for each in self._states) > _CACHED_ELEMENTS
+        precision = np.float32 if self.rounded and is_large else np.float64
+        stored: dict[int, tuple[Array, list[tuple[int, int]]]] = {}
         matrices: list[Array] = []
-        rows: list[Array] = []
-        for block, first in zip(
-            blocks, offsets([each.shape[1] for each in functions]), strict=False
-        ):
-            states = block.sector.states
-            assert states
-            own = first + np.arange(len(states.inner))
-            grid = (
-                self.border + block.coupled_waves[:, None] * self.stride + np.arange(model.bridge)
-            )
-            targets = np.concatenate([own, own + count, own + 2 * count, grid.ravel()])
-            if block.sector not in stored:
-                parts = (states.inner, states.subtracted, states.dyson, states.grid)
-                used = np.concatenate([abs(part).max(axis=1, initial=0) > 1e-11 for part in parts])
-                whole = np.vstack(parts, dtype=precision)[used]
-                panels = []
-                for panel in np.array_split(whole, -(-len(whole) // _ROWS_PER_TASK)):
-                    matrices.append(kernels.strips(panel))
-                    panels.append((filled, len(panel)))
-                    filled += len(matrices[-1])
-                stored[block.sector] = used, panels
-            used, panels = stored[block.sector]
-            row = sum(len(each) for each in rows)
+        rows, tasks, row = [], [], 0
+        for block, states, targets in zip(self._blocks, self._states, self._targets(), strict=True):
+            if id(states) not in stored:
+                stored[id(states)] = _add_panels(matrices, states, precision)
+            used, panels = stored[id(states)]
             rows.append(targets[used])
             for start, height in panels:
                 tasks.append((start, row, height, block.states.start, len(states.energy)))
                 row += height
-        self.matrices, self.rows = aligned(np.concatenate(matrices)), np.concatenate(rows)
-        self.tasks = np.array(tasks)
-        self._panels = (
-            self.matrices,
-            self.rows,
-            self.tasks,
-            share_out(np.prod(self.tasks[:, [2, 4]], 1)),
+        table = np.array(tasks)
+        longest = table[:, 4].max() + -table[:, 4].max() % dense.STRIP
+        return dense.Panels(
+            matrices=aligned(np.concatenate(matrices)),
+            rows=np.concatenate(rows),
+            tasks=table,
+            shares=share_out(table[:, 2] * table[:, 4]),
+            parts=aligned_zeros((len(table), 2, longest), float),
         )
-        longest = -(-self.tasks[:, 4].max() // kernels.STRIP) * kernels.STRIP
-        self._parts = aligned(np.zeros((len(tasks), 2, longest)))
 
-    def work_vector(self) -> Array:
-        return aligned(np.zeros(self.size, complex))
+    def _targets(self) -> list[Array]:
+        """Where each block's rows lie in the work vector."""
+        count, inner, grid, targets = self.inner.shape[1], 0, self.border, []
+        for states in self._states:
+            own = np.arange(3)[:, None] * count + inner + np.arange(len(states.inner))
+            targets.append(np.append(own, grid + np.arange(len(states.contracted))))
+            inner, grid = inner + len(states.inner), grid + len(states.contracted)
+        return targets
 
-    def expand(self, vector: Array, work: Array) -> None:
-        """Elements that are always zero are not written."""
-        kernels.expand(work, *self._panels, vector)
-        waves.spread(work, vector, self.layout.first, self.layout.points, self.stride)
 
-    def contract(self, work: Array, vector: Array) -> None:
-        """Only the eigenstates' coefficients are written."""
-        kernels.contract(self._parts, *self._panels, work)
-        kernels.collect(vector[: self.layout.states], self._parts, self.tasks)
+def _add_panels(
+    matrices: list[Array], states: Eigenstates, precision: type
+) -> tuple[Array, list[tuple[int, int]]]:
+    """Which rows are not empty, and the start and height of each panel of those."""
+    parts = (states.inner, states.subtracted, states.dyson, states.contracted)
+    used = np.concatenate([abs(part).max(axis=1, initial=0) > _EMPTY_ROW for part in parts])
+    whole, panels = np.vstack(parts, dtype=precision)[used], []
+    for panel in np.array_split(whole, -(-len(whole) // _ROWS_PER_TASK)):
+        panels.append((sum(map(len, matrices)), len(panel)))
+        matrices.append(dense.strips(panel))
+    return used, panels

@@ -1,136 +1,151 @@
-"""The stiff part of H0, which is all of it but the ion's multipoles, and its resolvent.
+"""The stiff part of H0, which is all of it but the ion's multipoles, and its resolvent:
 
-Each wave is banded, and the inner region is diagonal. They meet at the bridge points only, so a
-solve costs little more than one pass over the vector, at any energy.
+    H = sum_n |n> E_n <n|  +  sum over waves of (T + l (l + 1) / 2r^2 - Z / r + E_ion)  +  bridges
+
+The eigenstates n of the inner region meet the banded waves at the bridge points only, so a solve
+costs little more than one pass over the vector, at any energy.
 """
 
 from functools import cached_property
 
 import numpy as np
 
-from hacc_steps.errors import InputError
-from hacc_steps.hamiltonian import elimination, kernels
-from hacc_steps.hamiltonian.elimination import LANES
+from hacc_steps.hamiltonian.kernels import banded, elimination
+from hacc_steps.hamiltonian.kernels.spans import LANES
 from hacc_steps.hamiltonian.layout import Layout
-from hacc_steps.hamiltonian.waves import apply_banded, row_groups
+from hacc_steps.hamiltonian.support import State, Support
 from hacc_steps.numerics.linalg import offsets
 from hacc_steps.numerics.records import Array
-from hacc_steps.numerics.simd import aligned
+from hacc_steps.numerics.simd import aligned, aligned_zeros
 from hacc_steps.numerics.threads import share_out
 
 
 class FieldFree:
-    """Energies count from the ground state of the inner region."""
+    """Energies count from `origin`; by default, from the ground state of the inner region."""
 
-    def __init__(self, layout: Layout) -> None:
-        self.layout, model = layout, layout.model
-        if layout.points < kernels.SHORTEST:
-            raise InputError(f"the grid has only {layout.points} points; raise numerics.order")
-        origin = model.basis.ground_energy
-        self.energies = layout.energies - origin
-        # Waves of one *kind* have the same matrix.
-        (first, coupled, l, level), self.kinds = np.unique(
-            [layout.first, layout.coupled, layout.l, layout.level], axis=1, return_inverse=True
-        )
-        self.first_of_kind, self.is_coupled_kind = first.copy(), coupled > 0
-        self.potentials = (
-            model.potential(model.grid, l) + (model.thresholds[level] - origin)[:, None]
-        )
+    def __init__(
+        self, layout: Layout, origin: float | None = None, support: Support | None = None
+    ) -> None:
+        self.layout, self.support = layout, support or Support.whole(layout)
+        self.origin = layout.model.basis.ground_energy if origin is None else origin
+        self.energies = layout.energies - self.origin
         self.blocks = [block for block in layout.blocks if block.sector.states]
-        self.bridges = layout.states + layout.points * np.flatnonzero(layout.coupled) + model.bridge
-        self.couplings = np.concatenate([block.sector.bridge.T.ravel() for block in self.blocks])
-        counts, widths = np.array([block.sector.bridge.shape for block in self.blocks]).T
-        starts = [offsets(each.tolist())[:-1] for each in (widths, counts * widths, widths**2)]
-        firsts = [block.states.start for block in self.blocks]
-        self.table = np.column_stack([firsts, counts, starts[0], widths, starts[1], starts[2]])
-        self._kinetic = row_groups(model.grid.kinetic)
+        places = np.cumsum(layout.coupled) - 1
+        self.rows = [places[block.coupled_waves] for block in self.blocks]
+
+    def potentials(self, waves: Array) -> Array:
+        """[..., point] for these waves of the layout."""
+        layout, model = self.layout, self.layout.model
+        ions = model.thresholds[layout.level[waves.ravel()]] - self.origin
+        values = model.potential(model.grid, layout.l[waves.ravel()]) + ions[:, None]
+        return values.reshape(*waves.shape, -1)
 
     @cached_property
-    def tiles(self) -> "Tiles":
-        return Tiles(self)
+    def _grid_part(self) -> tuple[banded.Banded, Array]:
+        support = self.support
+        kinetic = banded.banded(self.layout.model.grid.kinetic, support.stride)
+        values = aligned(kinetic.values, np.finfo(support.dtype).dtype)
+        potentials = support.zeros().waves
+        potentials[: len(support.waves), : self.layout.points] = self.potentials(support.waves)
+        return banded.Banded(kinetic.groups, values), potentials
 
-    def apply(self, vector: Array, out: Array) -> None:
-        apply_banded(out, vector, self.layout.first, self.kinds, self.potentials, *self._kinetic)
-        elimination.apply_blocks(
-            out, vector, self.energies, self.table, self.bridges, self.couplings
-        )
+    def apply(self, state: State, out: State) -> None:
+        (kinetic, potentials), bridge = self._grid_part, self.layout.model.bridge
+        banded.multiply(out.waves, state.waves, kinetic)
+        np.add(out.waves, potentials * state.waves, out=out.waves)
+        out.inner[: len(self.energies)] = self.energies * state.inner[: len(self.energies)]
+        for block, rows in zip(self.blocks, self.rows, strict=True):
+            coupling = block.sector.bridge
+            out.inner[block.states] += _real_times(coupling, state.waves[rows, bridge])
+            out.waves[rows, bridge] += _real_times(coupling.T, state.inner[block.states])
 
     def __call__(self, vector: Array) -> Array:
-        out = np.empty_like(vector)
-        self.apply(vector, out)
-        return out
+        out = self.support.zeros()
+        self.apply(self.support.pack(vector), out)
+        return self.support.unpack(out)
 
 
-class Tiles:
-    """The waves by kind, coupled ones first, dealt into tiles. Spare lanes repeat the last wave."""
-
-    def __init__(self, hamiltonian: FieldFree) -> None:
-        layout = hamiltonian.layout
-        order = np.lexsort([hamiltonian.kinds, ~layout.coupled])
-        waves = np.pad(order, (0, -len(order) % LANES), "edge").reshape(-1, LANES)
-        self.members = layout.states + layout.points * waves
-        self.kinds, pattern = np.unique(hamiltonian.kinds[waves], axis=0, return_inverse=True)
-        self.plan = np.column_stack([layout.first[waves].min(axis=1), pattern])
-        low, high = layout.model.grid.band
-        self.start = offsets((np.arange(layout.points) - low).tolist())
-        self.band = np.column_stack([low, high, self.start[:-1] - low])
-        waits = layout.coupled[waves].any(axis=1)
-        self.shares = share_out((layout.points - self.plan[:, 0]) * np.where(waits, 0.6, 1))
-        places = waits.sum() + len(self.shares)
-        self.values = aligned(np.zeros((places, layout.points, LANES), complex))
-        # Of a repeated wave, the last lane is the one that is written back last.
-        slots = np.zeros(layout.waves, int)
-        np.maximum.at(slots, waves.ravel(), np.arange(waves.size))
-        tile, lane = np.divmod(slots[layout.coupled], LANES)
-        self.bridges = (tile * layout.points + layout.model.bridge) * LANES + lane
-
-    def interleaved(self, by_kind: Array) -> Array:
-        return aligned(by_kind[self.kinds].transpose(0, 2, 1))
+def _real_times(matrix: Array, vector: Array) -> Array:
+    return matrix @ vector.real + 1j * (matrix @ vector.imag)
 
 
 class Resolvent:
     """(energy - H)^-1 for the H of `FieldFree`."""
 
     def __init__(self, hamiltonian: FieldFree, energy: complex) -> None:
-        model, tiles = hamiltonian.layout.model, hamiltonian.tiles
-        multipliers, inverse_pivots = elimination.factorise(
-            model.grid.kinetic,
-            energy - hamiltonian.potentials,
-            hamiltonian.first_of_kind,
-            model.grid.band[0],
-            tiles.start,
-        )
-        inverse_gaps, inverses = 1 / (complex(energy) - hamiltonian.energies), {}
-        for block in hamiltonian.blocks:
-            if block.sector not in inverses:
-                bridge = block.sector.bridge
-                pivots = 1 / inverse_pivots[hamiltonian.kinds[block.coupled_waves], model.bridge]
-                inverses[block.sector] = np.linalg.inv(
-                    np.diag(pivots) - bridge.T * inverse_gaps[block.states] @ bridge
-                )
-        schur = np.concatenate([inverses[block.sector].ravel() for block in hamiltonian.blocks])
+        self._support = support = hamiltonian.support
+        self._bridges = slice(int(support.layout.coupled.sum())), support.layout.model.bridge
+        factors = _factorised(hamiltonian, energy)
+        tile, lane = np.divmod(np.arange(self._bridges[0].stop), LANES)
+        bridges = factors.pattern[tile], self._bridges[1], lane
+        self._blocks = _bordered_blocks(hamiltonian, energy, 1 / factors.inverse_pivots[bridges])
         # A bridge point is solved for with its block, before the outward sweep.
-        inverse_pivots[hamiltonian.is_coupled_kind, model.bridge] = 1
-        self._tiles = tiles.values
-        self._sweeps = (
-            tiles.members,
-            tiles.plan,
-            tiles.interleaved(multipliers),
-            tiles.band,
-            tiles.interleaved(inverse_pivots),
-            tiles.shares,
-        )
-        self._bridges = (
-            tiles.values.ravel(),
-            hamiltonian.table,
-            tiles.bridges,
-            hamiltonian.couplings,
-            inverse_gaps,
-            schur,
-        )
+        factors.inverse_pivots[bridges] = 1
+        if support.dtype != factors.multipliers.dtype:
+            factors = factors._replace(
+                multipliers=aligned(factors.multipliers, support.dtype),
+                inverse_pivots=aligned(factors.inverse_pivots, support.dtype),
+            )
+        self._factors, self._waiting = factors, int(tile[-1]) + 1
+        costs = (support.high - support.low)[: self._waiting]
+        self._waiting_spans = support.spans._replace(shares=share_out(costs))
+
+    def apply(self, state: State) -> None:
+        """In place."""
+        elimination.sweep(state.waves, self._factors, self._support.spans, self._waiting, True)
+        bridges = state.waves[self._bridges].astype(complex)
+        elimination.solve_blocks(state.inner, bridges, self._blocks)
+        state.waves[self._bridges] = bridges
+        elimination.sweep(state.waves, self._factors, self._waiting_spans, self._waiting, False)
 
     def solve(self, vector: Array) -> None:
-        """In place."""
-        elimination.sweep_inwards(self._tiles, vector, *self._sweeps)
-        elimination.solve_bridges(vector, *self._bridges)
-        elimination.sweep_outwards(self._tiles, vector, *self._sweeps)
+        """The same, for a vector of the layout."""
+        self.apply(state := self._support.pack(vector))
+        vector[:] = self._support.unpack(state)
+
+
+def _factorised(hamiltonian: FieldFree, energy: complex) -> elimination.Factors:
+    """In double precision. Spare lanes repeat the last wave, and stay empty."""
+    support, layout = hamiltonian.support, hamiltonian.layout
+    waves = np.pad(support.waves, (0, support.shape[0] - len(support.waves)), "edge")
+    kinds = [layout.l[waves], layout.level[waves], layout.coupled[waves], support.spans.first]
+    keys = np.hstack([each.reshape(-1, LANES) for each in kinds])
+    known: dict[bytes, int] = {}
+    pattern = np.array([known.setdefault(key.tobytes(), len(known)) for key in keys])
+    examples = np.unique(pattern, return_index=True)[1]
+    first = support.spans.first.reshape(-1, LANES)[examples]
+    points, padding = layout.points, np.arange(layout.points, support.stride)
+    low, high = (np.append(each, padding) for each in layout.model.grid.band)
+    starts = offsets((np.arange(support.stride) - low).tolist())
+    factors = elimination.Factors(
+        multipliers=aligned_zeros((len(first), starts[-1], LANES), complex),
+        inverse_pivots=aligned_zeros((len(first), support.stride, LANES), complex),
+        band=np.column_stack([low, high, starts[:-1] - low]),
+        pattern=pattern,
+        scratch=aligned_zeros((len(support.spans.shares), support.stride, LANES), support.dtype),
+    )
+    potentials = hamiltonian.potentials(waves.reshape(-1, LANES)[examples])
+    factors.inverse_pivots[:, :points] = energy - potentials.transpose(0, 2, 1)
+    kinetic = np.asarray(layout.model.grid.kinetic, complex)
+    elimination.factorise(factors._replace(scratch=factors.multipliers), kinetic, first.min(axis=1))
+    factors.inverse_pivots[np.arange(support.stride)[:, None] < first[:, None]] = 0
+    return factors
+
+
+def _bordered_blocks(hamiltonian: FieldFree, energy: complex, pivots: Array) -> elimination.Blocks:
+    """`pivots` are those of the coupled waves' bridge points."""
+    gaps, blocks, inverses = 1 / (complex(energy) - hamiltonian.energies), hamiltonian.blocks, {}
+    for block, rows in zip(blocks, hamiltonian.rows, strict=True):
+        if block.sector not in inverses:
+            coupling = block.sector.bridge
+            dressed = _real_times(coupling.T, gaps[block.states, None] * coupling)
+            inverses[block.sector] = np.linalg.inv(np.diag(pivots[rows]) - dressed)
+    counts, widths = np.array([block.sector.bridge.shape for block in blocks]).T
+    firsts = [block.states.start for block in blocks], [rows[0] for rows in hamiltonian.rows]
+    starts = [offsets(each.tolist())[:-1] for each in (counts * widths, widths**2)]
+    return elimination.Blocks(
+        table=np.column_stack([firsts[0], counts, firsts[1], widths, *starts]),
+        couplings=np.concatenate([block.sector.bridge.T.ravel() for block in blocks]),
+        inverse_schur=np.concatenate([inverses[block.sector].ravel() for block in blocks]),
+        inverse_gaps=gaps,
+    )

@@ -1,7 +1,8 @@
 """The part of the basis that a field can reach, laid out as one vector.
 
 The vector holds the eigenstate coefficients of every block, and then the grid as [wave, point].
-Points at which a wave is not on the grid stay zero.
+Points at which a wave is not on the grid stay zero. The blocks' waves come first, and a pulse adds
+high ones. Harmonics are those about `Layout.axes`.
 """
 
 from dataclasses import dataclass
@@ -11,8 +12,11 @@ import numpy as np
 from scipy import sparse
 
 from hacc_steps.hamiltonian.discretisation import Discretisation, Sector
+from hacc_steps.hamiltonian.high_waves import HighWaves, field_axes, high_waves
 from hacc_steps.hamiltonian.start import Start, first_component
+from hacc_steps.numerics.harmonics import without_noise
 from hacc_steps.numerics.records import Array
+from hacc_steps.numerics.rotation import onto_axes
 from hacc_steps.numerics.symmetry import Species
 
 
@@ -54,8 +58,14 @@ def reachable(
 
 
 class Layout:
-    def __init__(self, model: Discretisation, members: list[tuple[Species, int]]) -> None:
-        self.model, self.blocks = model, []
+    def __init__(
+        self,
+        model: Discretisation,
+        members: list[tuple[Species, int]],
+        high: HighWaves | None = None,
+    ) -> None:
+        self.model, self.members, self.high = model, members, high or HighWaves.none()
+        self.blocks: list[Block] = []
         self.states = self.waves = 0
         for species, partner in members:
             sector = model.sector(species)
@@ -63,13 +73,15 @@ class Layout:
             waves = slice(self.waves, self.waves + len(sector.waves))
             self.blocks.append(Block(sector, partner, states, waves))
             self.states, self.waves = states.stop, waves.stop
-        self.points = model.grid.size
+        self.axes, self.low_waves, high = self.high.axes, self.waves, self.high
+        self.waves, self.points = self.waves + len(high.l), model.grid.size
         self.size = self.states + self.waves * self.points
-        sectors = [block.sector for block in self.blocks]
+        self.l_max = max(model.outer.l_max, int(high.l.max(initial=0)))
+        sectors, levels = [block.sector for block in self.blocks], model.system.channel_level
         self.energies = np.concatenate([sector.energies for sector in sectors])
-        self.l = np.concatenate([sector.waves.l for sector in sectors])
-        self.level = np.concatenate([sector.waves.level for sector in sectors])
-        self.coupled = np.concatenate([sector.coupled for sector in sectors])
+        self.l = np.concatenate([*(sector.waves.l for sector in sectors), high.l])
+        self.level = np.concatenate([*(s.waves.level for s in sectors), levels[high.channel[:, 0]]])
+        self.coupled = np.concatenate([*(s.coupled for s in sectors), np.zeros(len(high.l), bool)])
         self.first = np.where(self.coupled, model.bridge, model.first_free_point(self.l))
 
     def on_grid(self, vector: Array) -> Array:
@@ -77,14 +89,44 @@ class Layout:
         return vector[self.states :].reshape(self.waves, self.points)
 
     @cached_property
-    def products(self) -> sparse.csr_array:
-        """The waves on plain products, as [(channel, harmonic), wave]."""
+    def low_products(self) -> sparse.csr_array:
+        """The blocks' waves as [(channel, harmonic up to the model's `adapted_l`), wave], in the body."""
         return sparse.hstack(
             [block.sector.waves.matrix(block.partner) for block in self.blocks], format="csr"
         )
 
     @cached_property
-    def real_part(self) -> Array:
-        """One where the vector's coefficients are not complex-scaled."""
-        unscaled = self.model.grid.weights.imag == 0
-        return np.concatenate([np.ones(self.states), np.tile(unscaled, self.waves)])
+    def products(self) -> sparse.csr_array:
+        """The waves on plain products, as [(channel, harmonic up to `l_max`), wave]."""
+        low, channels, top = self.low_products, self.model.system.channels, self.model.adapted_l
+        if not np.array_equal(self.axes, np.eye(3)):
+            turn = sparse.block_diag([onto_axes(l, self.axes) for l in range(top + 1)])
+            low = without_noise(sparse.kron(sparse.eye_array(channels), turn, "csr") @ low)
+        spread = sparse.eye_array((self.l_max + 1) ** 2, (top + 1) ** 2)
+        low = sparse.kron(sparse.eye_array(channels), spread, "csr") @ low
+        return sparse.hstack([low, self.high.products(channels, self.l_max)], format="csr")
+
+    @cached_property
+    def entries(self) -> Array:
+        """The rows (channel, l, m) of `products` that the waves contain."""
+        rows = np.flatnonzero(np.diff(self.products.indptr))
+        channel, harmonic = np.divmod(rows, (self.l_max + 1) ** 2)
+        l = np.sqrt(harmonic).astype(int)
+        return np.column_stack([channel, l, harmonic - l * l - l])
+
+    def on_entries(self, entries: Array) -> sparse.csr_array:
+        """[entry, wave] for rows (channel, l, m)."""
+        channel, l, m = entries.T
+        return sparse.csr_array(self.products[channel * (self.l_max + 1) ** 2 + l * l + l + m])
+
+    def extended(self, directions: Array, l_max: int) -> "Layout":
+        """With the high waves that a field in these directions can reach, up to this l."""
+        model, axes = self.model, field_axes(directions)
+        turned = Layout(model, self.members, HighWaves.none(axes))
+        channels, shells = np.arange(model.system.channels), []
+        for l in (max(model.adapted_l - 1, 0), model.adapted_l):
+            entries = np.array([(c, l, m) for c in channels for m in range(-l, l + 1)], int)
+            shell = turned.on_entries(entries.reshape(-1, 3)).toarray()
+            shells.append(shell.reshape(len(channels), -1, turned.waves))
+        levels = model.system.channel_level
+        return Layout(model, self.members, high_waves(shells, levels, axes, len(directions), l_max))

@@ -7,59 +7,66 @@ from typing import Protocol
 import numpy as np
 
 from hacc_steps.errors import ConvergenceError
-from hacc_steps.hamiltonian import kernels
+from hacc_steps.hamiltonian.support import Stack, State, Weights
 from hacc_steps.numerics.records import Array
 from hacc_steps.propagation import tableau
 
 _MOST_SUBSTEPS = 100_000
+# The count of substeps falls only to this much above what the last error asks for, and no faster
+# than this factor, as the error grows abruptly once a step is unstable.
+_SAFETY, _SLOWEST_FALL = 1.25, 0.97
+# Step sizes whose factorisations are kept, beside the newest.
+_KEPT_SOLVERS = 2
+# An attempt is given up once its error is this many times too large.
+_HOPELESS = 1e3
+_STEPS_AHEAD = 32
 
 
 class Equation(Protocol):
-    size: int
+    def stack(self, count: int) -> Stack:
+        """Room for this many states."""
 
-    def stiff(self, vector: Array, out: Array) -> None:
+    def stiff(self, state: State, out: State) -> None:
         """out = H y."""
 
-    def solver(self, energy: complex) -> Callable[[Array], None]:
+    def solver(self, energy: complex) -> Callable[[State], None]:
         """Applies (energy - H)^-1 in place."""
 
     def weights(self, times: Array) -> Array:
-        """What `driven` needs to know of each time."""
+        """What `driven` needs to know of each time, along a last axis."""
 
-    def driven(self, weights: Array, vector: Array, out: Array) -> None:
+    def driven(self, weights: Array, state: State, out: State) -> None:
         """out = V y."""
 
 
 class Stepper:
     """Divides an interval into equal substeps, so that few different step sizes ever occur."""
 
+    _most_growth = 2.0
+
     def __init__(self, equation: Equation, interval: float) -> None:
-        assert equation.size >= kernels.SHORTEST
         self.equation, self.interval = equation, interval
         self.substeps = 1
         self.steps = 0
 
-    def advance(self, state: Array, time: float, allowed: float) -> Array:
-        """The state one interval later, with an error per unit time under `allowed`."""
+    def advance(self, state: State, time: float, allowed: float) -> None:
+        """By one interval and in place, with an error per unit time under `allowed`."""
         while self.substeps < _MOST_SUBSTEPS:
             with np.errstate(all="ignore"):
                 result, error = self._attempt(state, time, allowed * self.interval)
             # The error estimates are of third order.
             wanted = self.substeps * (error / (allowed * self.interval)) ** (1 / 3)
             if wanted <= self.substeps:
-                self.substeps = min(
-                    self.substeps, max(ceil(1.25 * wanted), ceil(0.97 * self.substeps) - 1, 1)
-                )
-                return result
+                fewest = max(ceil(_SAFETY * wanted), ceil(_SLOWEST_FALL * self.substeps) - 1, 1)
+                self.substeps = min(self.substeps, fewest)
+                return state.assign(result)
             growth = min(wanted / self.substeps, self._most_growth) if np.isfinite(wanted) else 2
             self.substeps = max(self.substeps + 1, ceil(growth * self.substeps))
         raise ConvergenceError(
             "the time step collapsed; lower numerics.scaling_angle or numerics.time_step"
         )
 
-    _most_growth = 2.0
-
-    def _attempt(self, state: Array, time: float, allowed: float) -> tuple[Array, float]:
+    def _attempt(self, state: State, time: float, allowed: float) -> tuple[State, float]:
         raise NotImplementedError
 
 
@@ -68,34 +75,48 @@ class ImplicitExplicit(Stepper):
 
     def __init__(self, equation: Equation, interval: float) -> None:
         super().__init__(equation, interval)
-        self._prepared: dict[int, tuple[Callable[[Array], None], list[Array], Array]] = {}
+        self._prepared: dict[int, tuple[Callable[[State], None], list[Weights]]] = {}
         # Row 2s is stage s, and the next row is V applied to it. The last is for the error.
-        self._rows = np.zeros((2 * tableau.STAGES + 2, equation.size), complex)
+        self._stack = equation.stack(2 * tableau.STAGES + 2)
+        self._ahead = 0.0, np.zeros((0, 0))
 
-    def _attempt(self, state: Array, time: float, allowed: float) -> tuple[Array, float]:
-        equation, rows, step = self.equation, self._rows, self.interval / self.substeps
+    def _weights_from(self, time: float) -> Array:
+        """[substep, stage, ...]. The field is evaluated for many intervals at once."""
+        start, table = self._ahead
+        index = round((time - start) / self.interval)
+        is_known = 0 <= index < len(table) and table.shape[1] == self.substeps
+        if not is_known or abs(start + index * self.interval - time) > 1e-9 * self.interval:
+            offsets = np.add.outer(np.arange(self.substeps), tableau.NODES) / self.substeps
+            intervals = np.add.outer(np.arange(_STEPS_AHEAD // self.substeps + 1), offsets)
+            index, table = 0, self.equation.weights(time + self.interval * intervals)
+            self._ahead = time, table
+        return table[index]
+
+    def _prepare(self, step: float) -> tuple[Callable[[State], None], list[Weights]]:
+        """The solver, and the weights of each stage's source and of the error."""
         if self.substeps not in self._prepared:
-            self._prepared = dict(list(self._prepared.items())[-3:]) | {
-                self.substeps: (
-                    equation.solver(1j / (tableau.GAMMA * step)),
-                    *tableau.combinations(step),
-                )
-            }
-        (solve, sources, estimate), error = self._prepared[self.substeps], 0.0
-        weights = equation.weights(
-            time + step * np.add.outer(np.arange(self.substeps), tableau.NODES).ravel()
-        )
-        for at in weights.reshape(self.substeps, tableau.STAGES, -1):
-            rows[0] = state
+            self._prepared = dict(list(self._prepared.items())[-_KEPT_SOLVERS:])
+            sources, estimate = tableau.combinations(step)
+            self._prepared[self.substeps] = (
+                self.equation.solver(1j / (tableau.GAMMA * step)),
+                [self._stack.prepare(each) for each in (*sources, estimate)],
+            )
+        return self._prepared[self.substeps]
+
+    def _attempt(self, state: State, time: float, allowed: float) -> tuple[State, float]:
+        equation, stack, step = self.equation, self._stack, self.interval / self.substeps
+        solve, (*sources, estimate) = self._prepare(step)
+        rows, error = stack.rows, 0.0
+        for weights in self._weights_from(time):
+            rows[0].assign(state)
             for s, source in enumerate(sources):
-                equation.driven(at[s], rows[2 * s], rows[2 * s + 1])
-                kernels.combine(rows[2 * s + 2], source, rows)
+                equation.driven(weights[s], rows[2 * s], rows[2 * s + 1])
+                stack.combine(2 * s + 2, source)
                 solve(rows[2 * s + 2])
-            kernels.combine(rows[-1], estimate, rows)
-            error += float(np.linalg.norm(rows[-1].view(float)))
-            state = rows[-2]
+            stack.combine(-1, estimate)
+            state, error = rows[-2], error + stack.norm(-1)
             self.steps += 1
-        return state.copy(), error
+        return state, error
 
 
 class RungeKutta(Stepper):
@@ -103,29 +124,36 @@ class RungeKutta(Stepper):
 
     _most_growth = 1.1
 
-    def _attempt(self, state: Array, time: float, allowed: float) -> tuple[Array, float]:
-        equation, step = self.equation, self.interval / self.substeps
+    def __init__(self, equation: Equation, interval: float) -> None:
+        super().__init__(equation, interval)
+        # The state, its five slopes, the stage, and the stiff part of a slope.
+        self._stack = equation.stack(8)
+
+    def _attempt(self, state: State, time: float, allowed: float) -> tuple[State, float]:
+        equation, stack, step = self.equation, self._stack, self.interval / self.substeps
         weights = equation.weights(time + step / 2 * np.arange(2 * self.substeps + 1))
-        # The state, and then the slopes.
-        rows = np.zeros((6, len(state)), complex)
-        stage, stiff = np.zeros((2, len(state)), complex)
+        rows, (stage, stiff) = stack.rows, stack.rows[6:]
         slopes = [[3], [0, 3], [0, 0, 6], [1, 2, 2, 1]]
-        stages = [np.append(1, -1j * step / 6 * np.array(each)) for each in slopes]
+        stages = [stack.prepare(np.append(1, -1j * step / 6 * np.array(each))) for each in slopes]
+        estimate, error = stack.prepare(np.array([0, 0, 0, 0, 1, -1]) * step / 6), 0.0
 
-        def evaluate(at: Array, vector: Array, out: Array) -> None:
-            equation.driven(at, vector, out)
-            equation.stiff(vector, stiff)
-            out += stiff
+        def evaluate(at: Array, own: State, out: State) -> None:
+            equation.driven(at, own, out)
+            equation.stiff(own, stiff)
+            for target, part in zip(out, stiff, strict=True):
+                target += part
 
-        rows[0], error = state, 0.0
+        rows[0].assign(state)
         evaluate(weights[0], rows[0], rows[1])
         for i in range(self.substeps):
             for s, combination in enumerate(stages):
-                kernels.combine(stage, combination, rows)
+                stack.combine(6, combination)
                 evaluate(weights[2 * i + 1 + s // 2], stage, rows[s + 2])
-            error += step / 6 * float(np.linalg.norm(rows[4] - rows[5]))
-            rows[0], rows[1] = stage, rows[5]
+            stack.combine(7, estimate)
+            error += stack.norm(7)
+            rows[0].assign(stage)
+            rows[1].assign(rows[5])
             self.steps += 1
-            if not error < 1e3 * allowed:
+            if not error < _HOPELESS * allowed:
                 return stage, np.inf
         return stage, error

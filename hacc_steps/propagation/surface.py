@@ -6,174 +6,222 @@ of tSURFF become a plain Fourier transform, and Coulomb waves can replace plane 
 potential truncated, this is exactly the paper's tSURFF. The frame is that of the end of the pulse:
 
     psi_KH(r, t) = exp(i int A^2/2) exp(-i r_g A . n) psi(r + int A, t),  n along r + int A.
+
+The sphere is shifted along z, where that keeps m. Unless the field is linear, the harmonics are
+turned to the shift's direction and back.
 """
 
+from functools import cache
+
 import numpy as np
-from numba import njit, prange
 from scipy import sparse
 
-from hacc_steps.numerics.harmonics import evaluate, harmonic_set, sphere_quadrature
+from hacc_steps.hamiltonian.discretisation import Discretisation
+from hacc_steps.hamiltonian.support import Support
+from hacc_steps.numerics.field import Field
 from hacc_steps.numerics.radial import RadialGrid, barycentric_weights, lobatto
 from hacc_steps.numerics.records import Array
+from hacc_steps.numerics.rotation import about_axis
+from hacc_steps.propagation import rings
 
+# The derivative is the difference between two spheres this far from the surface.
 _HALF_GAP = 1e-3
+# Rings beyond those that the wave's own l needs, as the shift adds some. Their count is a multiple of this.
+_SPARE_RINGS = 4
+_ROUNDING = 1e-12
 
 
 class Surface:
-    """Samples u = r psi and du/dr for each *entry*, a row (channel, l, m) that the waves contain."""
+    """Samples u = r psi and du/dr for each *entry*, a row (channel, l, m) about the field's axes.
 
-    def __init__(
-        self,
-        products: sparse.csr_array,
-        l_max: int,
-        grid: RadialGrid,
-        radius: float,
-        gauge_radius: float,
-        axial: bool,
-    ) -> None:
-        """`products` is [(channel, harmonic), wave]; `axial` says that the sphere moves along z only."""
-        rows = np.flatnonzero(np.diff(products.indptr))
-        channels, harmonics = np.divmod(rows, (l_max + 1) ** 2)
-        self.entries = np.column_stack([channels, harmonic_set(l_max)[harmonics]])
-        self.radius, self.gauge_radius, self.grid = radius, gauge_radius, grid
-        self._products = products[rows]
-        m_max = abs(self.entries[:, 2]).max()
-        self._directions, weights = sphere_quadrature(2 * l_max + 8, 2 * m_max if axial else None)
-        distinct, self._harmonic = np.unique(self.entries[:, 1:], axis=0, return_inverse=True)
-        self._projector = evaluate(distinct, self._directions) * weights
-        l, m = np.arange(l_max + 2.0)[:, None], np.arange(m_max + 1.0)
-        self._recurrence = np.sqrt(abs((l * l - m * m) / (4 * l * l - 1)))
-        self._boundaries = np.array(grid.boundaries)
-        self._firsts = np.array([element.first for element in grid.elements])
-        self._nodes, self._barycentric = np.zeros((2, len(grid.orders), max(grid.orders) + 1))
-        for i, order in enumerate(grid.orders):
-            self._nodes[i, : order + 1] = lobatto(order)[0]
-            self._barycentric[i, : order + 1] = barycentric_weights(lobatto(order)[0])
-        self._scale = 1 / np.sqrt(grid.weights)
+    An entry that has been added stays: in this frame the wave keeps its l, whatever it has at rest.
+    """
 
-    def phases(self, potentials: Array, excursions: Array, step: float, charge: int) -> Array:
-        """The vectors v, by time, of the factor exp(-i v . n) on the surface.
+    def __init__(self, model: Discretisation, field: Field, axes: Array, times: Array) -> None:
+        self.entries, self._model = np.zeros((0, 3), int), model
+        self._rank = len(field.directions)
+        excursions = field.drift(times)[0]
+        phases = _phase_vectors(model, field(times)[0], excursions, times[1] - times[0])
+        self._excursions, self._phases = excursions @ axes.T, phases @ axes.T
+        self._elements, self._scale = _elements(model.grid), 1 / np.sqrt(model.grid.weights)
+        self._polar: float | None = None
+        self._shift: Shift | None = None
 
-        Beside the gauge phase, v has the first order of the nucleus's quiver, Z excursion . n / R^2,
-        summed over the time for which an electron of unit speed stays near the surface.
-        """
-        quiver, fading = np.zeros_like(excursions), np.exp(-2 * step / self.radius)
-        for i in range(len(quiver) - 2, -1, -1):
-            quiver[i] = (
-                fading * (quiver[i + 1] + step / 2 * excursions[i + 1]) + step / 2 * excursions[i]
-            )
-        return self.gauge_radius * potentials + charge * quiver / self.radius**2
+    def follow(self, support: Support) -> None:
+        """Add the entries of these waves, in every channel that the field may take them to."""
+        layout, known = support.layout, len(self.entries)
+        offered = layout.entries
+        is_used = np.diff(layout.on_entries(offered)[:, support.waves].indptr) > 0
+        shells = offered[:, 1] * (layout.l_max + 1) + abs(offered[:, 2])
+        wanted = offered[
+            np.isin(shells, shells[is_used]) | (offered[:, 1] <= self._model.adapted_l)
+        ]
+        if self._rank > 1:
+            wanted = np.vstack([wanted, wanted * [1, 1, -1]])
+        joined = np.vstack([self.entries, wanted])
+        self.entries = joined[np.sort(np.unique(_keys(joined), return_index=True)[1])]
+        self._products = layout.on_entries(self.entries)[:, support.waves]
+        if self._shift is None or len(self.entries) > known:
+            self._shift, self._polar = Shift(self.entries, self._elements), None
+            order = np.argsort(keys := _keys(self.entries))
+            mirrored = np.searchsorted(keys, _keys(self.entries * [1, 1, -1]), sorter=order)
+            self._mirror = order[mirrored.clip(max=len(order) - 1)]
 
-    def sample(self, waves: Array, phase: Array, excursion: Array) -> Array:
-        """[value or derivative, entry], without the phase of A^2."""
-        reach = np.linalg.norm(excursion) + 2 * _HALF_GAP
-        inner, outer = np.searchsorted(self._boundaries, [self.radius - reach, self.radius + reach])
-        span = slice(self._firsts[inner - 1], self._firsts[outer] + 1)
-        values = self._products @ (waves[:, span] * self._scale[span])
-        on_spheres = _on_spheres(
-            values, self.entries, self._directions, self.radius, excursion, phase,
-            self._boundaries, self._firsts - span.start, self._nodes, self._barycentric, self._recurrence,
-        )  # fmt: skip
-        inside, outside = _project(
-            on_spheres, self._projector, self.entries[:, 0].copy(), self._harmonic
-        )
+    def restart(self, entries: Array) -> None:
+        """With the entries of a checkpoint. `follow` comes next."""
+        self.entries, self._shift = entries, None
+
+    def sample(self, waves: Array, index: int) -> Array:
+        """[value or derivative, entry] at this time, without the phase of A^2."""
+        excursion, phase = self._excursions[index], self._phases[index]
+        radius, grid = self._model.outer.surface, self._elements
+        distance = float(np.sqrt(excursion @ excursion))
+        reach = distance + 2 * _HALF_GAP
+        inner, outer = np.searchsorted(grid.boundaries, [radius - reach, radius + reach])
+        span = slice(grid.firsts[inner - 1], grid.firsts[outer] + 1)
+        values = waves[: self._products.shape[1], span] * self._scale[span]
+        values = _real_product(self._products, values)
+        assert self._shift
+        if self._rank == 1:
+            inside, outside = self._shift(values, span.start, radius, excursion[2], phase)
+        else:
+            inside, outside = self._turned(values, span.start, excursion, phase)
         return np.array([(outside + inside) / 2, (outside - inside) / (2 * _HALF_GAP)])
 
-
-@njit(cache=True, fastmath=True)
-def _harmonics_at(direction: Array, recurrence: Array) -> Array:
-    """Y[l, m], with negative m counted from the end."""
-    degrees, orders = recurrence.shape[0] - 1, recurrence.shape[1]
-    values = np.zeros((degrees, 2 * orders - 1))
-    diagonal = 1 / np.sqrt(4 * np.pi) + 0j
-    for m in range(orders):
-        if m:
-            diagonal *= complex(direction[0], direction[1]) * np.sqrt(
-                (2 * m + 1) / (2 * m) * (1 + (m == 1))
-            )
-        previous, current = 0.0, 1.0
-        for l in range(m, degrees):
-            values[l, -m] = current * diagonal.imag
-            values[l, m] = current * diagonal.real
-            previous, current = (
-                current,
-                (direction[2] * current - recurrence[l, m] * previous) / recurrence[l + 1, m],
-            )
-    return values
+    def _turned(self, values: Array, offset: int, excursion: Array, phase: Array) -> Array:
+        azimuth, across = np.arctan2(excursion[1], excursion[0]), np.hypot(*excursion[:2])
+        polar = np.pi / 2 if self._rank == 2 else float(np.arctan2(across, excursion[2]))
+        if polar != self._polar:
+            self._polar, (entries, self._tilt) = polar, _tilt(self.entries, polar)
+            self._untilt, self._shift = self._tilt.T.tocsr(), Shift(entries, self._elements)
+        cosine, sine = np.cos(azimuth), np.sin(azimuth)
+        x, y = phase[0] * cosine + phase[1] * sine, phase[1] * cosine - phase[0] * sine
+        z = x * np.sin(polar) + phase[2] * np.cos(polar)
+        phase = np.array([x * np.cos(polar) - phase[2] * np.sin(polar), y, z])
+        angles = self.entries[:, [2]] * azimuth
+        values = np.cos(angles) * values + np.sin(angles) * values[self._mirror]
+        values, distance = _real_product(self._tilt, values), float(np.linalg.norm(excursion))
+        assert self._shift
+        spheres = self._shift(values, offset, self._model.outer.surface, distance, phase)
+        result = _real_product(self._untilt, np.ascontiguousarray(spheres.T))
+        return (np.cos(angles) * result - np.sin(angles) * result[self._mirror]).T
 
 
-@njit(cache=True, parallel=True, fastmath=True)
-def _on_spheres(
-    values: Array, entries: Array, directions: Array, radius: float, excursion: Array, phase: Array,
-    boundaries: Array, firsts: Array, nodes: Array, barycentric: Array, recurrence: Array,
-) -> Array:  # fmt: skip
-    """r psi on two spheres just inside and outside the surface, as [sphere, channel, direction]."""
-    result = np.zeros((2, entries[-1, 0] + 1, len(directions)), np.complex128)
-    for d in prange(len(directions)):
-        point, lagrange = np.empty(3), np.empty(nodes.shape[1])
-        for sphere in range(2):
-            own = radius + (2 * sphere - 1) * _HALF_GAP
-            r = along = 0.0
-            for axis in range(3):
-                point[axis] = own * directions[d, axis] + excursion[axis]
-                r += point[axis] ** 2
-                along += phase[axis] * point[axis]
-            r = np.sqrt(r)
-            for axis in range(3):
-                point[axis] /= r
-            element = np.searchsorted(boundaries, r) - 1
-            x = (r - boundaries[element]) / (boundaries[element + 1] - boundaries[element])
-            count, norm = firsts[element + 1] - firsts[element] + 1, 0.0
-            for i in range(count):
-                gap = x - nodes[element, i]
-                lagrange[i] = barycentric[element, i] / (gap if gap != 0 else 1e-100)
-                norm += lagrange[i]
-            harmonics = _harmonics_at(point, recurrence)
-            factor = own / (r * norm) * np.exp(-1j * along / r)
-            for e in range(len(entries)):
-                row, a, b = values[e, firsts[element] :], 0.0, 0.0
-                for i in range(count):
-                    a += lagrange[i] * row[i].real
-                    b += lagrange[i] * row[i].imag
-                y = harmonics[entries[e, 1], entries[e, 2]]
-                result[sphere, entries[e, 0], d] += factor * complex(a * y, b * y)
-    return result
+class Shift:
+    """Two spheres, just inside and outside the surface, with their centre moved along z."""
+
+    def __init__(self, entries: Array, elements: rings.Elements) -> None:
+        l, m = entries[:, 1], entries[:, 2]
+        l_max, m_max = int(l.max()), int(abs(m).max())
+        self._elements, self._table = elements, (entries[:, 0].max() + 1, 2 * m_max + 1)
+        cosines, weights = _quadrature(l_max + 1 + _SPARE_RINGS + -(l_max + 1) % _SPARE_RINGS)
+        degrees, orders = np.arange(l_max + 2.0)[:, None], np.arange(m_max + 1.0)
+        recurrence = np.sqrt(np.maximum(degrees**2 - orders**2, 0) / abs(4 * degrees**2 - 1))
+        inverses = 1 / np.where(recurrence > 0, recurrence, np.inf)
+        harmonic = l * (m_max + 1) + abs(m)
+        tables = np.zeros((len(cosines), l_max + 1, m_max + 1))
+        for table, cosine in zip(tables, cosines, strict=True):
+            rings.legendre(table, cosine, recurrence, inverses)
+        self._rings = rings.Rings(
+            cosines=cosines,
+            projector=np.ascontiguousarray(tables.reshape(len(cosines), -1)[:, harmonic] * weights[:, None]),
+            slot=entries[:, 0] * self._table[1] + m + m_max,
+            harmonic=harmonic,
+            recurrence=recurrence,
+            inverses=inverses,
+        )
+        self._sines = np.sqrt(1 - cosines**2)
+
+    def __call__(
+        self, values: Array, offset: int, radius: float, distance: float, phase: Array
+    ) -> Array:
+        """[sphere, entry] of r psi exp(-i phase . n), from u as [entry, grid point - offset]."""
+        own = np.array([[radius - _HALF_GAP], [radius + _HALF_GAP]])
+        across, along = own * self._sines, own * self._rings.cosines + distance
+        r = np.hypot(across, along)
+        cosines = along / r
+        around = np.zeros((r.size, self._table[0] * self._table[1]), complex)
+        points = np.ascontiguousarray(values.T).view(float)
+        rings.on_rings(
+            around, points, offset, r.ravel(), cosines.ravel(), self._rings, self._elements
+        )
+        around *= (own / r * np.exp(-1j * phase[2] * cosines)).reshape(-1, 1)
+        if abs(phase[0]) + abs(phase[1]) > _ROUNDING:
+            around = self._with_phase_across(around, (across / r).ravel(), phase)
+        result = np.zeros((2, len(values)), complex)
+        rings.project(result, around.reshape(2, len(self._sines), -1), self._rings)
+        return result
+
+    def _with_phase_across(self, around: Array, sines: Array, phase: Array) -> Array:
+        """This mixes each m with about |phase| others."""
+        m_max = self._table[1] // 2
+        angles, functions = _azimuths(m_max, 8 * int(np.hypot(*phase[:2]) / 4 + 2))
+        slopes = phase[0] * np.cos(angles) + phase[1] * np.sin(angles)
+        values = (around.reshape(-1, self._table[1]) @ functions).reshape(
+            len(sines), -1, len(angles)
+        )
+        values *= np.exp(-1j * np.outer(sines, slopes))[:, None]
+        return values.reshape(-1, len(angles)) @ functions.T
 
 
-@njit(cache=True, fastmath=True)
-def _project(on_spheres: Array, projector: Array, channels: Array, harmonics: Array) -> Array:
-    result = np.empty((2, len(channels)), np.complex128)
-    for sphere in range(2):
-        for e in range(len(channels)):
-            row, values, a, b = projector[harmonics[e]], on_spheres[sphere, channels[e]], 0.0, 0.0
-            for d in range(len(row)):
-                a += row[d] * values[d].real
-                b += row[d] * values[d].imag
-            result[sphere, e] = complex(a, b)
-    return result
-
-
-def onto_final_ions(
-    samples: Array, entries: Array, times: Array, energies: Array, hamiltonians: Array
+def _phase_vectors(
+    model: Discretisation, potentials: Array, excursions: Array, step: float
 ) -> Array:
-    """Project [time, 2, entry] on the driven ionic states that are field-free at the last time.
+    """The vectors v, by time, of the factor exp(-i v . n) on the surface.
 
-    The ions' own phases are removed with that. `hamiltonians` is [interval, substep, 2, I, J],
-    the ion's interaction at the two Gauss points of each substep.
+    Beside the gauge phase, v has the first order of the nucleus's quiver, Z excursion . n / R^2,
+    summed over the time for which an electron of unit speed stays near the surface.
     """
-    step = (times[1] - times[0]) / hamiltonians.shape[1]
-    first, second = (hamiltonians[:, :, i] + np.diag(energies) for i in (0, 1))
-    # The fourth-order Magnus expansion.
-    values, vectors = np.linalg.eigh(
-        step / 2 * (first + second) + 1j * step**2 / np.sqrt(48) * (first @ second - second @ first)
-    )
-    steps = (vectors * np.exp(-1j * values)[..., None, :]) @ vectors.conj().swapaxes(-1, -2)
-    harmonics, column = np.unique(entries[:, 1:], axis=0, return_inverse=True)
-    result, evolution = samples.copy(), np.eye(len(energies), dtype=complex)
-    table = np.zeros((2, len(energies), len(harmonics)), complex)
-    for i in range(len(times) - 2, -1, -1):
-        for substep in steps[i, ::-1]:
-            evolution = evolution @ substep
-        table[:, entries[:, 0], column] = samples[i]
-        result[i] = (evolution @ table)[:, entries[:, 0], column]
-    return result
+    radius, charge = model.outer.surface, model.outer.far_charge
+    quiver, fading = np.zeros_like(excursions), np.exp(-2 * step / radius)
+    for i in range(len(quiver) - 2, -1, -1):
+        quiver[i] = (
+            fading * (quiver[i + 1] + step / 2 * excursions[i + 1]) + step / 2 * excursions[i]
+        )
+    return model.basis.region.gauge_radius * potentials + charge * quiver / radius**2
+
+
+def _tilt(entries: Array, polar: float) -> tuple[Array, sparse.csr_array]:
+    """The entries about axes that are turned about y, and the matrix [new entry, entry]."""
+    order = np.lexsort([entries[:, 1], entries[:, 0]])
+    groups = np.split(order, np.flatnonzero(np.diff(entries[order, :2], axis=0).any(axis=1)) + 1)
+    turned, blocks = [], []
+    for group in groups:
+        channel, l = entries[group[0], :2]
+        block = about_axis(int(l), 1, polar, entries[group, 2] + l)
+        rows = np.flatnonzero(abs(block).max(axis=1) > _ROUNDING)
+        turned.append(np.column_stack([np.tile([channel, l], (len(rows), 1)), rows - l]))
+        blocks.append(np.where(abs(block[rows]) > _ROUNDING, block[rows], 0))
+    matrix = sparse.csr_array(sparse.block_diag(blocks, format="csr"))[:, np.argsort(order)]
+    matrix.eliminate_zeros()
+    return np.vstack(turned), matrix
+
+
+def _elements(grid: RadialGrid) -> rings.Elements:
+    nodes, barycentric = np.zeros((2, len(grid.orders), max(grid.orders) + 1))
+    for i, order in enumerate(grid.orders):
+        nodes[i, : order + 1] = lobatto(order)[0]
+        barycentric[i, : order + 1] = barycentric_weights(lobatto(order)[0])
+    firsts = np.array([element.first for element in grid.elements])
+    return rings.Elements(np.array(grid.boundaries), firsts, nodes, barycentric)
+
+
+def _keys(entries: Array) -> Array:
+    channel, l, m = entries.T
+    return (l * l + l + m) << 16 | channel
+
+
+def _real_product(matrix: sparse.csr_array, values: Array) -> Array:
+    return np.asarray(matrix @ values.view(float)).view(complex)
+
+
+_quadrature = cache(np.polynomial.legendre.leggauss)
+
+
+@cache
+def _azimuths(m_max: int, spare: int) -> tuple[Array, Array]:
+    """Even angles, and the real harmonics' factors [m, angle], orthonormal on them."""
+    count = 2 * m_max + spare
+    angles, m = 2 * np.pi * np.arange(count) / count, np.arange(-m_max, m_max + 1)[:, None]
+    functions = np.where(m < 0, np.sin(-m * angles), np.cos(m * angles))
+    return angles, (functions * np.sqrt((2 - (m == 0)) / count)).astype(complex)

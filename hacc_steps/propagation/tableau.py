@@ -8,6 +8,8 @@ It is of fourth order for linear equations with a constant H. docs/method.md say
 freedom was spent, and tests/test_integrators.py checks each property.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from hacc_steps.numerics.records import Array
@@ -60,6 +62,7 @@ IMPLICIT = _square([[0.0, *row, GAMMA] for row in _IMPLICIT])
 NODES = EXPLICIT.sum(axis=1)[:STAGES]
 
 
+@lru_cache(maxsize=16)
 def combinations(step: float) -> tuple[list[Array], Array]:
     """Weights of y_0, V y_0, y_1, V y_1, ... in each (i / (GAMMA h) - H) y_s, and in the error.
 

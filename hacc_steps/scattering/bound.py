@@ -6,7 +6,7 @@ from scipy.sparse.linalg import LinearOperator, eigs
 from hacc_steps.hamiltonian.discretisation import Discretisation, Sector
 from hacc_steps.hamiltonian.field_free import FieldFree, Resolvent
 from hacc_steps.hamiltonian.layout import Layout
-from hacc_steps.numerics.records import Array, Table
+from hacc_steps.numerics.records import Array
 from hacc_steps.numerics.terms import term_name
 from hacc_steps.propagation.record import Propagation
 
@@ -15,7 +15,8 @@ _HIGHEST_SHELL = 3.5
 _SOUGHT = 6
 
 
-def add_neutral_populations(table: Table, layout: Layout, propagation: Propagation) -> None:
+def neutral_populations(layout: Layout, propagation: Propagation) -> tuple[Array, Array, Array]:
+    """The name, energy and population of each multiplet."""
     model, system = layout.model, layout.model.system
     ceiling = model.thresholds.min() - system.residual_charge**2 / (2 * _HIGHEST_SHELL**2)
     rows = []
@@ -24,7 +25,7 @@ def add_neutral_populations(table: Table, layout: Layout, propagation: Propagati
             sector.waves.l.min() >= _HIGHEST_SHELL - 1 and sector.energies[0] > ceiling
         ):
             continue
-        energies, vectors = _lowest_states(model, sector)
+        found, vectors = _lowest_states(model, sector)
         finals = [
             np.concatenate(
                 [
@@ -35,17 +36,16 @@ def add_neutral_populations(table: Table, layout: Layout, propagation: Propagati
             for block in layout.blocks
             if block.sector is sector
         ]
-        populations = (abs(np.array(finals) @ vectors) ** 2).sum(axis=0)
+        shares = (abs(np.array(finals) @ vectors) ** 2).sum(axis=0)
         name = term_name(system.symmetry, system.twice_spin, sector.species)
         rows += [
             (e, f"{i + 1} {name}", p)
-            for i, (e, p) in enumerate(zip(energies, populations, strict=True))
+            for i, (e, p) in enumerate(zip(found, shares, strict=True))
             if e < ceiling
         ]
     rows.sort()
-    table.add("neutral_state", "neutral_state", [row[1] for row in rows])
-    table.add("neutral_energy", "neutral_state", [row[0] for row in rows], "hartree")
-    table.add("neutral_population", "neutral_state", [row[2] for row in rows])
+    energies, names, populations = ([row[i] for row in rows] for i in range(3))
+    return np.array(names, str), np.array(energies, float), np.array(populations, float)
 
 
 def _lowest_states(model: Discretisation, sector: Sector) -> tuple[Array, Array]:

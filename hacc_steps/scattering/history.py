@@ -1,7 +1,6 @@
 """The Fourier transform of the surface values, up to the end of the pulse."""
 
 import numpy as np
-from scipy import sparse
 
 from hacc_steps.hamiltonian.layout import Layout
 from hacc_steps.numerics.records import Array
@@ -15,13 +14,8 @@ _BLOCK = 64
 
 def surface_waves(layout: Layout, propagation: Propagation) -> Array:
     """The stored entries as [time, u or u', wave]."""
-    channel, l, m = propagation.entries.T
-    products = sparse.csr_array(
-        layout.products[channel * (propagation.outer.l_max + 1) ** 2 + l * l + l + m]
-    )
-    return (propagation.surface.reshape(-1, len(l)) @ products).reshape(
-        len(propagation.time), 2, -1
-    )
+    samples = propagation.surface.reshape(-1, len(propagation.entries))
+    return (samples @ layout.on_entries(propagation.entries)).reshape(len(propagation.time), 2, -1)
 
 
 def fourier_integral(

@@ -1,7 +1,7 @@
 """What the amplitudes stage hands on.
 
 The photoelectron of channel c has the amplitude a_c(E, n) = sum_lm amplitude[E, (c, l, m)] Y_lm(n),
-for directions n in the body frame, and dP/dE dOmega = |a|^2. Its phase counts from the pulse's end.
+for directions n about the field's axes, and dP/dE dOmega = |a|^2. Its phase counts from the pulse's end.
 """
 
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from hacc_steps.numerics.records import Array, labelled
 
 @dataclass
 class Amplitudes:
-    rotation: list[list[float]]  # body = rotation @ lab
+    rotation: list[list[float]]  # n = rotation @ (direction in the lab)
     ground_energy: float  # Of the initial state.
     ground_population: float  # What is left in it.
     excited_population: float  # Of all other bound states.

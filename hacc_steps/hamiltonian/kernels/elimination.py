@@ -1,0 +1,173 @@
+"""The inner loops of the resolvent: banded waves, joined to diagonal blocks at their bridge points.
+
+The recurrences along r are serial, so a tile's waves go through them together, as [point, lane].
+Elimination runs from the outside in, so the same factors serve a wave that starts later, and one
+that is cut off further in meets no wall there.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import prange
+
+from hacc_steps.hamiltonian.kernels.sharing import on_threads
+from hacc_steps.hamiltonian.kernels.spans import LANES, Spans
+from hacc_steps.numerics.compiled import njit
+from hacc_steps.numerics.records import Array
+from hacc_steps.numerics.simd import (
+    flush_subnormals,
+    imaginaries,
+    load,
+    reals,
+    restore,
+    store,
+    times_i,
+    transpose,
+    zeros_like,
+)
+
+_WIDTH = 2 * LANES
+_u: Any = np.uint64
+
+
+class Factors(NamedTuple):
+    """L D L^T for each *pattern*, which is a tile's list of potentials."""
+
+    multipliers: Array  # [pattern, element, lane]
+    inverse_pivots: Array  # [pattern, point, lane]; zero where a wave is not on the grid.
+    # [point, 3]: its row's first column, its column's last row + 1, and its element in column 0.
+    band: Array
+    pattern: Array  # [tile]
+    scratch: Array  # [share, point, lane]
+
+
+class Blocks(NamedTuple):
+    """The diagonal blocks, each bordered by the bridge points of its waves."""
+
+    table: Array  # [block]: first state, states, first wave, waves, and its start in the two below.
+    couplings: Array  # <state|H|bridge point>, as [wave, state] for each block.
+    inverse_schur: Array  # [wave, wave] for each block.
+    inverse_gaps: Array  # [state]
+
+
+@njit
+def factorise(factors: Factors, kinetic: Array, lowest: Array) -> None:
+    """Of diagonal - kinetic, down to each pattern's `lowest` point. The pivots hold the diagonal."""
+    band = factors.band
+    for own in range(len(lowest)):
+        rows, pivots, first = factors.multipliers[own], factors.inverse_pivots[own], lowest[own]
+        for r in range(first, len(kinetic)):
+            for lane in range(LANES):
+                pivots[r, lane] -= kinetic[r, r]
+                for c in range(max(band[r, 0], first), r):
+                    rows[band[r, 2] + c, lane] = -kinetic[r, c]
+        for r in range(len(kinetic) - 1, first - 1, -1):
+            for lane in range(LANES):
+                pivot = pivots[r, lane]
+                pivots[r, lane] = pivot.conjugate() * (1 / (pivot.real**2 + pivot.imag**2))
+            inverse, low = load(pivots, r * LANES, _WIDTH), max(band[r, 0], first)
+            for i in range(r - 1, low - 1, -1):
+                element = load(rows, (band[r, 2] + i) * LANES, _WIDTH)
+                factor = reals(inverse) * element + times_i(imaginaries(inverse) * element)
+                _subtract(pivots, i * LANES, factor, element)
+                for j in range(low, i):
+                    other = load(rows, (band[r, 2] + j) * LANES, _WIDTH)
+                    _subtract(rows, (band[i, 2] + j) * LANES, factor, other)
+                store(rows, (band[r, 2] + i) * LANES, factor)
+
+
+@njit(inline="always")
+def _subtract(array: Array, at: int, a: Any, b: Any) -> None:
+    store(array, at, load(array, at, _WIDTH) - reals(a) * b - times_i(imaginaries(a) * b))
+
+
+def sweep(waves: Array, factors: Factors, spans: Spans, waiting: int, is_first: bool) -> None:
+    """In place. The first `waiting` tiles have bridge points, and go outwards in a second call.
+
+    The others do so at once, while their factors are in the cache.
+    """
+    on_threads(_sweep, _sweep_all, len(spans.shares), waves, factors, spans, waiting, is_first)
+
+
+@njit(parallel=True)
+def _sweep_all(
+    count: int, waves: Array, factors: Factors, spans: Spans, waiting: int, is_first: bool
+) -> None:
+    for thread in prange(count):
+        _sweep(np.int64(thread), waves, factors, spans, waiting, is_first)
+
+
+@njit
+def _sweep(
+    thread: int, waves: Array, factors: Factors, spans: Spans, waiting: int, is_first: bool
+) -> None:
+    mode, tile, stride = flush_subnormals(), factors.scratch[thread], waves.shape[1]
+    for t in range(spans.shares[thread, 0], spans.shares[thread, 1]):
+        own, low, high, origin = factors.pattern[t], spans.low[t], spans.high[t], t * LANES * stride
+        for r in range(low, high, LANES):
+            transpose(tile, r * LANES, LANES, waves, origin + r, stride)
+        if is_first:
+            _inwards(tile, low, high, factors.multipliers[own], factors.band)
+        if not is_first or t >= waiting:
+            inverses = factors.inverse_pivots[own]
+            _outwards(tile, low, high, factors.multipliers[own], factors.band, inverses)
+        for r in range(low, high, LANES):
+            transpose(waves, origin + r, stride, tile, r * LANES, LANES)
+    restore(mode)
+
+
+@njit(no_cpython_wrapper=True)
+def _inwards(tile: Array, low: int, high: int, multipliers: Array, band: Array) -> None:
+    for c in range(high - 2, low - 1, -1):
+        real, imaginary = load(tile, c * LANES, _WIDTH), zeros_like(tile, _WIDTH)
+        for r in range(min(band[_u(c), 1], high) - 1, c, -1):
+            factor = load(multipliers, (band[_u(r), 2] + c) * LANES, _WIDTH)
+            value = load(tile, r * LANES, _WIDTH)
+            real -= reals(factor) * value
+            imaginary -= imaginaries(factor) * value
+        store(tile, c * LANES, real + times_i(imaginary))
+
+
+@njit(no_cpython_wrapper=True)
+def _outwards(
+    tile: Array, low: int, high: int, multipliers: Array, band: Array, inverse_pivots: Array
+) -> None:
+    for r in range(low, high):
+        inverse, value = load(inverse_pivots, r * LANES, _WIDTH), load(tile, r * LANES, _WIDTH)
+        real, imaginary = reals(inverse) * value, imaginaries(inverse) * value
+        for c in range(max(band[_u(r), 0], low), r):
+            factor = load(multipliers, (band[_u(r), 2] + c) * LANES, _WIDTH)
+            value = load(tile, c * LANES, _WIDTH)
+            real -= reals(factor) * value
+            imaginary -= imaginaries(factor) * value
+        store(tile, r * LANES, real + times_i(imaginary))
+
+
+@njit(fastmath=True)
+def solve_blocks(states: Array, bridges: Array, blocks: Blocks) -> None:
+    """In place, for the eigenstates and the coupled waves' bridge points."""
+    couplings, gaps = blocks.couplings, blocks.inverse_gaps
+    x, y, sources = np.empty(len(states)), np.empty(len(states)), np.empty_like(bridges)
+    for b in range(len(blocks.table)):
+        first, count, wave, width, coupling_start, schur_start = blocks.table[b]
+        for n in range(count):
+            scaled = states[_u(first + n)] * gaps[_u(first + n)]
+            x[n], y[n] = scaled.real, scaled.imag
+        for w in range(width):
+            row, real, imaginary = couplings[coupling_start + w * count :], 0.0, 0.0
+            for n in range(count):
+                real += row[n] * x[n]
+                imaginary += row[n] * y[n]
+            sources[w] = bridges[wave + w] + complex(real, imaginary)
+        for n in range(count):
+            x[n], y[n] = states[_u(first + n)].real, states[_u(first + n)].imag
+        for w in range(width):
+            row, value = couplings[coupling_start + w * count :], 0j
+            for other in range(width):
+                value += blocks.inverse_schur[_u(schur_start + w * width + other)] * sources[other]
+            bridges[wave + w] = value
+            for n in range(count):
+                x[n] += row[n] * value.real
+                y[n] += row[n] * value.imag
+        for n in range(count):
+            states[_u(first + n)] = complex(x[n], y[n]) * gaps[_u(first + n)]
