@@ -39,10 +39,26 @@ class Propagation:
     ground_population: Array = labelled("time", "1", "population of the initial eigenstates")
     ground_state: Array = labelled("function", "1", "initial state")
     final_state: Array = labelled("function", "1", "state at the end of the pulse")
-    dipole: Array = field(default_factory=_nothing, metadata=labelled("recorded_time xyz", DIPOLE, "electric dipole moment").metadata)
-    acceleration: Array = field(default_factory=_nothing, metadata=labelled("recorded_time xyz", _ACCELERATION, "acceleration of all electrons").metadata)
-    second_acceleration: Array = field(default_factory=_nothing, metadata=labelled("recorded_time xyz", _ACCELERATION, "acceleration in a second form").metadata)
-    initial_states: Array = field(default_factory=_nothing, metadata=labelled("eigenstate function", "1", "eigenstates in the initial state").metadata)
+    dipole: Array = field(
+        default_factory=_nothing,
+        metadata=labelled("recorded_time xyz", DIPOLE, "electric dipole moment").metadata,
+    )
+    acceleration: Array = field(
+        default_factory=_nothing,
+        metadata=labelled(
+            "recorded_time xyz", _ACCELERATION, "acceleration of all electrons"
+        ).metadata,
+    )
+    second_acceleration: Array = field(
+        default_factory=_nothing,
+        metadata=labelled(
+            "recorded_time xyz", _ACCELERATION, "acceleration in a second form"
+        ).metadata,
+    )
+    initial_states: Array = field(
+        default_factory=_nothing,
+        metadata=labelled("eigenstate function", "1", "eigenstates in the initial state").metadata,
+    )
     adapted_l: int | None = None
     high: HighWaves = field(default_factory=HighWaves.none)
     highest_l_weight: float = 0.0

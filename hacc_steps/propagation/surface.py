@@ -124,7 +124,9 @@ class Shift:
             rings.legendre(table, cosine, recurrence, inverses)
         self._rings = rings.Rings(
             cosines=cosines,
-            projector=np.ascontiguousarray(tables.reshape(len(cosines), -1)[:, harmonic] * weights[:, None]),
+            projector=np.ascontiguousarray(
+                tables.reshape(len(cosines), -1)[:, harmonic] * weights[:, None]
+            ),
             slot=entries[:, 0] * self._table[1] + m + m_max,
             harmonic=harmonic,
             recurrence=recurrence,
