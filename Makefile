@@ -3,7 +3,7 @@ CORES ?= all
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: run test lint validate benchmark paper references docs stage-outputs
+.PHONY: run test lint validate benchmark experiments paper references docs stage-outputs
 
 run: $(INSTALLED)
 	@$(BIN)/hacc run config/default.yaml --cores $(CORES)
@@ -22,6 +22,10 @@ validate: $(INSTALLED)
 
 benchmark: $(INSTALLED)
 	$(BIN)/python -m benchmarks.speed $(if $(SCID),--scid "$(SCID)") $(if $(MP_CITDSE),--mp-citdse "$(MP_CITDSE)")
+
+# Rewrites the tables in docs/experiments.md.
+experiments: $(INSTALLED)
+	$(BIN)/python -m benchmarks.experiments $(NAMES)
 
 # NAMES picks runs by the beginning of their names, as in NAMES=he.
 paper: $(INSTALLED)
