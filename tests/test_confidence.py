@@ -65,3 +65,15 @@ def test_every_quantity_has_words_and_plain_units(observable):
         assert quantity.long_name
         assert quantity.units != "au"
         assert {quantity.weight, quantity.square_of} <= {None, *observable.quantities}
+
+
+def test_the_velocity_form_warns_of_a_poor_model_only():
+    keys = {"kind": "cross_section", "photon_energy": ["30 eV", "45 eV"]}
+    good = result(HE, **keys)
+    assert good.sigma_velocity.values == pytest.approx(good.sigma.values, rel=0.12)
+    assert not good.warnings
+    poor = result(
+        {"atoms": "Be", "basis": "6-31g", "ci": {"method": "koopmans"}},
+        **keys | {"photon_energy": "12 eV"},
+    )
+    assert any("sigma_velocity differ" in each for each in poor.warnings)

@@ -53,6 +53,7 @@ def test_hydrogen_ionizes_from_excited_levels_as_it_must(term, rank, n, l):
     assert found.initial_energy == pytest.approx(-0.5 / n**2, abs=1e-6)
     assert found.ground_energy == pytest.approx(-0.5, abs=1e-5)
     assert found.sigma.values == pytest.approx([hydrogen_sigma(n, l, w) for w in photons], rel=5e-3)
+    assert found.sigma_velocity.values == pytest.approx(found.sigma.values, rel=5e-3)
     assert not found.warnings
 
 
@@ -74,7 +75,7 @@ def test_a_degenerate_ground_state_is_averaged_by_both_routes():
     direct, by_pulse = result(BORON, **keys), result(BORON, route="pulse", **keys)
     assert by_pulse.sigma.values == pytest.approx(direct.sigma.values, rel=5e-3)
     assert by_pulse.beta.values.ravel() == pytest.approx(direct.beta.values.ravel(), abs=0.01)
-    assert not direct.warnings
+    assert not any("degenerate" in each for each in direct.warnings)
     along, across = (
         result(
             BORON, angle=0, initial_state={"term": "2Po", "component": each}, **keys

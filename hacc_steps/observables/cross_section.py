@@ -18,7 +18,7 @@ import numpy as np
 from hacc_steps.config.base import Intensity, Lowered, MisplacedKey, PositiveCount, key
 from hacc_steps.config.ranges import Energies
 from hacc_steps.config.run import Run
-from hacc_steps.constants import AREA_IN_MB, SPEED_OF_LIGHT
+from hacc_steps.constants import AREA_IN_MB, HARTREE_IN_EV, SPEED_OF_LIGHT
 from hacc_steps.cost.record import Cost
 from hacc_steps.cost.stationary import solves_cost
 from hacc_steps.ensembles.quantity import Quantity, absolute, relative, relative_if_visible
@@ -27,6 +27,8 @@ from hacc_steps.numerics.records import TIME, Array, Table
 from hacc_steps.observables.declaration import Figure, Observable, Stage
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from hacc_steps.cost.target import TargetSize
     from hacc_steps.hamiltonian.start import Start
     from hacc_steps.overlap.record import Basis
@@ -36,6 +38,8 @@ if TYPE_CHECKING:
 _THETA, _PHI = 61, 24
 # A delay counts as converged if it changes by 2% of this, which is 5 as.
 _DELAY_SCALE = 10.0
+# The two forms are compared over windows of 2 eV, so that a line's minimum raises no alarm.
+_FORMS_APART, _WINDOW = 0.2, 2 / HARTREE_IN_EV
 
 
 class Settings(Run):
@@ -71,7 +75,7 @@ class Settings(Run):
 
 def compute_cross_section(basis: Basis, run: Settings, start: Start | None = None) -> Table:
     from hacc_steps.scattering import channels
-    from hacc_steps.scattering.dipole_waves import dipole_waves
+    from hacc_steps.scattering.dipole_waves import dipole_waves, velocity_tensor
     from hacc_steps.scattering.response import dipole_response
 
     system, photons = basis.system, np.array(run.photon_energy)
@@ -84,10 +88,19 @@ def compute_cross_section(basis: Basis, run: Settings, start: Start | None = Non
     table.add("photon_energy", "photon_energy", photons)
     factor = 4 * np.pi**2 * photons / SPEED_OF_LIGHT * AREA_IN_MB
     _add_random_gas(table, system, waves, factor)
+    velocity = factor * velocity_tensor(response, photons)
     if run.angle:
         _add_fixed_angles(table, system, waves, factor, run.angle)
+        lights = _lights(system, run.angle)
+        table.add(
+            "sigma_velocity",
+            "angle photon_energy",
+            np.einsum("ai,aj,ije->ae", lights, lights, velocity),
+        )
     else:
-        partial = np.einsum("ij,cije->ce", _mean_square(system, run), [w.tensor for w in waves])
+        mean = _mean_square(system, run)
+        table.add("sigma_velocity", "photon_energy", np.tensordot(mean, velocity, 2))
+        partial = np.einsum("ij,cije->ce", mean, [w.tensor for w in waves])
         partial = channels.listing(system, shared=True) @ partial
         table.add("partial_sigma", "channel photon_energy", factor * partial)
         table.add("sigma", "photon_energy", factor * partial.sum(axis=0))
@@ -129,6 +142,11 @@ def _mean_square(system: System, run: Settings) -> Array:
     return np.asarray((np.eye(3) + 2 * power * np.outer(axis, axis)) / (2 * power + 3))
 
 
+def _lights(system: System, angles: list[float]) -> Array:
+    """The polarisations in the body frame."""
+    return np.array([np.array(system.axes) @ [np.sin(each), 0, np.cos(each)] for each in angles])
+
+
 def _add_fixed_angles(
     table: Table, system: System, waves: list[DipoleWaves], factor: Array, angles: list[float]
 ) -> None:
@@ -140,7 +158,7 @@ def _add_fixed_angles(
     table.add("theta", "theta", np.linspace(0, np.pi, _THETA))
     table.add("phi", "phi", 2 * np.pi * np.arange(_PHI) / _PHI)
     directions = unit_vectors(table["theta"], table["phi"]) @ axes.T
-    lights = [axes @ [np.sin(angle), 0, np.cos(angle)] for angle in angles]
+    lights = _lights(system, angles)
     partial = factor * (
         groups @ np.einsum("ai,aj,cije->ace", lights, lights, [w.tensor for w in waves])
     )
@@ -153,8 +171,30 @@ def _add_fixed_angles(
     table.add("sigma", "angle photon_energy", partial.sum(axis=1))
 
 
+def compare_forms(result: xr.Dataset, run: Settings) -> list[str]:
+    """The length and velocity forms are equal for exact states, so their gap measures the model."""
+    photons = result.photon_energy.values
+    order = np.argsort(photons)
+    ends = np.searchsorted(photons[order], photons + _WINDOW / 2 * np.array([[-1], [1]]))
+    length, velocity = (
+        np.diff(np.insert(each.values[..., order].cumsum(axis=-1), 0, 0, -1)[..., ends], axis=-2)
+        for each in (result.sigma, result.sigma_velocity)
+    )
+    gaps = abs(velocity - length) / np.where(length > 0, length, np.inf)
+    gaps = gaps.reshape(-1, len(photons)).max(axis=0)
+    if not (apart := photons[gaps > _FORMS_APART] * HARTREE_IN_EV).size:
+        return []
+    where = (
+        f"from {apart.min():.4g} to {apart.max():.4g}" if len(apart) > 1 else f"at {apart[0]:.4g}"
+    )
+    return [
+        f"sigma and sigma_velocity differ by up to {gaps.max():.0%} {where} eV, which measures the"
+        " model's error; raise ionic_states or pseudo_states"
+    ]
+
+
 def _cost(size: TargetSize, run: Settings) -> Cost:
-    return solves_cost(size, run, 2 * len(run.photon_energy))
+    return solves_cost(size, run, 3 * len(run.photon_energy))
 
 
 OBSERVABLE = Observable(
@@ -162,6 +202,7 @@ OBSERVABLE = Observable(
     Settings,
     {
         "sigma": Quantity("cross section", "Mb", error=relative()),
+        "sigma_velocity": Quantity("cross section in the velocity form", "Mb", error=relative()),
         "partial_sigma": Quantity(
             "partial cross section", "Mb", error=relative_if_visible("channel")
         ),
@@ -195,6 +236,7 @@ OBSERVABLE = Observable(
         ("photon_energy", "angle", "ensemble", "numerics"),
         _cost,
     ),
+    derive=compare_forms,
     figures=(
         Figure(stationary.cross_section),
         Figure(stationary.molecular_frame, lambda run: bool(run.angle)),

@@ -54,7 +54,7 @@ def compute_harmonics(basis: Basis, propagation: Propagation, run: Settings) -> 
         table.add(f"harmonic_amplitude{suffix}", "harmonic_energy xyz", form @ kept)
         table.add(f"harmonic_spectrum{suffix}", "harmonic_energy xyz", abs(form @ kept) ** 2)
     _add_map(table, min(each.frequency for each in run.pulse))
-    for message in getattr(emission, "warnings", []):
+    for message in emission.warnings:
         table.warn(message)
     return table
 

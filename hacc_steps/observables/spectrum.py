@@ -62,8 +62,10 @@ def compute_spectrum(
     from hacc_steps.scattering.distribution import Distribution
 
     system = basis.system
-    amplitudes = amplitudes or compute_amplitudes(basis, propagation, run.spectrum.energy)
     table = channels.channel_table(basis, propagation.ground_energy, bool(run.initial_state))
+    if amplitudes is None:  # Without the pipeline, which also hands their warnings on.
+        amplitudes = compute_amplitudes(basis, propagation, run.spectrum.energy)
+        table.notes["warnings"] = list(amplitudes.warnings)
     whole = Distribution(system, amplitudes, run)
     matrix = whole.ion_density_matrix()
     table.add("ket_channel", "ket_channel", table["channel"])
@@ -76,8 +78,6 @@ def compute_spectrum(
     listed = Distribution(system, amplitudes, run, at_listed=True) if run.spectrum.energy else whole
     _add_distributions(table, listed, run)
     _add_populations(table, amplitudes)
-    for message in amplitudes.warnings:
-        table.warn(message)
     table.add("time", "time", propagation.time)
     table.add("xyz", "xyz", ["x", "y", "z"])
     table.add("electric_field", "time xyz", propagation.electric_field)

@@ -20,7 +20,7 @@ from hacc_steps.scattering.response import weak_field_model
 from hacc_steps.states.record import System, whole_multiplets
 
 # A box ends this many decay lengths beyond the classical turning point.
-_DECAY_LENGTHS = 12.0
+_DECAY_LENGTHS = 19.0
 _LARGEST_BOX = 600.0
 _SPARE_STATES = 6
 
@@ -117,7 +117,7 @@ def _level(basis: Basis, run: Run, level: InitialLevel) -> list[BoundState]:
                 " a run of kind: levels lists the bound ones"
             )
         radius = min(1.1 * needed, 2 * max(radius, 60.0), _LARGEST_BOX)
-    if run.numerics.radius and run.numerics.radius < 0.8 * needed:
+    if run.numerics.radius and run.numerics.radius < 0.7 * needed:
         raise InputError(f"numerics.radius: the initial state needs {needed:.0f} bohr")
     states, copies = [], Counter[object]()
     for pole in found.poles:

@@ -10,7 +10,6 @@ import numpy as np
 
 from hacc_steps.numerics.harmonics import direction_matrices, evaluate, flat_index, harmonic_set
 from hacc_steps.numerics.records import Array
-from hacc_steps.scattering.outgoing import Outgoing
 from hacc_steps.scattering.response import Response
 
 _ENERGY_STEP = 1e-6
@@ -66,9 +65,23 @@ class DipoleWaves:
         return np.asarray((own.real @ values) ** 2 + (own.imag @ values) ** 2)
 
 
+def velocity_tensor(response: Response, photons: Array) -> Array:
+    """`DipoleWaves.tensor` of all channels together, with p / omega in place of r."""
+    outgoing, energies, is_spherical = (
+        response.outgoing,
+        response.energy + photons,
+        response.is_spherical,
+    )
+    images = response.momentum_images(np.eye(3)[2:] if is_spherical else np.eye(3))
+    waves = np.array([outgoing.on_surface(energies, outgoing.sources(each)) for each in images])
+    waves *= outgoing.normalisation(energies) / photons[:, None]
+    tensor = np.einsum("iew,jew->ije", waves, waves.conj()).real
+    return np.asarray(np.eye(3)[..., None] * tensor if is_spherical else tensor)
+
+
 def dipole_waves(response: Response, photons: Array) -> list[DipoleWaves]:
     """By channel."""
-    layout, outgoing = response.layout, Outgoing(response.layout)
+    layout, outgoing = response.layout, response.outgoing
     energies = response.energy + np.concatenate([photons, photons + _ENERGY_STEP])
     waves = np.array(
         [outgoing.on_surface(energies, outgoing.sources(image)) for image in response.images]

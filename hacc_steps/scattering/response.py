@@ -1,6 +1,7 @@
 """The initial state and its dipole images, from which all weak-field observables follow."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from hacc_steps.hamiltonian.sizes import SMALLEST_RADIUS
 from hacc_steps.hamiltonian.start import Start, box_radius, first_component
 from hacc_steps.numerics.records import Array
 from hacc_steps.overlap.record import Basis
+from hacc_steps.scattering.outgoing import Outgoing
 
 
 @dataclass
@@ -24,11 +26,21 @@ class Response:
     energy: float
     state: Array
     images: Array  # r |state> as [body axis, function]
+    is_spherical: bool  # Then one direction of the light stands for all.
+
+    @cached_property
+    def outgoing(self) -> Outgoing:
+        return Outgoing(self.layout)
 
     @property
     def used(self) -> dict[str, object]:
         outer = self.layout.model.outer
         return {"l_max": outer.l_max, "radius": outer.surface, "max_energy": outer.max_energy}
+
+    def momentum_images(self, directions: Array) -> Array:
+        """p |state> as [direction, function]."""
+        momentum = Interaction(Expansion(self.layout), vector_components("gradient", directions))
+        return np.array([momentum(each, self.state) for each in np.eye(len(directions))])
 
 
 def weak_field_model(
@@ -68,4 +80,5 @@ def response_in(model: Discretisation, start: Start) -> Response:
     )
     energy, state = initial_state(FieldFree(layout), dipole, start)
     images = np.array([dipole(axis, state) - dipole(0 * axis, state) for axis in np.eye(3)])
-    return Response(layout, energy, state, images)
+    is_spherical = symmetry.rotations == "all" and all(j == 0 for j, _ in own)
+    return Response(layout, energy, state, images, is_spherical)
