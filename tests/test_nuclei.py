@@ -14,7 +14,6 @@ from hacc_steps.constants import HARTREE_IN_EV
 from hacc_steps.densities.compute import compute_densities
 from hacc_steps.ensembles.geometries import normal_mode_star
 from hacc_steps.errors import InputError
-from hacc_steps.nuclei import coupled_cluster
 from hacc_steps.nuclei.bands import bands_of
 from hacc_steps.nuclei.record import DALTON, Curves, Modes
 from hacc_steps.nuclei.tracking import dyson_orbitals, tracked
@@ -126,17 +125,6 @@ def test_states_keep_their_identity_and_sign_when_the_symmetry_is_lost():
     assert [track.names[each] for each in bent.labels] == first.labels != bent.labels
     assert again.signs == {label: -sign for label, sign in track.signs.items()}
     assert not track.changed
-
-
-def test_coupled_cluster_names_the_ions_as_the_ci_does():
-    for atoms in ("N 0 0 0; N 0 0 2.1", "F 0 0 0; H 0 0 2.1"):
-        keys = {"atoms": atoms, "unit": "bohr", "basis": "sto-3g"}
-        system = stages.states(keys | {"inner_holes": False}).system
-        found = coupled_cluster.energies(Target.model_validate(keys), 2.1)
-        expected = {"": system.neutrals[0].energy} | {
-            each.name: each.energy for each in system.ions
-        }
-        assert found == pytest.approx(expected, abs=0.03)
 
 
 def test_each_point_of_a_scan_is_the_target_at_that_geometry():

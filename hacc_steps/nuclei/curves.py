@@ -2,13 +2,11 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import suppress
 
 import numpy as np
 
 from hacc_steps.config.target import Target
 from hacc_steps.errors import ConvergenceError, HaccError
-from hacc_steps.nuclei import coupled_cluster
 from hacc_steps.nuclei.bond import Bond, at_length
 from hacc_steps.nuclei.levels import potential_on
 from hacc_steps.nuclei.record import Curves, Modes
@@ -29,18 +27,17 @@ def compute_curves(modes: Modes, target: Target) -> Curves:
     level = target.vibrations.level if target.vibrations else 0
     first, last = bond.span(level, _BEYOND_CURVES)
     reached = np.array(bond.span(level, _BEYOND_REACH))
-    energies = _Energies(target, bond.length)
     lengths: list[float] = []
     rows: list[dict[str, float]] = []
     for length in _lengths(bond, first, last):
         try:
-            rows.append(energies(length))
+            rows.append(_energies(at_length(target, length)))
         except HaccError as error:
             if length < last:
                 raise ConvergenceError(f"vibrations: at {length:.3g} bohr, {error}") from None
             break
         lengths.append(length)
-        log.info("%.3f bohr: %.6f hartree", length, rows[-1][""])
+        log.info("at %.3f bohr: %s", length, rows[-1])
         if length > last and not _open(*_table(lengths, rows, bond), reached):
             break
     distances, table = _table(lengths, rows, bond)
@@ -71,41 +68,13 @@ def _lengths(bond: Bond, first: float, last: float) -> Iterator[float]:
         length *= np.exp(step)
 
 
-class _Energies:
-    """At rising bond lengths, by the ion's multiplet; the neutral's has no name.
+def _energies(target: Target) -> dict[str, float]:
+    """By the ion's multiplet; the neutral's has no name.
 
-    Where coupled cluster ends, the CI takes over, shifted to meet it.
+    These are the CI's. EOM-IP-CCSD is cheaper, but puts 0.38 of N2+ A into v = 0, not 0.26.
     """
-
-    def __init__(self, target: Target, equilibrium: float) -> None:
-        self.target, self.equilibrium = target, equilibrium
-        self.is_cluster = coupled_cluster.suits(target)
-        self._last: tuple[float, dict[str, float]] | None = None
-        self._shifts: dict[str, float] = {}
-
-    def __call__(self, length: float) -> dict[str, float]:
-        if self.is_cluster:
-            with suppress(ConvergenceError):
-                row = coupled_cluster.energies(self.target, length)
-                if (
-                    length < self.equilibrium
-                    or not self._last
-                    or self._last[1].keys() <= row.keys()
-                ):
-                    self._last = length, row
-                    return row
-            self.is_cluster = False
-            if self._last:
-                known, own = self._last[1], self._of_ci(self._last[0])
-                self._shifts = {name: known[name] - own[name] for name in known.keys() & own}
-        row = self._of_ci(length)
-        shifts = self._shifts or dict.fromkeys(row, 0.0)
-        return {name: row[name] + shifts[name] for name in row if name in shifts}
-
-    def _of_ci(self, length: float) -> dict[str, float]:
-        lean = at_length(self.target, length).changed(pseudo_states=0, inner_holes=False)
-        system = compute_states(lean).system
-        return {"": system.neutrals[0].energy} | {each.name: each.energy for each in system.ions}
+    system = compute_states(target.changed(pseudo_states=0, inner_holes=False)).system
+    return {"": system.neutrals[0].energy} | {level.name: level.energy for level in system.ions}
 
 
 def _table(
@@ -124,5 +93,5 @@ def _is_open(distances: Array, energies: Array, reached: Array) -> bool:
     return bool(energies[np.isfinite(energies)][-1] < highest)
 
 
-def _open(distances: Array, table: dict[str, Array], reached: Array) -> bool:
-    return any(np.isfinite(e[-1]) and _is_open(distances, e, reached) for e in table.values())
+def _open(distances: Array, table: dict[str, Array], reached: Array) -> set[str]:
+    return {n for n, e in table.items() if np.isfinite(e[-1]) and _is_open(distances, e, reached)}
