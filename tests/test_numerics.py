@@ -9,7 +9,7 @@ from hacc_steps.numerics import harmonics
 from hacc_steps.numerics.coulomb import boundary_slopes, open_waves
 from hacc_steps.numerics.radial import Absorber, RadialGrid
 from hacc_steps.numerics.symmetry import Symmetry
-from hacc_steps.scattering.history import fourier_integral
+from hacc_steps.scattering.history import Transform
 from hacc_steps.scattering.refinement import interpolate, refine
 
 SPHERE = Symmetry("all", (1, 2, 4))
@@ -106,10 +106,11 @@ def test_closed_channels_decay_like_bound_states():
     assert slope == pytest.approx(2 / 30 - 1 / 2)  # r^2 exp(-r/2)
 
 
-def test_fourier_integral_of_a_wave_that_is_cut_off():
+@pytest.mark.parametrize("height", [0, 0.002j])
+def test_fourier_integral_of_a_wave_that_is_cut_off(height):
     step, frequency = 0.4, 0.7 + 0.03j
-    times, energies = -step * np.arange(2500)[::-1], np.linspace(0, 3, 50)
-    result = fourier_integral(np.exp(-1j * frequency * times), step, energies, (-0.05, 3.0))
+    times, energies = -step * np.arange(2500)[::-1], np.linspace(-0.2, 3, 50) + height
+    result = Transform(np.exp(-1j * frequency * times), step, (-0.05, 3.0))(energies)
     assert result == pytest.approx(1 / (1j * (energies - frequency)), rel=1e-5)
 
 

@@ -9,6 +9,7 @@ costs little more than one pass over the vector, at any energy.
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from hacc_steps.hamiltonian.kernels import banded, elimination
 from hacc_steps.hamiltonian.kernels.spans import LANES
@@ -49,15 +50,21 @@ class FieldFree:
         potentials[: len(support.waves), : self.layout.points] = self.potentials(support.waves)
         return banded.Banded(kinetic.groups, values), potentials
 
+    @cached_property
+    def _bridges(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        blocks = [sparse.coo_array(block.sector.bridge) for block in self.blocks]
+        matrix = sparse.block_diag(blocks, format="csr", dtype=complex)
+        return matrix, matrix.T.tocsr()
+
     def apply(self, state: State, out: State) -> None:
         (kinetic, potentials), bridge = self._grid_part, self.layout.model.bridge
         banded.multiply(out.waves, state.waves, kinetic)
         np.add(out.waves, potentials * state.waves, out=out.waves)
         out.inner[: len(self.energies)] = self.energies * state.inner[: len(self.energies)]
-        for block, rows in zip(self.blocks, self.rows, strict=True):
-            coupling = block.sector.bridge
-            out.inner[block.states] += _real_times(coupling, state.waves[rows, bridge])
-            out.waves[rows, bridge] += _real_times(coupling.T, state.inner[block.states])
+        to_states, to_waves = self._bridges
+        states, waves = to_states.shape
+        out.inner[:states] += to_states @ state.waves[:waves, bridge]
+        out.waves[:waves, bridge] += to_waves @ state.inner[:states]
 
     def __call__(self, vector: Array) -> Array:
         out = self.support.zeros()

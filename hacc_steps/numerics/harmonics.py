@@ -15,9 +15,9 @@ from hacc_steps.numerics.records import Array
 
 def harmonic_set(l_max: int, m_max: int | None = None) -> Array:
     m_max = l_max if m_max is None else m_max
-    return np.array(
-        [(l, m) for l in range(l_max + 1) for m in range(-min(l, m_max), min(l, m_max) + 1)]
-    )
+    index = np.arange((l_max + 1) ** 2)
+    l = np.sqrt(index).astype(int)
+    return np.column_stack([l, index - l * l - l])[abs(index - l * l - l) <= m_max]
 
 
 def flat_index(harmonics: Array) -> Array:

@@ -11,12 +11,12 @@ from itertools import pairwise
 import numpy as np
 
 from hacc_steps.hamiltonian.discretisation import Discretisation, Sector
-from hacc_steps.numerics.coulomb import boundary_slopes
 from hacc_steps.numerics.radial import RadialGrid
 from hacc_steps.numerics.records import Array
 from hacc_steps.scattering.slices import Slice, contract
 
-_SLICE_SIZE = 300
+# Functions in a slice, which balance its diagonalisation against the solves at each cut.
+_SLICE_SIZE, _FREE_SLICE_SIZE = 300, 120
 
 
 @dataclass
@@ -31,7 +31,7 @@ class Chain:
     def __init__(
         self, model: Discretisation, grid: RadialGrid, l: Array, thresholds: Array
     ) -> None:
-        self.model, self.grid, self.l, self.thresholds = model, grid, l, thresholds
+        self.model, self.grid, self.l = model, grid, l
         self.slices: list[Slice] = []
         self.cuts: list[int] = []
         self.local = np.zeros((grid.size, len(l), len(l)))
@@ -57,17 +57,17 @@ class Chain:
     def free(cls, model: Discretisation, grid: RadialGrid, l: int) -> "Chain":
         """One wave, with energies counted from its threshold."""
         chain = cls(model, grid, np.array([l]), np.zeros(1))
-        chain.cuts = [grid.size - 1]
-        chain.slices = [
-            chain._diagonalise(int(model.first_free_point(chain.l)[0]), grid.size - 1, chain.cuts)
-        ]
+        first, stride = int(model.first_free_point(chain.l)[0]), _FREE_SLICE_SIZE // max(grid.orders)
+        ends = [element.first for element in grid.elements if element.first > model.bridge]
+        chain.cuts = [*ends[stride : len(ends) - stride // 2 : stride], grid.size - 1]
+        chain.slices = [chain._diagonalise(first, chain.cuts[0], chain.cuts[:1])]
+        chain.slices += [chain._diagonalise(a + 1, b, [a, b]) for a, b in pairwise(chain.cuts)]
         return chain
 
     def _diagonalise(self, first: int, stop: int, cuts: list[int]) -> Slice:
         unit, count = np.eye(len(self.l)), stop - first
-        matrix = np.kron(unit, self.grid.kinetic[first:stop, first:stop])
-        for i in range(count):
-            matrix[i::count, i::count] += self.local[first + i]
+        matrix, points = np.kron(unit, self.grid.kinetic[first:stop, first:stop]), np.arange(count)
+        matrix.reshape(2 * (len(unit), count))[:, points, :, points] += self.local[first:stop]
         energies, vectors = np.linalg.eigh(matrix)
         coupling = np.hstack([np.kron(unit, self.grid.kinetic[first:stop, [cut]]) for cut in cuts])
         return Slice(energies, vectors.T @ coupling, vectors)
@@ -86,22 +86,13 @@ class Chain:
                 slices.append(each.vectors.T @ points.reshape(-1, count))
         return Sources(slices, [waves[:, cut] for cut in self.cuts])
 
-    def slopes(self, energies: Array) -> Array:
-        """The outgoing or decaying wave's u'/u at the surface, as [energy, wave]."""
-        outer, result = self.model.outer, np.empty((len(energies), len(self.l)), complex)
-        for threshold in np.unique(self.thresholds):
-            own = self.thresholds == threshold
-            result[:, own] = boundary_slopes(
-                energies - threshold, outer.far_charge, outer.surface, self.l[own]
-            )
-        return result
-
-    def on_surface(self, energies: Array, sources: Sources, history: Array | None = None) -> Array:
+    def on_surface(self, energies: Array, slopes: Array, sources: Sources, history: Array | None) -> Array:
         """u(R) [energy, wave, column] of the purely outgoing wave (E - H)^-1 source + history.
 
+        `slopes` are the outgoing or decaying waves' u'/u at the surface, as [energy, wave], and
         `history` is [energy, u or u', wave, column] of a wave that adds to the solution.
         """
-        slopes, weight = self.slopes(energies), self.grid.weights[-1]
+        weight = self.grid.weights[-1]
         matrix, source, _ = self._eliminate(energies, sources, slopes)
         if history is None:
             return np.linalg.solve(matrix, source) / np.sqrt(weight)
@@ -112,7 +103,7 @@ class Chain:
         )
 
     def expectation(
-        self, energies: Array, sources: Sources, history: Array, mirrored: Array
+        self, energies: Array, slopes: Array, sources: Sources, history: Array, mirrored: Array
     ) -> Array:
         """A function of complex energy whose residue at each bound state is that state's population.
 
@@ -125,7 +116,6 @@ class Chain:
                 for parts in (sources.slices, sources.cuts)
             )
         )
-        slopes = self.slopes(energies)
         matrix, source, form = self._eliminate(energies, real, slopes)
         flux = (
             np.concatenate([history - mirrored.conj(), -1j * (history + mirrored.conj())], axis=-1)
@@ -149,7 +139,8 @@ class Chain:
             green = 1 / (energies[:, None] - each.energies)
             dressed = each.dressed(energies)
             feed = contract(green, each.coupling, sources.slices[j])
-            form = form + green @ sources.slices[j] ** 2
+            if np.iscomplexobj(energies):  # Only `expectation` asks for the form.
+                form = form + green @ sources.slices[j] ** 2
             own = (energies - self.grid.kinetic[cut, cut])[:, None, None] * unit - self.local[cut]
             own, own_source = own - dressed[:, -n:, -n:], sources.cuts[j] + feed[:, -n:]
             if j:
@@ -166,6 +157,8 @@ class Chain:
 def _solve(matrix: Array, link: Array, source: Array) -> tuple[Array, Array]:
     """For both right-hand sides at once; a real matrix is factorised as real."""
     is_split = np.iscomplexobj(source) and not np.iscomplexobj(matrix)
+    if matrix.shape[1] == 1:
+        return link / matrix, source / matrix
     columns = np.concatenate([link, source.view(float) if is_split else source], axis=2)
     first, second = np.split(np.linalg.solve(matrix, columns), [link.shape[2]], axis=2)
     return first, second.copy().view(complex) if is_split else second

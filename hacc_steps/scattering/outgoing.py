@@ -12,7 +12,7 @@ import numpy as np
 
 from hacc_steps.hamiltonian.discretisation import Sector
 from hacc_steps.hamiltonian.layout import Block, Layout
-from hacc_steps.numerics.coulomb import open_waves
+from hacc_steps.numerics.coulomb import boundary_slopes, open_waves
 from hacc_steps.numerics.records import Array
 from hacc_steps.scattering.chain import Chain, Sources
 from hacc_steps.scattering.slices import WINDOW
@@ -79,6 +79,24 @@ class Outgoing:
             result[group.waves] = index
         return result
 
+    def _slopes(self, energies: Array) -> Array:
+        """u'/u at the surface, as [total energy, level, l]."""
+        model, outer = self.layout.model, self.layout.model.outer
+        result = np.zeros((len(energies), len(model.thresholds), self.layout.l.max() + 1), complex)
+        degrees, highest_coupled = np.arange(result.shape[2]), self.layout.l[self.layout.coupled].max()
+        for level, threshold in enumerate(model.thresholds):
+            # On the real axis, closed free waves are not asked for.
+            is_whole = (energies.real > threshold) | np.iscomplexobj(energies)
+            for rows, own in ((is_whole, degrees), (~is_whole, degrees[: highest_coupled + 1])):
+                result[rows, level, : len(own)] = boundary_slopes(
+                    energies[rows] - threshold, outer.far_charge, outer.surface, own
+                )
+        return result
+
+    def _own(self, slopes: Array, group: Group, rows: Array) -> Array:
+        waves = group.waves[:, 0]
+        return slopes[rows[:, None], self.layout.level[waves], self.layout.l[waves]]
+
     def on_surface(
         self,
         energies: Array,
@@ -90,14 +108,14 @@ class Outgoing:
 
         Closed free waves give zero, and so does what is not `wanted` [energy, group].
         """
-        result = np.zeros((len(energies), self.layout.waves), complex)
+        result, slopes = np.zeros((len(energies), self.layout.waves), complex), self._slopes(energies)
         for index, (group, source) in enumerate(zip(self.groups, sources, strict=True)):
             needed = (energies > group.threshold) | bool(group.blocks)
             rows = np.flatnonzero(needed if wanted is None else needed & wanted[:, index])
             for part in group.batches(energies, rows):
-                past = None if history is None else history[part][:, :, group.waves]
+                past = None if history is None else _of_waves(history, part, group.waves)
                 result[part[:, None, None], group.waves] = group.chain.on_surface(
-                    energies[part] - group.threshold, source, past
+                    energies[part] - group.threshold, self._own(slopes, group, part), source, past
                 )
         return result
 
@@ -122,11 +140,15 @@ class Outgoing:
         self, energies: Array, sources: list[Sources], history: Array, mirrored: Array
     ) -> Array:
         """<Psi|(E - H)^-1|Psi> up to terms without poles; `mirrored` is the history at conjugate energies."""
-        total = np.zeros(len(energies), complex)
+        total, slopes = np.zeros(len(energies), complex), self._slopes(energies)
         for group, source in zip(self.groups, sources, strict=True):
             for part in group.batches(energies, np.arange(len(energies))):
-                past = (each[part][:, :, group.waves] for each in (history, mirrored))
+                past = (_of_waves(each, part, group.waves) for each in (history, mirrored))
                 total[part] += group.chain.expectation(
-                    energies[part] - group.threshold, source, *past
+                    energies[part] - group.threshold, self._own(slopes, group, part), source, *past
                 )
         return total
+
+
+def _of_waves(history: Array, rows: Array, waves: Array) -> Array:
+    return history[rows[:, None, None, None], np.arange(2)[:, None, None], waves]
