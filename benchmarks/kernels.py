@@ -1,6 +1,12 @@
-"""The time step and the integrals against other targets, a second thread, and the machine's limits."""
+"""How the time loop grows with the problem, and what a second thread gives.
 
+Only the loop is timed, from its first sample to its last, so no start-up flatters a ratio.
+"""
+
+import time
+import tracemalloc
 from collections.abc import Callable
+from typing import Any
 
 import numba
 import numpy as np
@@ -8,120 +14,75 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.common import Row, best_time, pulse, stored
 from hacc_steps.config.run import Run
-from hacc_steps.hamiltonian.discretisation import Discretisation
-from hacc_steps.hamiltonian.layout import Layout, reachable
-from hacc_steps.hamiltonian.outer import outer_region
 from hacc_steps.integrals.compute import compute_integrals
-from hacc_steps.numerics.field import Field
 from hacc_steps.numerics.records import Array
 from hacc_steps.overlap.record import Basis
-from hacc_steps.propagation.compute import DrivenAtom, propagate
-from hacc_steps.propagation.integrators import ImplicitExplicit
+from hacc_steps.propagation.compute import propagate
 
-_CHEAP = {"kind": "cross_section", "photon_energy": "30 eV", "channels": 4}
-
-
-def _infrared_equation(basis: Basis) -> DrivenAtom:
-    numba.set_num_threads(1)
-    settings = Run.model_validate({"target": "any", "pulse": pulse(800, 1e14, 2)})
-    field = Field(settings.pulse)
-    model = Discretisation(
-        basis, outer_region(basis.region, 1, settings.numerics, field.max_energy, 100, 33, 17)
-    )
-    return DrivenAtom(Layout(model, reachable(model, field.directions)), field)
+_CHEAP = {"kind": "cross_section", "photon_energy": "30 eV"}
 
 
-def _in_turns(actions: list[tuple[int, Callable[[], object]]], rounds: int, repeats: int) -> Array:
-    """The best time of each (threads, action). Taking turns evens out the machine's other loads."""
+class _Stopwatch:
+    """In the place of a checkpoint, which is offered every sample."""
 
-    def timed(threads: int, action: Callable[[], object]) -> float:
-        numba.set_num_threads(threads)
-        with threadpool_limits(threads, "blas"):
-            return best_time(action, repeats)
+    def __init__(self) -> None:
+        self.times: list[float] = []
 
-    return np.min([[timed(*each) for each in actions] for _ in range(rounds)], axis=0)
+    def load(self) -> None:
+        return None
 
-
-def _step(basis: Basis) -> tuple[int, Callable[[], object]]:
-    stepper = ImplicitExplicit(equation := _infrared_equation(basis), 0.1)
-    state = np.eye(1, equation.size, dtype=complex)[0]
-    return 1, lambda: stepper.advance(state, 0.0, np.inf)
+    def offer(self, *_: object) -> None:
+        self.times.append(time.perf_counter())
 
 
-def _operations(equation: DrivenAtom) -> int:
-    """Of the eigenvectors, twice, and of the angular and radial matrices. Padding does not count."""
-    interaction = equation.interaction
-    layout, grid = interaction.expansion.layout, interaction.expansion.layout.model.grid
-    angular = sum(
-        matrix.nnz
-        for component in interaction.components
-        for matrix in interaction.angular_matrices(component).values()
-    )
-    beyond = layout.points - layout.model.bridge
-    banded = (grid.kinetic, grid.derivative_beyond(layout.model.basis.region.gauge_radius))
-    radial = sum(np.count_nonzero(each[-beyond:]) for each in banded)
-    # A real element times a complex one, added to a sum, is four operations.
-    return int(
-        4 * (2 * interaction.expansion.matrices.size + angular * beyond + radial * layout.waves)
-    )
-
-
-def _roofline(equation: DrivenAtom) -> str:
-    """The bytes are the eigenvectors, twice, and the vectors, once for H0 and once for the field."""
-    state, out = np.ones((2, equation.size), complex)
-    weights, matrices = (
-        equation.weights(np.array([10.0]))[0],
-        equation.interaction.expansion.matrices,
-    )
-    traffic = 2 * matrices.nbytes + 4 * state.nbytes
-    stream, square = np.ones((traffic // 8 // 1000, 1000)), np.ones((1000, 1000))
-
-    def hamiltonian() -> None:
-        equation.driven(weights, state, out)
-        equation.stiff(state, out)
-
-    seconds, reading, multiplying = _in_turns(
-        [(1, hamiltonian), (1, lambda: stream @ square[0]), (1, lambda: square @ square)], 5, 20
-    )
-    bandwidth, flops = stream.nbytes / reading, 2e9 / multiplying
-    return (
-        f"{traffic / seconds / bandwidth:.0%} of {bandwidth / 1e9:.0f} GB/s;"
-        f" {_operations(equation) / seconds / flops:.0%} of {flops / 1e9:.0f} GFlop/s"
-    )
-
-
-def measure() -> list[Row]:
-    grid = {"radius": "9.3 bohr", "gauge_radius": "5.5 bohr", "l_max": 6}
-    targets = {"ne": {"atoms": "Ne", "ionic_states": 4, "grid": grid}}
-    neon, argon = (
-        stored({"target": name} | _CHEAP, "overlap", targets=targets)[0] for name in ("ne", "ar")
-    )
-    nitrogen, states, *inputs = stored(
-        {"target": "n2"} | _CHEAP, "overlap", "states", "projection", "densities"
-    )
-    integrals = _in_turns(
-        [(n, lambda: compute_integrals(states.system, *inputs)) for n in (1, 2)], 5, 1
-    )
-    run = Run.model_validate({"target": "n2", "pulse": pulse(800, 1e14, 1)})
-    whole = _in_turns([(n, lambda: propagate(nitrogen, run)) for n in (1, 2)], 5, 1)
-    steps = _in_turns([_step(argon), _step(neon)], 5, 20)
-    roofline = _roofline(_infrared_equation(nitrogen))
+def _loop(basis: Basis, threads: int = 1, **keys: Any) -> float:
+    numba.set_num_threads(threads)
+    propagate(basis, Run.model_validate({"target": ""} | keys), watch := _Stopwatch())
     numba.set_num_threads(numba.config.NUMBA_NUM_THREADS)
+    return watch.times[-1] - watch.times[0]
+
+
+def _time_and_memory(basis: Basis, **keys: Any) -> Array:
+    """The traced run comes first, and compiles what the timed one needs."""
+    tracemalloc.start()
+    _loop(basis, **keys)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return np.array([_loop(basis, **keys), peak])
+
+
+def growth() -> list[Row]:
+    one, many = (stored({"target": "he14", "channels": n} | _CHEAP, "overlap")[0] for n in (1, 14))
+    few, all_ = (_time_and_memory(each, pulse=pulse(200, 1e14))[0] for each in (one, many))
+    exponent = np.log(all_ / few) / np.log(14)
+    rows = [["Exponent of the loop's time from 1 to 14 channels; He, 200 nm", f"{exponent:.2f}"]]
+    base, *others = (
+        _time_and_memory(one, pulse=pulse(200, 1e14, cycles), numerics={"radius": f"{radius} bohr"})
+        for radius, cycles in ((100, 6), (1000, 6), (100, 60))
+    )
+    for name, each in zip(("radius", "length"), others, strict=True):
+        ratios = "{:.1f} and {:.1f}".format(*each / base)
+        rows.append([f"Ten times the {name}: the loop's time, and the arrays' memory", ratios])
+    return rows
+
+
+def _in_turns(action: Callable[[int], float]) -> float:
+    """One thread over two. Taking turns evens out the machine's other loads."""
+    one, two = np.min([[action(threads) for threads in (1, 2)] for _ in range(5)], axis=0)
+    return float(one / two)
+
+
+def threads() -> list[Row]:
+    stages = ("overlap", "states", "projection", "densities")
+    nitrogen, states, *inputs = stored({"target": "n2", "channels": 4} | _CHEAP, *stages)
+
+    def integrals(count: int) -> float:
+        numba.set_num_threads(count)
+        with threadpool_limits(count, "blas"):
+            return best_time(lambda: compute_integrals(states.system, *inputs), 1)
+
+    loop = _in_turns(lambda count: _loop(nitrogen, count, pulse=pulse(800, 1e14, 1)))
     return [
-        [
-            "A step of Ar over one of Ne, same radii and l",
-            f"{steps[0] / steps[1]:.2f}",
-            "1.5 or less",
-        ],
-        [
-            "One thread over two; the propagation of N2 at 800 nm",
-            f"{whole[0] / whole[1]:.2f}",
-            "1.6 or more",
-        ],
-        [
-            "One thread over two; the integrals of N2",
-            f"{integrals[0] / integrals[1]:.2f}",
-            "1.6 or more",
-        ],
-        ["N2 at 800 nm: H against the roofline, one thread", roofline, "50% or more"],
+        ["One thread over two; the time loop of N2 at 800 nm", f"{loop:.2f}"],
+        ["One thread over two; the integrals of N2", f"{_in_turns(integrals):.2f}"],
     ]

@@ -17,10 +17,10 @@ from benchmarks.common import SPEED, TARGETS, Row, pulse, run_all
 from benchmarks.references import path_of
 
 _NAME = "He at 21 nm, one core: our whole workflow"
-_TARGET = "0.2 or less"
 _HIGHEST_L, _RADIAL_STATES = 3, 90
 # The peer's ionic shells in a lean and a larger run.
 _SHELLS = (3, 4)
+_TUNED = "tuned (aug-cc-pVTZ, l to 4, 25 bohr, tolerance 1e-3, 5 angles)"
 _LEAN_TARGET = {"basis": "aug-cc-pVTZ", "grid": {"l_max": 3}}
 _LEAN_RUN = {
     "spectrum": {"theta": 5, "phi": 1},
@@ -100,22 +100,21 @@ def _run_ours(target: dict[str, Any], run: dict[str, Any]) -> tuple[float, float
 
 def compare(programs: Path | None) -> list[Row]:
     if programs is None:
-        return [[f"{_NAME} over MP-CITDSE", "skipped: no folder was given", _TARGET]]
+        return [[f"{_NAME} over MP-CITDSE", "skipped: no folder was given"]]
     reference = xr.load_dataset(path_of("he_21"))
     exact, rows = np.trapezoid(reference.dP_dE_enlarged.sum("channel"), reference.energy), []
     default, tuned = _run_ours({}, {}), _run_ours(_LEAN_TARGET, _LEAN_RUN)
     lean, large = (_run_peer(programs, shells) for shells in _SHELLS)
     for name, (own, ours), (peer, theirs, states) in (
         ("default", default, large),
-        ("tuned", tuned, large),
-        ("tuned", tuned, lean),
+        (_TUNED, tuned, large),
+        (_TUNED, tuned, lean),
     ):
         errors = " and ".join(f"{each / exact - 1:+.1%}" for each in (own, peer))
         rows.append(
             [
                 f"{_NAME}, {name}, over MP-CITDSE with {states} states",
                 f"{ours / theirs:.2f} ({ours:.0f} s and {theirs:.0f} s), with yield errors {errors}",
-                _TARGET,
             ]
         )
     return rows

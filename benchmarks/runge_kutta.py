@@ -11,15 +11,19 @@ from threadpoolctl import threadpool_limits
 from benchmarks.common import Row, distance, pulse, stored
 from hacc_steps.config.run import run_model
 from hacc_steps.ensembles.grids import as_dataset
+from hacc_steps.hamiltonian.support import State
 from hacc_steps.numerics.records import Array
 from hacc_steps.observables.spectrum import compute_spectrum
-from hacc_steps.propagation.compute import DrivenAtom, propagate
+from hacc_steps.propagation.compute import propagate
+from hacc_steps.propagation.equation import DrivenAtom
 from hacc_steps.propagation.integrators import RungeKutta
 
 # In hartree. RK4's error jumps between these two. It is no faster at 20 or 35, nor better at 100.
 _CUTOFFS = (60, 70)
 _STEPS = (0.13, 0.18, 0.25, 0.35, 0.5, 0.7)
 _NEGLIGIBLE = 1e-6
+# The eigenstates are those of one basis, so both integrators keep all of it.
+_WHOLE_BASIS = {"smallest_weight": 0}
 
 # The indices of a set of functions, and the energies and right and left eigenvectors of H0 in it.
 Modes = tuple[Array, Array, Array, Array]
@@ -67,21 +71,24 @@ class Filtered:
 
     def __init__(self, equation: DrivenAtom, modes: list[Modes], cutoff: float) -> None:
         self.equation, self.seconds = equation, 0.0
-        self.size, self.weights, self.solver = equation.size, equation.weights, equation.solver
-        self._image = np.empty(equation.size, complex)
-        self._right = _high_modes(modes, cutoff, equation.size, 2).T
-        self._left = _high_modes(modes, cutoff, equation.size, 3)
+        self.stack, self.weights, self.solver = equation.stack, equation.weights, equation.solver
+        self._image, size = equation.support.zeros(), equation.support.layout.size
+        self._right = _high_modes(modes, cutoff, size, 2).T
+        self._left = _high_modes(modes, cutoff, size, 3)
 
-    def driven(self, weights: Array, vector: Array, out: Array) -> None:
-        self.equation.driven(weights, vector, out)
-        self.equation.stiff(vector, self._image)
+    def driven(self, weights: Array, state: State, out: State) -> None:
+        self.equation.driven(weights, state, out)
+        self.equation.stiff(state, self._image)
         started = time.perf_counter()
-        out += self._image
-        out -= self._right @ (self._left @ out)
+        support = self.equation.support
+        slope = support.unpack(out) + support.unpack(self._image)
+        out.assign(support.pack(slope - self._right @ (self._left @ slope)))
         self.seconds += time.perf_counter() - started
 
-    def stiff(self, vector: Array, out: Array) -> None:
-        """It is part of `driven`, and `out` stays at its zeros."""
+    def stiff(self, state: State, out: State) -> None:
+        """It is part of `driven`."""
+        for part in out:
+            part[:] = 0
 
 
 class Trial:
@@ -100,14 +107,15 @@ class Trial:
 def compare() -> list[Row]:
     """RK4's steps are as long as they stay stable, and its cutoff sets its error.
 
-    The default scheme's time at that error is interpolated between runs with fixed steps.
+    The default scheme's time at that error is interpolated between runs with fixed steps. Errors
+    are those of the step alone, against a far shorter one.
     """
     keys = {"target": "he", "pulse": pulse(400, 3e14), "spectrum": {"theta": 5, "phi": 1}}
     (basis,) = stored(keys, "overlap")
 
     def timed(numerics: dict[str, object], trial: Trial | None = None) -> tuple[float, xr.Dataset]:
         run, started = (
-            run_model().model_validate(keys | {"numerics": numerics}),
+            run_model().model_validate(keys | {"numerics": numerics | _WHOLE_BASIS}),
             time.perf_counter(),
         )
         propagation = propagate(basis, run, integrator=trial)
@@ -131,7 +139,6 @@ def compare() -> list[Row]:
                 f" both at an L1 error of {error:.0e}",
                 f"{seconds / own:.1f} ({seconds:.0f} s and {own:.1f} s);"
                 f" {(seconds - trial.filtered.seconds) / own:.1f} if the cutoff cost nothing",
-                "10 or more",
             ]
         )
     return rows

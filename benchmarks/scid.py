@@ -1,9 +1,7 @@
 """Hydrogen at 800 nm on one core, beside a SCID-TDSE executable that the user supplies."""
 
-import os
 import shutil
 import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -11,9 +9,13 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from benchmarks.common import SPEED, Row, cost, distance, pulse, run_all
+from benchmarks.common import SPEED, Row, distance, pulse, run_all
+from benchmarks.strong_fields import tabulated
 
-_NAME = "H at 800 nm, one core: our propagation and spectrum processes over SCID-TDSE"
+_NAME = "H at 800 nm, one core: our whole workflow over SCID-TDSE, tuned to 1%"
+_TUNED = {
+    "numerics": {"radius": "70 bohr", "max_energy": "1.6 hartree", "order": 6},
+}
 _OMEGA, _POTENTIAL, _STEP, _ANGLES, _MOMENTA = 0.0569541906614, 0.93724922774, 0.15, 18, 480
 _LENGTH = 12 * np.pi / _OMEGA
 _INPUT = f"""&sph_tdse
@@ -58,44 +60,14 @@ def _run_peer(executable: Path) -> tuple[xr.Dataset, float]:
 
 
 def compare(executable: Path | None) -> list[Row]:
-    """Both errors are taken against our own result with every setting raised."""
+    """Whole commands. Both errors are taken against a converged run of SCID-TDSE."""
     if executable is None:
-        return [[_NAME, "skipped: no executable was given", "0.5 or less"]]
-    run = {"target": "h", "pulse": pulse(800, 1e14)}
-    tuned = {
-        "radius": "70 bohr",
-        "l_max": 30,
-        "max_energy": "1.6 hartree",
-        "order": 6,
-        "absorber_order": 14,
-        "tolerance": 3e-4,
-    }
-    results, _ = run_all(
-        {
-            "converged": run | {"numerics": {"radius": "250 bohr", "l_max": 42}},
-            "tuned": run | {"numerics": tuned, "spectrum": {"theta": _ANGLES, "phi": 1}},
-        },
-        SPEED,
-    )
-    ours = 0.0
-    for stage in ("propagation", "spectrum"):
-        key = cost(results["tuned"], stage)["key"]
-        shutil.rmtree(SPEED / "results/cache" / stage / f"{key}.zarr")
-        started = time.monotonic()
-        subprocess.run(
-            [sys.executable, "-m", "hacc_steps.pipeline.job", key, "1", os.devnull],
-            cwd=SPEED,
-            check=True,
-        )
-        ours += time.monotonic() - started
-    peer, theirs = _run_peer(executable)
-    errors = " and ".join(
-        f"{distance(each, results['converged']):.1%}" for each in (results["tuned"], peer)
-    )
-    return [
-        [
-            _NAME,
-            f"{ours / theirs:.2f} ({ours:.1f} s and {theirs:.1f} s), with L1 errors {errors}",
-            "0.5 or less",
-        ]
-    ]
+        return [[_NAME, "skipped: no executable was given"]]
+    (peer, theirs), reference, rows = _run_peer(executable), tabulated("h_800nm_coulomb"), []
+    for name, keys in (("default", {}), ("tuned (70 bohr, 1.6 hartree, order 6)", _TUNED)):
+        shutil.rmtree(folder := SPEED / "empty", ignore_errors=True)
+        results, ours = run_all({"h": {"target": "h", "pulse": pulse(800, 1e14)} | keys}, folder, 1)
+        errors = " and ".join(f"{distance(each, reference):.1%}" for each in (results["h"], peer))
+        measured = f"{ours / theirs:.2f} ({ours:.1f} s and {theirs:.1f} s), with L1 errors {errors}"
+        rows.append([f"{_NAME}; ours {name}", measured])
+    return rows

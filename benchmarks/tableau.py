@@ -40,7 +40,9 @@ class Scheme:
 
     @property
     def numbers(self) -> Array:
-        return np.concatenate([[self.implicit[1, 1]], self.explicit[_BELOW], self.implicit[_INSIDE]])
+        return np.concatenate(
+            [[self.implicit[1, 1]], self.explicit[_BELOW], self.implicit[_INSIDE]]
+        )
 
     @property
     def nodes(self) -> Array:
@@ -61,14 +63,22 @@ class Scheme:
 
     def conditions(self) -> Array:
         last = {True: self.implicit[-1], False: self.explicit[-1]}
-        orders = [last[is_stiff] @ integrand - exact for is_stiff, integrand, exact in self.words(4)]
+        orders = [
+            last[is_stiff] @ integrand - exact for is_stiff, integrand, exact in self.words(4)
+        ]
         return np.append(self.implicit.sum(axis=1) - self.nodes, orders)
 
-    def stages(self, z: Array, v: Array, start: Array | float = 1.0, source: Array | None = None) -> Array:
+    def stages(
+        self, z: Array, v: Array, start: Array | float = 1.0, source: Array | None = None
+    ) -> Array:
         """Of i y' = (z + v) y + source[stage], as [stage, ...]."""
-        y = np.zeros((_SIZE, *np.broadcast(z, v, start, 0 if source is None else source[0]).shape), complex)
+        y = np.zeros(
+            (_SIZE, *np.broadcast(z, v, start, 0 if source is None else source[0]).shape), complex
+        )
         for s in range(_SIZE):
-            slope = z * np.tensordot(self.implicit[s], y, 1) + v * np.tensordot(self.explicit[s], y, 1)
+            slope = z * np.tensordot(self.implicit[s], y, 1) + v * np.tensordot(
+                self.explicit[s], y, 1
+            )
             slope = slope + (0 if source is None else np.tensordot(self.explicit[s], source, 1))
             y[s] = (start - 1j * slope) / (1 + 1j * self.implicit[s, s] * z)
         return y
@@ -110,7 +120,10 @@ class Scheme:
         space, z = null_space(np.array(rows), 1e-9), np.array(_SAMPLED / 2)
         v = _DRIVES[:, 0] * np.sqrt(z) / 2
         y = self.stages(z, v)
-        estimates, true = space.T @ np.vstack([v * y[:-1], z * y[1:]]), abs(y[-1] - np.exp(-1j * (z + v)))
+        estimates, true = (
+            space.T @ np.vstack([v * y[:-1], z * y[1:]]),
+            abs(y[-1] - np.exp(-1j * (z + v))),
+        )
         fit = least_squares(lambda x: abs(x @ estimates) / true - 1, np.full(len(estimates), 0.1))
         explicit, implicit = np.split(space @ fit.x, 2)
         return explicit, implicit
@@ -127,7 +140,9 @@ def search(numbers: Array, evaluations: int) -> Scheme:
     numbers = least_squares(residuals, numbers, max_nfev=evaluations).x
     for _ in range(5):  # Newton's method, onto the nearest scheme that meets the conditions.
         own = Scheme.of(numbers).conditions()
-        slopes = [Scheme.of(numbers + step).conditions() - own for step in 1e-7 * np.eye(len(numbers))]
+        slopes = [
+            Scheme.of(numbers + step).conditions() - own for step in 1e-7 * np.eye(len(numbers))
+        ]
         numbers = numbers - np.linalg.lstsq(np.transpose(slopes) / 1e-7, own, rcond=1e-5)[0]
     return Scheme.of(numbers)
 
@@ -139,11 +154,15 @@ def main() -> None:
     options, stored = parser.parse_args(), Scheme(tableau.EXPLICIT, tableau.IMPLICIT)
     start = stored.numbers
     if options.seed is not None:
-        start = np.append(0.25, np.random.default_rng(options.seed).uniform(0, 0.25, len(start) - 1))
+        start = np.append(
+            0.25, np.random.default_rng(options.seed).uniform(0, 0.25, len(start) - 1)
+        )
     found = search(start, options.evaluations)
     for name, scheme in (("stored", stored), ("found", found)):
         worst = scheme.measures() | {"order conditions": scheme.conditions()}
-        print(f"# {name}:", ", ".join(f"{key} {abs(each).max():.1e}" for key, each in worst.items()))
+        print(
+            f"# {name}:", ", ".join(f"{key} {abs(each).max():.1e}" for key, each in worst.items())
+        )
     print("GAMMA =", found.implicit[1, 1])
     print("_EXPLICIT =", [row[:s].tolist() for s, row in enumerate(found.explicit) if s])
     print("_IMPLICIT =", [row[1:s].tolist() for s, row in enumerate(found.implicit) if s])

@@ -57,7 +57,10 @@ class Chain:
     def free(cls, model: Discretisation, grid: RadialGrid, l: int) -> "Chain":
         """One wave, with energies counted from its threshold."""
         chain = cls(model, grid, np.array([l]), np.zeros(1))
-        first, stride = int(model.first_free_point(chain.l)[0]), _FREE_SLICE_SIZE // max(grid.orders)
+        first, stride = (
+            int(model.first_free_point(chain.l)[0]),
+            _FREE_SLICE_SIZE // max(grid.orders),
+        )
         ends = [element.first for element in grid.elements if element.first > model.bridge]
         chain.cuts = [*ends[stride : len(ends) - stride // 2 : stride], grid.size - 1]
         chain.slices = [chain._diagonalise(first, chain.cuts[0], chain.cuts[:1])]
@@ -86,7 +89,9 @@ class Chain:
                 slices.append(each.vectors.T @ points.reshape(-1, count))
         return Sources(slices, [waves[:, cut] for cut in self.cuts])
 
-    def on_surface(self, energies: Array, slopes: Array, sources: Sources, history: Array | None) -> Array:
+    def on_surface(
+        self, energies: Array, slopes: Array, sources: Sources, history: Array | None
+    ) -> Array:
         """u(R) [energy, wave, column] of the purely outgoing wave (E - H)^-1 source + history.
 
         `slopes` are the outgoing or decaying waves' u'/u at the surface, as [energy, wave], and

@@ -83,7 +83,10 @@ class Outgoing:
         """u'/u at the surface, as [total energy, level, l]."""
         model, outer = self.layout.model, self.layout.model.outer
         result = np.zeros((len(energies), len(model.thresholds), self.layout.l.max() + 1), complex)
-        degrees, highest_coupled = np.arange(result.shape[2]), self.layout.l[self.layout.coupled].max()
+        degrees, highest_coupled = (
+            np.arange(result.shape[2]),
+            self.layout.l[self.layout.coupled].max(),
+        )
         for level, threshold in enumerate(model.thresholds):
             # On the real axis, closed free waves are not asked for.
             is_whole = (energies.real > threshold) | np.iscomplexobj(energies)
@@ -108,7 +111,10 @@ class Outgoing:
 
         Closed free waves give zero, and so does what is not `wanted` [energy, group].
         """
-        result, slopes = np.zeros((len(energies), self.layout.waves), complex), self._slopes(energies)
+        result, slopes = (
+            np.zeros((len(energies), self.layout.waves), complex),
+            self._slopes(energies),
+        )
         for index, (group, source) in enumerate(zip(self.groups, sources, strict=True)):
             needed = (energies > group.threshold) | bool(group.blocks)
             rows = np.flatnonzero(needed if wanted is None else needed & wanted[:, index])
