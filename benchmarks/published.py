@@ -1,17 +1,5 @@
 """Single published values, each with its source. Energies are in eV, cross sections in Mb."""
 
-# Samson, He, Yin and Haddad, J. Phys. B 27, 887 (1994).
-HE_SIGMA = {
-    25: 7.21,
-    30: 5.38,
-    35: 4.09,
-    40: 3.16,
-    45: 2.48,
-    50: 2.02,
-    53: 1.77,
-    55: 1.67,
-    58: 1.58,
-}
 # Mihelic and Horvat, Phys. Rev. A 103, 043108 (2021), Fig. 3; in cm^4 s.
 HE_TWO_PHOTON = {13: 1.331e-51, 15: 1.164e-51, 17: 9.466e-52, 19: 8.021e-52}
 # Position and width in hartree: arXiv:2507.01382.
@@ -19,35 +7,33 @@ HE_2S2P = (-0.693139, 1.374e-3)
 # Verner, Ferland, Korista and Yakovlev, ApJ 465, 487 (1996); smooth fits.
 BE_SIGMA = {30: 1.098, 40: 0.7254, 50: 0.4901, 60: 0.3427}
 LI_SIGMA = {6: 1.62, 8: 1.583, 12: 1.11, 20: 0.5332}
-# Chan, Cooper, Guo and Brion, Phys. Rev. A 45, 1420 (1992).
-NE_SIGMA = {25: 7.925, 35: 8.869, 55: 6.904, 70: 5.521, 85: 4.456, 100: 3.501}
-# Chan, Cooper, Sodhi and Brion, Chem. Phys. 170, 81 (1993).
-N2_SIGMA = {25: 23.81, 30: 22.11, 35: 15.61, 40: 11.83, 45: 10.64, 50: 9.67, 55: 8.199, 60: 6.586}
-# Chan, Cooper and Brion, Chem. Phys. 178, 401 (1993).
-CO2_SIGMA = {
-    24.91: 29.51,
-    30.02: 26.74,
-    35.14: 23.89,
-    40.03: 20.72,
-    45.2: 16.63,
-    50.37: 14.48,
-    54.5: 13.64,
-    59.67: 12.04,
-}
-# The Leiden photodissociation database.
-H2O_SIGMA = {25: 18.7, 30: 15.58, 35: 12.48, 40: 10.1, 50: 7.139, 60: 5.131}
 # Majety, Zielinski and Scrinzi, arXiv:1412.3666, Table 1.
 BE_ION_LEVELS = [3.9767, 10.9851, 12.1407]
 # The NIST Atomic Spectra Database, as quoted there.
 BE_ION_LEVELS_NIST = [3.9586, 10.9393, 11.9638]
-# Measured, from Potts and Williams, J. Electron Spectrosc. Relat. Phenom. 3, 3 (1974). For water,
-# near-full CI in aug-cc-pVQZ: Marie and Loos, J. Chem. Theory Comput. 20, 4751 (2024).
+# Vertical, one for each multiplet. Atoms: NIST, with the mean over the fine structure. N2 and CO2:
+# Potts and Williams, J. Electron Spectrosc. Relat. Phenom. 3, 3 (1974). Near-full CI: Marie and
+# Loos, J. Chem. Theory Comput. 20, 4751 (2024). The others: as collected for the GW100 set in
+# doi:10.1021/acs.jctc.6b01150.
 IONIZATION_ENERGIES = {
-    "n2": [15.58, 16.98, 18.75],
-    "co": [14.01, 16.91, 19.69],
-    "h2o": [12.737, 14.962, 19.063],
-    "co2": [13.79, 17.59, 18.08, 19.40],
+    "Li+": ("measured", [75.640]),
+    "Na": ("measured", [5.139]),
+    "Ne": ("measured", [21.597]),
+    "Ar": ("measured", [15.819]),
+    "HCl": ("near-full CI", [12.676, 16.657]),
+    "N2": ("measured", [15.58, 16.98, 18.75]),
+    "H2O": ("near-full CI", [12.737, 14.962, 19.063]),
+    "CH4": ("near-full CI", [14.377, 23.146]),
+    "NH3": ("near-full CI", [10.901, 16.603]),
+    "C2H2": ("measured", [11.49]),
+    "CO2": ("measured", [13.79, 17.59, 18.08, 19.40]),
+    "OCS": ("measured", [11.19]),
+    "CH3OH": ("measured", [10.96]),
+    "C6H6": ("measured", [9.23]),
 }
+# In atomic units. Gaiser and Fellmuth, Phys. Rev. Lett. 120, 123203 (2018), for the atoms; Hohm,
+# J. Mol. Struct. 1054, 282 (2013), for vibrating molecules.
+POLARIZABILITIES = {"Ne": 2.661, "Ar": 11.077, "N2": 11.738, "CO2": 17.50, "CH4": 17.24}
 # haCC(5) rates by field, in atomic units: Majety and Scrinzi, J. Phys. B 48, 245603 (2015).
 HE_RATES = {0.08: 6.097e-8, 0.1: 2.888e-6, 0.14: 2.106e-4, 0.2: 4.308e-3}
 # Along and across the axis.

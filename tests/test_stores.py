@@ -18,8 +18,8 @@ from hacc_steps.pipeline.stages import read_stage
 from hacc_steps.pipeline.store import read_store, write_store
 
 FLOW = [
-    "config", "numerics", "states", "projection", "densities", "nuclei", "integrals", "two_electron",
-    "overlap",
+    "config", "numerics", "states", "projection", "densities", "thresholds", "nuclei", "integrals",
+    "two_electron", "overlap",
     "hamiltonian", "propagation", "scattering", "cost", "ensembles", "figures", "observables", "pipeline",
 ]  # fmt: skip
 

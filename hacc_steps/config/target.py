@@ -40,7 +40,8 @@ class Correlation(Section):
         " The ion's are these less one electron. Default: selected by weight.",
     )
     orbitals: PositiveCount | Literal["all"] | None = key(
-        None, "How many natural orbitals to keep after the frozen core. Default: about 40."
+        None,
+        "How many natural orbitals to keep after the frozen core. Default: 30 or more.",
     )
     size: PositiveCount = key(
         400_000, "The number of determinants per symmetry that automatic choices aim to stay under."
@@ -86,14 +87,19 @@ class Target(Molecule):
     )
     pseudo_states: Count | None = key(
         None,
-        "Orders of polarisation response added to every ionic state."
-        " Default: 1 for atoms of 12 electrons or more, and 0 otherwise.",
+        "Orders of polarisation response added to every ionic state. Default: 1 for a target given"
+        " by its geometry alone and for atoms of 12 electrons or more, and 0 otherwise.",
         le=4,
     )
     inner_holes: bool | None = key(
         None,
         "Add a pseudo-state for each valence hole that the ionic states leave out."
-        " Default: for molecules without `ionic_states`.",
+        " Default: for a geometry alone, and for molecules without `ionic_states`.",
+    )
+    coupled_cluster: bool | None = key(
+        None,
+        "Shift the thresholds to those of coupled cluster, unless a run gives its own."
+        " Default: for a target given by its geometry alone.",
     )
     symmetry: bool = key(True, "Whether to use spatial symmetry.")
     centre: tuple[Length, Length, Length] | None = key(
@@ -115,17 +121,41 @@ class Target(Molecule):
         return cores if self.electrons > max(6, 2 * cores + self.twice_spin - 1) else 0
 
     @property
+    def is_automatic(self) -> bool:
+        """Whether it is given by its geometry alone, and leaves the model to haCC."""
+        stated = (self.basis, self.molden_text, self.ionic_states, self.pseudo_states)
+        return all(each is None for each in stated) and not self.ci.departures()
+
+    @property
     def response_orders(self) -> int:
         """From the third row on, empty d orbitals make an ion too polarisable to do without."""
+        if self.pseudo_states is not None:
+            return self.pseudo_states
         is_soft_atom = len(self.nuclei) == 1 and self.electrons > 11
-        automatic = int(is_soft_atom and self.ci.method in ("auto", "mrcisd", "fci"))
-        return automatic if self.pseudo_states is None else self.pseudo_states
+        is_wanted = self.is_automatic or (
+            is_soft_atom and self.ci.method in ("auto", "mrcisd", "fci")
+        )
+        return int(is_wanted and self.electrons - 2 * self.frozen_core > 1)
 
     @property
     def has_inner_holes(self) -> bool:
         """In a molecule, deep holes fragment into more states than can be asked for."""
-        automatic = len(self.nuclei) > 1 and self.ionic_states is None
-        return automatic if self.inner_holes is None else self.inner_holes
+        if self.inner_holes is not None:
+            return self.inner_holes
+        return self.electrons > 1 and (
+            self.is_automatic or (len(self.nuclei) > 1 and self.ionic_states is None)
+        )
+
+    @property
+    def has_coupled_cluster(self) -> bool:
+        """Two electrons have a full CI in a basis made for them, unless they are an ion's core."""
+        is_exact = self.electrons == 1 or (self.electrons == 2 and self.charge <= 0)
+        is_wanted = (
+            self.is_automatic and not is_exact
+            if self.coupled_cluster is None
+            else self.coupled_cluster
+        )
+        return is_wanted and self.electrons > 1
 
     @property
     def has_pseudo_states(self) -> bool:

@@ -16,8 +16,11 @@ from hacc_steps.integrals.coulomb import CoulombIntegrals
 from hacc_steps.numerics.compiled import njit
 from hacc_steps.numerics.records import Array
 from hacc_steps.numerics.threads import for_each, in_threads
+from hacc_steps.projection.record import RadialBasis
 
 _DEGREES_AT_ONCE = 8
+# Leaving out radii with less than this of the squared moments changes elements by under 1e-7.
+_NEGLIGIBLE = 1e-11
 
 # The rows that are not zero: where each multipole's start, their labels (channel, orbital), and
 # their values [row, (wave, r)].
@@ -25,7 +28,7 @@ Moments = tuple[Array, Array, Array]
 
 
 def add_exchange(coulomb: CoulombIntegrals, exchange: Array, assemblies: list[Assembly]) -> None:
-    system, points = coulomb.system, len(coulomb.r)
+    system = coulomb.system
     spans = [slice(*system.ion_starts[i : i + 2]) for i in range(len(system.ions))]
     # Between two levels, as [(J, l), (I, m)].
     densities = {
@@ -36,10 +39,10 @@ def add_exchange(coulomb: CoulombIntegrals, exchange: Array, assemblies: list[As
         for a, b in combinations_with_replacement(range(len(spans)), 2)
     }
 
-    def moments_of(degree: int) -> tuple[Array, Array, Array]:
-        return np.ascontiguousarray(coulomb.kernels[degree]), *coulomb.mixed_moments(degree)
-
-    def add(assembly: Assembly, degrees: list[tuple[Array, Array, Array]]) -> None:
+    def add(
+        assembly: Assembly, degrees: list[tuple[Array, Array, Array]], radial: RadialBasis
+    ) -> None:
+        points = radial.functions.shape[1]
         block = assembly.block
         members = [np.flatnonzero(block.wave_level == level) for level in range(len(spans))]
         by_level = [
@@ -53,9 +56,7 @@ def add_exchange(coulomb: CoulombIntegrals, exchange: Array, assemblies: list[As
                 continue
             for own, (kernel, _, _) in zip(moments, degrees, strict=True):
                 _subtract(part, own[a], own[b], density, kernel)
-            part = coulomb.radial.contract_matrix(
-                block.wave_l[members[a]], part, block.wave_l[members[b]]
-            )
+            part = radial.contract_matrix(block.wave_l[members[a]], part, block.wave_l[members[b]])
             rows, columns = assembly.rows(members[a]), assembly.rows(members[b])
             block.field[np.ix_(rows, columns)] += part
             if a != b:
@@ -64,7 +65,18 @@ def add_exchange(coulomb: CoulombIntegrals, exchange: Array, assemblies: list[As
     largest_first = sorted(assemblies, key=lambda each: -len(each.wave_vectors))
     for first in range(0, len(coulomb.kernels), _DEGREES_AT_ONCE):
         degrees = range(len(coulomb.kernels))[first : first + _DEGREES_AT_ONCE]
-        for_each(partial(add, degrees=list(in_threads(moments_of, degrees))), largest_first)
+        parts = list(in_threads(coulomb.mixed_moments, degrees))
+        if (radii := significant_radii(parts)).size:
+            batch = [
+                (coulomb.kernels[degree][np.ix_(radii, radii)], rows, moments.take(radii, axis=1))
+                for degree, (rows, moments) in zip(degrees, parts, strict=True)
+            ]
+            for_each(partial(add, degrees=batch, radial=coulomb.radial.on(radii)), largest_first)
+
+
+def significant_radii(parts: list[tuple[Array, Array]]) -> Array:
+    """Of the mixed moments of some degrees. High multipoles live near the nuclei."""
+    return np.flatnonzero(sum((moments**2).sum(axis=0) for _, moments in parts) > _NEGLIGIBLE)
 
 
 @njit(nogil=True)

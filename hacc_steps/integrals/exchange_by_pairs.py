@@ -13,13 +13,12 @@ import numpy as np
 
 from hacc_steps.integrals.assembly import Assembly
 from hacc_steps.integrals.coulomb import CoulombIntegrals
+from hacc_steps.integrals.exchange import significant_radii
 from hacc_steps.numerics.records import Array
 from hacc_steps.numerics.threads import for_each, in_threads
 
 # Degrees are taken together until they have this many multipoles.
 _MULTIPOLES_AT_ONCE = 300
-# High multipoles live near the nuclei. Radii with less than this of their squared moments are left out.
-_NEGLIGIBLE = 1e-11
 
 
 def is_quicker(coulomb: CoulombIntegrals, assemblies: list[Assembly]) -> bool:
@@ -70,7 +69,7 @@ def add_exchange(coulomb: CoulombIntegrals, exchange: Array, assemblies: list[As
 
 def _moments(coulomb: CoulombIntegrals, degrees: list[int]) -> list[Moments]:
     parts = list(in_threads(coulomb.mixed_moments, degrees))
-    radii = np.flatnonzero(sum((values**2).sum(axis=0) for _, values in parts) > _NEGLIGIBLE)
+    radii = significant_radii(parts)
     irreps, result = coulomb.harmonic_irreps[:, None] ^ coulomb.system.orbital_irreps, []
     chosen = np.isin(coulomb.multipoles[:, 0], degrees)
     for irrep in np.unique(coulomb.multipole_irreps[chosen]) if len(radii) else []:

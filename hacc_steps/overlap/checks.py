@@ -1,11 +1,9 @@
 """Signs that the model, however well it is solved, is not the target."""
 
 from hacc_steps.constants import HARTREE_IN_EV
+from hacc_steps.states.budget import NEARBY
 from hacc_steps.states.record import Level, System
 
-# A channel within this share of the ionization energy above the lowest one takes part in
-# polarisation and in tunnelling. Beryllium's 2p is at 0.43; the first that N2 lacks at 0.6.
-NEARBY = 0.5
 # A pseudo-state of the same term stands in for a state that is this close below it.
 _STANDS_IN = 0.06
 # What the grid adds to the neutral alone goes into every threshold.

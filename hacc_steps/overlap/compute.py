@@ -14,12 +14,15 @@ from hacc_steps.overlap.record import Basis
 from hacc_steps.overlap.selection import is_reached, select_levels
 from hacc_steps.overlap.shifts import large_shift_warnings, level_shifts, wanted_thresholds
 from hacc_steps.states.record import System
+from hacc_steps.thresholds.record import Thresholds
 
 
-def compute_basis(integrals: Integrals, model: Model) -> Basis:
+def compute_basis(integrals: Integrals, model: Model, computed: Thresholds | None = None) -> Basis:
+    """Thresholds that the model gives come before the `computed` ones."""
     system = integrals.system
     levels = select_levels(system, model.channels)
-    wanted, warnings = wanted_thresholds(system, model.thresholds)
+    given, warnings = wanted_thresholds(system, model.thresholds)
+    wanted = given or (computed.by_level if computed else {})
     blocks = {
         block.species: block
         for block in integrals.blocks
@@ -38,8 +41,7 @@ def compute_basis(integrals: Integrals, model: Model) -> Basis:
     results, spurious, dropped = [], [], 0
     for species in blocks:
         problem = lowest.pop(species, None) or problem_of(species)
-        if wanted:
-            problem.shift_thresholds(shifts)
+        problem.shift_thresholds(shifts)
         states = problem.spurious_states()
         spurious += np.diag(states.T @ problem.hamiltonian @ states).tolist()
         results.append(
@@ -47,11 +49,13 @@ def compute_basis(integrals: Integrals, model: Model) -> Basis:
         )
         dropped += problem.dropped
     ions = [
-        replace(system.ions[i], energy=system.ions[i].energy + float(shifts[i])) for i in levels
+        replace(level, energy=level.energy + level.correction + float(shifts[i]), correction=0.0)
+        for i, level in enumerate(system.ions)
+        if i in levels
     ]
     if min(level.energy for level in ions) <= ground_energy:
         raise InputError("charge: this target does not bind its last electron in this basis")
-    warnings += large_shift_warnings(system, wanted, shifts, levels)
+    warnings += large_shift_warnings(system, given, shifts, levels)
     warnings += missing_channel_warnings(system, levels, ground_energy)
     warnings += [] if wanted else balance_warnings(system, ground_energy)
     spurious_energy = float(np.mean(spurious)) if spurious else None

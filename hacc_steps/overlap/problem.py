@@ -46,16 +46,22 @@ class Problem:
         self.dropped = int(tests.sum()) - len(self.hamiltonian)
         self.multiplets = [each for each in whole_multiplets(system.ions) if each[0] in levels]
         self.ground_energies, self.ground = np.zeros(0), np.zeros((len(self.hamiltonian), 0))
+        # They act on the ground state too, whose double excitations lack the same correlation.
+        self._pending = np.array([level.correction for level in system.ions])
         if count := system.ground_species.count(block.species):
+            self.shift_thresholds(0 * self._pending)
             self.ground_energies, self.ground = eigh(
                 self.hamiltonian, subset_by_index=(0, count - 1)
             )
 
     def shift_thresholds(self, shifts: Array) -> None:
-        """Shift each level's channel, but not the ground state.
+        """Shift each level's channel, with its correction, but not the ground state.
 
         Channels overlap in the inner space. What two of them share moves with the lower.
         """
+        shifts, self._pending = shifts + self._pending, 0 * shifts
+        if not shifts.any():
+            return
         functions, split, ground = self.functions, self.split, self.ground
         inner, grid = np.append(shifts, 0)[self.inner_level], shifts[self.grid_level]
         states, change = functions.inner.T @ self.overlap, np.zeros_like(self.hamiltonian)

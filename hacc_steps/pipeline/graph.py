@@ -22,7 +22,7 @@ _THREADED_SECONDS = 20.0
 # The keys of a target that only say where its nuclei and orbitals were read from, or come later.
 _NOT_CHEMISTRY = {
     "grid", "atoms", "unit", "molden", "frame", "given_masses", "vibrations",
-    "geometries", "bond", "bond_length", "bend", "bond_angle",
+    "geometries", "bond", "bond_length", "bend", "bond_angle", "coupled_cluster",
 }  # fmt: skip
 _OF_PROPAGATION = (
     "kind",
@@ -111,6 +111,7 @@ class Graph:
                 stage, settings, list(inputs), run, lambda: size.stage(stage, run, reach)
             )
 
+        thresholds = []
         if run.method == "two_electron":
             nuclei = _part(target, ["nuclei", "charge", "symmetry", "centre", "grid"])
             pairs = zip(nuclei, _whole(run.bound_electron), strict=True)
@@ -129,6 +130,8 @@ class Graph:
             projection = add("projection", _whole(target.grid), states)
             densities = add("densities", ({}, {}), states)
             integrals = add("integrals", ({}, {}), states, projection, densities)
+            if target.has_coupled_cluster and not run.thresholds:
+                thresholds = [add("thresholds", ({}, {}), states)]
         model = run.model
         if (
             model.channels.departures() == {"count": target.ionic_states}
@@ -141,6 +144,7 @@ class Graph:
             "overlap",
             (model.model_dump() | {"reach": reach}, departures | {"reach": reach}),
             integrals,
+            *thresholds,
         )
 
     def _add(

@@ -19,6 +19,7 @@ _RECORDS = {
     "states": ("states", "States"),
     "projection": ("projection", "Projection"),
     "densities": ("densities", "Densities"),
+    "thresholds": ("thresholds", "Thresholds"),
     "integrals": ("integrals", "Integrals"),
     "two_electron": ("integrals", "Integrals"),
     "overlap": ("overlap", "Basis"),
@@ -33,6 +34,7 @@ _OF_TARGET: dict[str, type[Section] | None] = {
     "states": Target,
     "projection": InnerGrid,
     "densities": None,
+    "thresholds": None,
     "integrals": None,
     "two_electron": TwoElectron,
     "overlap": Model,
@@ -73,7 +75,7 @@ def compute_stage(
     if stage == "integrals":
         arguments[0] = arguments[0].system
     if model := _OF_TARGET[stage]:
-        arguments.append(model.restore(settings))
+        arguments.insert(1, model.restore(settings))
     return record_to_table(_function(stage)(*arguments))
 
 

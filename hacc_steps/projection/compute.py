@@ -12,10 +12,11 @@ from pyscf import gto
 
 from hacc_steps.config.target import InnerGrid
 from hacc_steps.errors import InputError
+from hacc_steps.numerics import inner_sizes as sizes
 from hacc_steps.numerics.harmonics import evaluate, flat_index, harmonic_set, sphere_quadrature
 from hacc_steps.numerics.linalg import inverse_square_root
 from hacc_steps.numerics.records import Array
-from hacc_steps.projection import operators, sizes
+from hacc_steps.projection import operators
 from hacc_steps.projection.contraction import contracted_basis
 from hacc_steps.projection.grid import choose_radii, inner_grid
 from hacc_steps.projection.nuclei import nuclear_potential

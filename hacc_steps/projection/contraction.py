@@ -10,9 +10,9 @@ The cusps come from the orbitals.
 import numpy as np
 
 from hacc_steps.config.target import InnerGrid
+from hacc_steps.numerics import inner_sizes as sizes
 from hacc_steps.numerics.linalg import canonical_signs
 from hacc_steps.numerics.records import Array
-from hacc_steps.projection import sizes
 from hacc_steps.projection.record import InnerRegion, Projection, RadialBasis
 from hacc_steps.states.record import States
 

@@ -66,6 +66,12 @@ class RadialBasis:
     def of(self, l: int) -> Array:
         return self.functions[l, :, : self.counts[l]]
 
+    def on(self, points: Array) -> "RadialBasis":
+        """For values that vanish at all other points."""
+        if len(points) == self.functions.shape[1]:
+            return self
+        return RadialBasis(self.functions[:, points], self.counts, self.cut or np.inf)
+
     def contract(self, l: Array, values: Array) -> Array:
         """[wave of these l, r, column] as [wave, padded function, column]."""
         return values if self.cut is None else self.functions[l].transpose(0, 2, 1) @ values

@@ -7,7 +7,8 @@ from hacc_steps.config.target import Target
 from hacc_steps.states.frame import Frame
 from hacc_steps.states.shells import Shells, given_shells, load_shells
 
-_MOST_FUNCTIONS = 70
+# The most functions for which each set is the default. The survey holds all their integrals.
+_LADDER = (("cc-pV5Z", 70), ("cc-pVQZ", 70), ("cc-pVTZ", 160))
 _EVEN_TEMPERED_RATIO = 2.1
 
 
@@ -34,14 +35,14 @@ def build_molecule(target: Target, frame: Frame) -> tuple[gto.Mole, str]:
 
 
 def _default_name(target: Target, frame: Frame) -> str:
-    """The largest correlation-consistent set that stays small, and at least triple zeta."""
+    """The largest correlation-consistent set that stays small."""
     if 19 in frame.charges:  # There is none for potassium.
         return "def2-TZVP"
-    for name in ("cc-pV5Z", "cc-pVQZ"):
+    for name, most in _LADDER:
         shells = [shell for z in frame.charges for shell in load_shells(name, z)]
-        if sum((2 * shell[0] + 1) * (len(shell[1]) - 1) for shell in shells) <= _MOST_FUNCTIONS:
+        if sum((2 * shell[0] + 1) * (len(shell[1]) - 1) for shell in shells) <= most:
             return name
-    return "cc-pVTZ"
+    return "cc-pVDZ" if target.is_automatic else "cc-pVTZ"
 
 
 def _extension(target: Target, frame: Frame, basis: dict[str, Shells]) -> Shells:

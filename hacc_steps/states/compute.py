@@ -12,7 +12,7 @@ import numpy as np
 from hacc_steps.config.target import Target
 from hacc_steps.errors import InputError
 from hacc_steps.numerics.linalg import offsets
-from hacc_steps.states import orbitals, pseudo
+from hacc_steps.states import budget, orbitals, pseudo
 from hacc_steps.states.basis import build_molecule
 from hacc_steps.states.configurations import configurations
 from hacc_steps.states.frame import body_frame
@@ -22,13 +22,11 @@ from hacc_steps.states.multiplets import LARGEST_MULTIPLET, Multiplet, Problem, 
 from hacc_steps.states.orbitals import Shell, species_of, stacked
 from hacc_steps.states.other_spins import lower_spin_warnings
 from hacc_steps.states.record import Level, States, StoredSpace, System
-from hacc_steps.states.references import final_spaces, survey_spaces
+from hacc_steps.states.references import Spaces, filling_weights, final_spaces, survey_spaces
 from hacc_steps.states.setting import Setting
 
 log = logging.getLogger(__name__)
 
-# Holes this far below the highest one are the default ionic states; deeper ones fragment.
-_OUTER_VALENCE = 0.75
 _NEGLIGIBLE_OCCUPATION = 1e-7
 # The survey finds this many ionic states beyond the wanted ones.
 _SPARE_IONS = 8
@@ -60,18 +58,37 @@ def compute_states(target: Target) -> States:
         shells = _natural_orbitals(Setting(target, gaussians, core, shells))
     setting = Setting(target, gaussians, core, shells)
     survey = _survey(setting)
-    # The irreps are those that the nuclei allow, so that the frame does not change the CI.
-    irreps = 2 ** len(frame.group.symmetry.flips)
-    spaces = final_spaces(target.ci, shells, survey.neutrals, survey.ions, irreps)
+    electrons, channels = sum(s.electrons for s in shells), setting.expected_channels(survey.ions)
+    most = budget.determinants(target, frame, electrons, channels)
+    spaces = final_spaces(target.ci, shells, survey.neutrals, survey.ions, most)
     log.info("%s in %d orbitals", spaces.method, sum(spaces.sizes))
     neutral_problem, ion_problem = setting.problems(spaces)
     neutrals = neutral_problem.refine(survey.neutrals, _up_to(survey.all_neutrals, survey.neutrals))
     ions = ion_problem.refine(survey.ions, _up_to(survey.all_ions, survey.ions))
     added = setting.responses(ion_problem, ions), setting.holes(ion_problem, ions, neutrals[0])
     artificial = pseudo.pseudo_states(ion_problem, ions, *added)
+    if target.is_automatic and spaces.correlated:
+        _correct(artificial, ions[0], survey.ions[0], spaces)
     system = _system(setting, neutrals, ions, artificial, _omitted(setting, survey, ions[0].energy))
     used = {"basis": basis, "method": spaces.method, "correlated_orbitals": sum(spaces.sizes)}
     return _record(setting, system, neutrals, ions, artificial, used)
+
+
+def _correct(
+    artificial: list[Multiplet], ion: Multiplet, surveyed: Multiplet, spaces: Spaces
+) -> None:
+    """A pseudo-state is mostly a single excitation, whose own doubles are beyond the CI.
+
+    It would lie too high by the pair correlation, which is what the lowest ion gains over the survey.
+    """
+
+    def correlated_weight(multiplet: Multiplet) -> float:
+        weights = filling_weights(multiplet, spaces.sizes, 1e-5)
+        return sum(weights.get(each, 0.0) for each in spaces.correlated)
+
+    for each in artificial:
+        lacking = max(1 - correlated_weight(each) / correlated_weight(ion), 0)
+        each.correction = float(lacking * min(ion.energy - surveyed.energy, 0))
 
 
 def _split_core(shells: list[Shell], frozen: int) -> tuple[list[Shell], list[Shell]]:
@@ -97,7 +114,7 @@ def _survey(setting: Setting) -> Survey:
         spare = LARGEST_MULTIPLET
     all_neutrals = neutral_problem.survey((target.neutral_states or 1) + spare, irreps)
     count = target.ionic_states or sum(
-        s.size for s in occupied if s.value > setting.highest - _OUTER_VALENCE
+        s.size for s in occupied if s.value > setting.highest - budget.OUTER_VALENCE
     )
     all_ions = ion_problem.survey(count + _SPARE_IONS)
     neutrals = lowest_multiplets(
@@ -106,7 +123,22 @@ def _survey(setting: Setting) -> Survey:
         "neutral_states" if target.neutral_states else None,
     )
     ions = lowest_multiplets(all_ions, count, "ionic_states" if target.ionic_states else None)
+    if target.is_automatic and all_ions[len(ions) :]:
+        ions = _with_nearby(setting, ions, all_ions, neutrals[0])
     return Survey(neutrals, ions, all_neutrals, all_ions, ion_problem)
+
+
+def _with_nearby(
+    setting: Setting, ions: list[Multiplet], found: list[Multiplet], ground: Multiplet
+) -> list[Multiplet]:
+    """The survey's ion is correlated more than Hartree-Fock, and less than the survey's neutral."""
+    reference = setting.problems(survey_spaces(setting.shells, 0))[0].survey(LARGEST_MULTIPLET)[0]
+    binding = ions[0].energy - (reference.energy + ground.energy) / 2
+    return [
+        each
+        for each in found
+        if each in ions or each.energy - ions[0].energy < budget.NEARBY * binding
+    ]
 
 
 def _up_to(found: list[Multiplet], wanted: list[Multiplet]) -> list[Multiplet]:
@@ -149,12 +181,9 @@ def _natural_orbitals(setting: Setting) -> list[Shell]:
         shells = [
             shell for shell in shells if shell.electrons or shell.value > _NEGLIGIBLE_OCCUPATION
         ]
-        excited = (
-            sum(len(each.states) for each in survey.ions + survey.neutrals + polarised) - occupied
-        )
-        # Beyond four electrons, more orbitals cost too much in the two-particle densities.
-        is_small = sum(shell.electrons for shell in shells) <= 4
-        wanted = max(40, 5 * occupied) + max(excited, 0) // 2 * is_small
+        channels = sum(len(each.states) for each in survey.ions + survey.neutrals + polarised) - 1
+        electrons = sum(shell.electrons for shell in shells)
+        wanted = budget.orbitals(setting.target, setting.frame, occupied, electrons, channels)
     ends = offsets([shell.size for shell in shells])
     return shells[: int(np.searchsorted(ends, max(wanted, occupied), "right")) - 1]
 

@@ -73,8 +73,8 @@ def _aligned(charges: Array, positions: Array) -> tuple[Array, Array, Symmetry]:
         return 0 * positions, np.eye(3), Symmetry("all", (1, 2, 4))
     axis = positions[radii.argmax()] / radii.max()
     if is_collinear(positions, _TOLERANCE):
-        axis = axis * np.sign(axis[abs(axis).argmax()])
-        axes = _completed(axis, np.eye(3)[abs(axis).argmin()])
+        sizes = abs(axis).round(6)  # Rounding errors must not decide a tie.
+        axes = _completed(axis * np.sign(axis[sizes.argmax()]), np.eye(3)[sizes.argmin()])
         rotations, flips = "about_z", _flips(charges, positions @ axes.T)
     else:
         axes = max(_candidate_axes(positions), key=lambda a: _merit(charges, positions @ a.T))

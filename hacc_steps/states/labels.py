@@ -20,7 +20,16 @@ def levels_of(setting: Setting, multiplets: list[Multiplet], real: int) -> list[
             seen[term] += 1
             alias = f"{seen[term]} {term}" if setting.group else ""
             levels.append(
-                Level(name, each.twice_spin, species, each.energy, index >= real, index, alias)
+                Level(
+                    name,
+                    each.twice_spin,
+                    species,
+                    each.energy,
+                    index >= real,
+                    index,
+                    each.correction,
+                    alias,
+                )
             )
     return levels
 

@@ -37,6 +37,7 @@ class Multiplet:
     states: list[State]
     term: str
     j: int  # Its L or |M|, if it has one.
+    correction: float = 0.0  # See `Level`.
 
     @property
     def energy(self) -> float:

@@ -94,11 +94,16 @@ def _hole(problem: Problem, state: State, orbital: int, spin: int) -> tuple[Spac
 
 
 def responses(
-    problem: Problem, ions: list[Multiplet], operators: Array, orders: int, scale: float
+    problem: Problem,
+    ions: list[Multiplet],
+    polarised: list[Multiplet],
+    operators: Array,
+    orders: int,
+    scale: float,
 ) -> Added:
     """`operators` are x, y, z and r^2 in the orbitals; `scale` is the target's binding energy."""
-    states = [state for multiplet in ions for state in multiplet.states]
-    lowest = min(state.energy for state in states)
+    states = [state for multiplet in polarised for state in multiplet.states]
+    lowest = min(each.energy for each in ions)
     sources: dict[Space, list[tuple[Array, float, float]]] = defaultdict(list)
     for state in states:
         images = []

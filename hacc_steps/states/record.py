@@ -23,6 +23,8 @@ class Level:
     pseudo: bool = False
     # Levels that the true point group makes degenerate share this number, which no others have.
     multiplet: int | None = None
+    # The pair correlation that a pseudo-state lacks in the CI; the overlap stage adds it.
+    correction: float = 0.0
     alias: str = ""  # Its name by the symmetry of the frame alone.
 
 

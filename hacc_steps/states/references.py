@@ -5,7 +5,7 @@ correlated alike and their errors cancel in the ionization energies.
 """
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -35,6 +35,8 @@ class Spaces:
     sizes: list[int]
     neutral: set[Filling]
     ion: set[Filling]
+    # Those of the ion with all their double excitations, where the references were selected.
+    correlated: set[Filling] = field(default_factory=set)
 
 
 def internal_layout(shells: list[Shell], internal: int) -> tuple[list[int], Filling]:
@@ -55,10 +57,13 @@ def final_spaces(
     shells: list[Shell],
     neutrals: list[Multiplet],
     ions: list[Multiplet],
-    irreps: int,
+    budget: int,
 ) -> Spaces:
-    """`neutrals` and `ions` are the survey's states in these orbitals."""
-    method, budget = settings.method, settings.size * irreps
+    """`neutrals` and `ions` are the survey's states in these orbitals.
+
+    `budget` is the number of determinants, in all irreps, that automatic choices aim to stay under.
+    """
+    method = settings.method
     total, electrons = sum(s.size for s in shells), sum(s.electrons for s in shells)
     given = settings.active_space or settings.references
     if method == "fci" or (
@@ -160,6 +165,7 @@ def _selected(
             sizes,
             space(leading_neutral, heavy(neutrals, threshold), external),
             space(leading_ion or with_hole([reference]), ion, external),
+            leading_ion | (ion if external else set()),
         )
         if max(count_determinants(each, sizes) for each in (spaces.neutral, spaces.ion)) <= budget:
             break

@@ -7,7 +7,7 @@ import numpy as np
 from hacc_steps.config.target import Target
 from hacc_steps.numerics.linalg import offsets
 from hacc_steps.numerics.records import Array
-from hacc_steps.states import orbitals, pseudo
+from hacc_steps.states import budget, orbitals, pseudo
 from hacc_steps.states.configurations import Filling
 from hacc_steps.states.multiplets import Multiplet, Problem
 from hacc_steps.states.orbitals import Gaussians, Shell, species_of, stacked
@@ -67,11 +67,22 @@ class Setting:
             or self.target.electrons - 2 * self.target.frozen_core < 2
         ):
             return {}
+        counts = np.cumsum([len(each.states) for each in ions])
+        polarised = ions[
+            : (counts <= budget.polarised_states(self.target, self.frame, counts[-1])).sum()
+        ]
         with self.molecule.with_common_origin(self.frame.group.centre):
             moments = np.vstack([self.molecule.intor("int1e_r"), [self.molecule.intor("int1e_r2")]])
         operators = stacked(self.shells).T @ moments @ stacked(self.shells)
         binding = max(-self.highest, 0.1)
-        return pseudo.responses(problem, ions, operators, self.target.response_orders, binding)
+        return pseudo.responses(
+            problem, ions, polarised, operators, self.target.response_orders, binding
+        )
+
+    def expected_channels(self, ions: list[Multiplet]) -> int:
+        states = sum(len(each.states) for each in ions)
+        polarised = budget.polarised_states(self.target, self.frame, states)
+        return states + budget.RESPONSES_PER_STATE * self.target.response_orders * polarised
 
     def holes(self, problem: Problem, ions: list[Multiplet], ground: Multiplet) -> pseudo.Added:
         if not self.target.has_inner_holes:

@@ -57,18 +57,22 @@ def orbital_l(settings: InnerGrid, charges: Array, positions: Array, highest: in
     return l_max * 5 // 4 if settings.enlarged == "l_max" else l_max
 
 
+def has_axis(positions: Array) -> bool:
+    return is_collinear(positions - positions.mean(axis=0), 1e-6)
+
+
 def waves_per_block(positions: Array, l_max: int) -> float:
     """Of one channel, by the shape of the target alone: its frame must not change the numbers."""
     if len(positions) == 1:
         return 1
-    if is_collinear(positions - positions.mean(axis=0), 1e-6):
+    if has_axis(positions):
         return l_max + 1
     return (l_max + 1) ** 2 / 4
 
 
 def pseudo_l(settings: InnerGrid, positions: Array, l_max: int) -> int:
     """Only where waves multiply as l squared is there much to save."""
-    if settings.l_max is not None or waves_per_block(positions, l_max) <= l_max + 1:
+    if settings.l_max is not None or has_axis(positions):
         return l_max
     return min(
         max(l_max - _PSEUDO_SAVING, _LEAST_PSEUDO_L + 2 * (settings.enlarged == "l_max")), l_max

@@ -1,0 +1,192 @@
+"""Targets given by their geometry alone, against measured spectra on dense grids of energies."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from benchmarks import published
+from benchmarks.accuracy import absolute, relative, table, update_rows
+from benchmarks.common import TARGETS, Row, run_all
+from hacc_steps.constants import HARTREE_IN_EV
+from hacc_steps.numerics.records import Array
+
+# In eV. The computed points reach beyond the compared ones by one width of the Gaussian.
+_STEP, _RESOLUTION = 0.25, 2.0
+
+
+@dataclass
+class Case:
+    """Geometries in angstrom are those of GW100 (van Setten et al., J. Chem. Theory Comput. 11,
+    5665) or of `common.TARGETS`; `published.py` has the sources of the other numbers."""
+
+    atoms: str
+    # By source: the file and the column.
+    spectra: dict[str, tuple[str, str]] = field(default_factory=dict)
+    span: tuple[int, int] = (20, 60)
+    charge: int = 0
+
+
+def _leiden(column: str) -> dict[str, tuple[str, str]]:
+    return {"Leiden": ("polyatomic_sigma", column)}
+
+
+CASES = {
+    "Li+": Case("Li", charge=1),
+    "Na": Case("Na"),
+    "Ne": Case("Ne", {"Chan": ("ne_sigma", "chan")}, (25, 100)),
+    "Ar": Case(
+        "Ar",
+        {"Chan": ("ar_sigma", "chan"), "Marr and West": ("ne_ar_sigma_recommended", "Ar_MarrWest")},
+        (20, 100),
+    ),
+    "HCl": Case("H 0 0 0; Cl 0 0 1.2746", _leiden("HCl")),
+    "N2": Case(TARGETS["n2"]["atoms"], {"Chan": ("n2_sigma", "chan_absorption")}),
+    "H2O": Case(TARGETS["h2o"]["atoms"], {"Leiden": ("h2o_sigma", "leiden")}),
+    "CH4": Case(
+        "C 0 0 0; H 0.6276 -0.6275 0.6276; H -0.6276 0.6276 0.6276; H -0.6276 -0.6276 -0.6276;"
+        " H 0.6276 0.6276 -0.6276",
+        _leiden("CH4"),
+    ),
+    "NH3": Case(
+        "N 0 0 0; H 0 -0.9377 -0.3816; H 0.8121 0.4689 -0.3816; H -0.8121 0.4689 -0.3816",
+        _leiden("NH3"),
+    ),
+    "C2H2": Case("C 0 0 0.6015; C 0 0 -0.6015; H 0 0 1.6615; H 0 0 -1.6615", _leiden("C2H2")),
+    "CO2": Case(TARGETS["co2"]["atoms"], {"Chan": ("co2_sigma", "chan_absorption")}),
+    "OCS": Case("O 0 0 1.1578; C 0 0 0; S 0 0 -1.5601", _leiden("OCS")),
+    "CH3OH": Case(
+        "C -0.722791 -0.007039 0; O 0.701687 0.011691 0; H -1.022488 -1.059189 0;"
+        " H -1.162308 0.455180 -0.888335; H -1.148266 0.468270 0.888264; H 0.990233 0.911667 0",
+        _leiden("CH3OH"),
+    ),
+    "C6H6": Case(
+        "C 0 1.399 0; C 1.2115 0.6995 0; C 1.2115 -0.6995 0; C 0 -1.399 0; C -1.2115 -0.6995 0;"
+        " C -1.2115 0.6995 0; H 0 2.5 0; H 2.1651 1.25 0; H 2.1651 -1.25 0; H 0 -2.5 0;"
+        " H -2.1651 -1.25 0; H -2.1651 1.25 0",
+        {"Boechat-Roberty": ("polyatomic_sigma_other", "C6H6_abs")},
+    ),
+}
+
+
+def sigma(target: str, energies: Any, **more: Any) -> dict[str, Any]:
+    return {
+        "target": target,
+        "kind": "cross_section",
+        "photon_energy": [f"{each} eV" for each in energies],
+    } | more
+
+
+def thresholds(result: xr.Dataset) -> Array:
+    """In eV, one for each multiplet."""
+    energies = np.unique(result.ion_energy.values[~result.is_pseudo_state.values].round(7))
+    return (energies - float(result.ground_energy)) * HARTREE_IN_EV
+
+
+def smoothed_row(
+    name: str, source: str, energies: Array, ours: Any, reference: Array, span: tuple[int, int]
+) -> Row:
+    """Both curves are folded with the same Gaussian, and compared at every eV."""
+    compared = np.arange(span[0], span[1] + 1)
+    weights = np.exp(-4 * np.log(2) * ((compared[:, None] - energies) / _RESOLUTION) ** 2)
+    weights *= (energies >= reference[0, 0]) & (energies <= reference[0, -1])
+    theirs = np.exp(np.interp(energies, reference[0], np.log(reference[1])))
+    name = f"{name}, {span[0]}-{span[1]} eV"
+    return relative(name, source, weights @ np.asarray(ours), weights @ theirs, compared)
+
+
+def from_geometry(name: str, cores: int) -> None:
+    case = CASES[name]
+    energies = np.arange(case.span[0] - _RESOLUTION, case.span[1] + _RESOLUTION + _STEP, _STEP)
+    runs = {"sigma": sigma("own", energies)} if case.spectra else {}
+    if name in published.POLARIZABILITIES or not runs:
+        runs["levels"] = {"target": "own", "kind": "levels", "states": 1}
+    target = {"atoms": case.atoms, "unit": "angstrom", "charge": case.charge}
+    results = run_all(runs, cores=cores, targets={"own": target})[0]
+    rows = [
+        smoothed_row(
+            name,
+            source,
+            energies,
+            results["sigma"].sigma,
+            table(file, "photon_eV", column),
+            case.span,
+        )
+        for source, (file, column) in case.spectra.items()
+    ]
+    for state, label in {"X": "1 2Sigma_g+", "A": "1 2Pi_u"}.items() if name == "N2" else ():
+        result = results["sigma"]
+        partial = result.partial_sigma[result.channel.str.startswith(label)].sum("channel")
+        reference = table("n2_partial_sigma", "photon_eV", state)
+        rows.append(
+            smoothed_row(
+                f"N2 to {state}", "GLOW compilation", energies, partial, reference, case.span
+            )
+        )
+    update_rows("cross sections", rows)
+    source, values = published.IONIZATION_ENERGIES[name]
+    ours = thresholds(next(iter(results.values())))[: len(values)]
+    rows = [absolute(f"{name} first ionization energy", source, ours[0], values[0], "eV")]
+    if values[1:]:
+        rows.append(absolute(f"{name} further ones", source, ours[1:], values[1:], "eV"))
+    if exact := published.POLARIZABILITIES.get(name):
+        rows.append(
+            relative(f"{name} polarizability", "measured", results["levels"].polarizability, exact)
+        )
+    update_rows("properties", rows)
+
+
+def hydrogen_ion(cores: int) -> None:
+    rows = []
+    for distance in (2, 4, 9):
+        energies, *exact = table(
+            "h2plus_sigma", "photon_eV", "parallel", "perpendicular", R=str(distance)
+        )
+        target = {"atoms": f"H 0 0 0; H 0 0 {distance}", "unit": "bohr", "charge": 1}
+        run = sigma("own", energies, angle=["0 deg", "90 deg"])
+        ours = run_all({"sigma": run}, cores=cores, targets={"own": target})[0]["sigma"].sigma
+        name = f"H2+ at {distance} bohr, both orientations, 40-300 eV"
+        rows.append(relative(name, "exact", ours, exact, energies))
+    update_rows("same model", rows)
+
+
+# By channel: the target in ePolyScat's basis, and its ionization energy in eV.
+_STATIC_EXCHANGE = {
+    "Ar 3p": ({"atoms": "Ar", "basis": "6-311G", "ionic_states": 3}, "2Po", 15.759),
+    "N2 3sigma_g": (
+        {"atoms": "N 0 0 0; N 0 0 1.09768", "basis": "aug-cc-pVTZ", "ionic_states": 3},
+        "2Sigma_g+",
+        15.581,
+    ),
+    "CH4 1t2": (
+        {
+            "atoms": CASES["CH4"].atoms.replace("6276", "62547").replace("6275", "62547"),
+            "basis": "aug-cc-pVQZ",
+            "ionic_states": 3,
+        },
+        "2T2",
+        14.2,
+    ),
+}
+
+
+def static_exchange(cores: int) -> None:
+    """One Koopmans multiplet, at the same ionization energy."""
+    for channel, (target, term, threshold) in _STATIC_EXCHANGE.items():
+        energies, length, beta = table(
+            "epolyscat_static_exchange", "photon_eV", "sigma_L", "beta_L", channel=channel
+        )
+        run = sigma(
+            "own", energies, channels={"symmetry": term}, thresholds={term: f"{threshold} eV"}
+        )
+        target = target | {"unit": "angstrom", "ci": {"method": "koopmans"}}
+        result = run_all({"sigma": run}, cores=cores, targets={"own": target})[0]["sigma"]
+        name = f"{channel}, one Koopmans channel, {energies[0]:.0f}-{energies[-1]:.0f} eV"
+        update_rows(
+            "same model",
+            [
+                relative(name, "ePolyScat", result.sigma, length, energies),
+                absolute(f"{channel}, its beta", "ePolyScat", result.beta[0], beta, "", energies),
+            ],
+        )

@@ -1,0 +1,79 @@
+"""How large a model a target gets by default; the cost model reads this too."""
+
+from math import comb, sqrt
+
+from hacc_steps.config.target import InnerGrid, Target
+from hacc_steps.numerics import inner_sizes
+from hacc_steps.states.configurations import count_determinants, excited, with_hole
+from hacc_steps.states.frame import Frame
+
+# Holes this far below the highest one are the default ionic states; deeper ones fragment.
+OUTER_VALENCE = 0.75
+# A channel within this share of the ionization energy above the lowest one takes part in
+# polarisation and in tunnelling. Beryllium's 2p is at 0.43; the first that N2 lacks at 0.6.
+NEARBY = 0.5
+# Each order of response adds three states for the dipole, and one for r^2.
+RESPONSES_PER_STATE = 4
+# Natural orbitals: at least so many, and so many per occupied one. Pseudo-states multiply the
+# densities, and the thresholds no longer depend on the CI, so a geometry alone has fewer.
+_ORBITALS, _AUTOMATIC_ORBITALS = (40, 5), (30, 4)
+# Up to here the CI is full, and its densities are cheap.
+_FEW_ELECTRONS = 4
+# The densities' work is the ion's determinants per irrep, times its pairs of electrons, times the
+# channels. References are added up to the first amount, and orbitals dropped beyond the second.
+_WORK_FOR_REFERENCES, _MOST_WORK = 1.5e7, 4e8
+# Waves per block, times the root of the number of blocks; that fills about 1.5 GB.
+_MOST_WAVES = 950
+# What sizes are planned for: the l of a triple-zeta basis, and an ordinary ionization energy.
+TYPICAL_L, TYPICAL_BINDING = 3, 0.45
+
+
+def irreps(frame: Frame) -> int:
+    """Those that the nuclei allow, so that the frame does not change the model."""
+    return 2 ** len(frame.group.symmetry.flips)
+
+
+def polarised_states(target: Target, frame: Frame, states: int) -> int:
+    """How many of the ionic states get their responses."""
+    if not target.is_automatic:
+        return states
+    grid, positions = InnerGrid.model_construct(), frame.group.positions
+    l_max = inner_sizes.inner_l(grid, frame.charges, positions, TYPICAL_L, TYPICAL_BINDING)
+    if inner_sizes.has_axis(positions):
+        return states
+    room = _MOST_WAVES * sqrt(irreps(frame)) - target.valence_orbitals * (l_max + 1) ** 2
+    each = RESPONSES_PER_STATE * (inner_sizes.pseudo_l(grid, positions, l_max) + 1) ** 2
+    return min(states, max(int(room / each), 0))
+
+
+def _work_per_determinant(electrons: int, channels: int) -> int:
+    return max(comb(electrons - 1, 2), 1) * channels
+
+
+def determinants(target: Target, frame: Frame, electrons: int, channels: int) -> int:
+    """What the choice of references aims to stay under, in all irreps."""
+    size = float(target.ci.size)
+    if target.is_automatic and electrons > _FEW_ELECTRONS:
+        size = min(size, _WORK_FOR_REFERENCES / _work_per_determinant(electrons, channels))
+    return int(size * irreps(frame))
+
+
+def orbitals(target: Target, frame: Frame, occupied: int, electrons: int, channels: int) -> int:
+    """How many natural orbitals are kept."""
+    is_few = electrons <= _FEW_ELECTRONS
+    least, each = _AUTOMATIC_ORBITALS if target.is_automatic and not is_few else _ORBITALS
+    count = max(least, each * occupied) + is_few * max(channels + 1 - occupied, 0) // 2
+    affordable = _MOST_WORK * irreps(frame) / _work_per_determinant(electrons, channels)
+    while (
+        target.is_automatic
+        and count > 2 * occupied
+        and ion_determinants(occupied, count, electrons) > affordable
+    ):
+        count -= 1
+    return count
+
+
+def ion_determinants(occupied: int, orbitals: int, electrons: int) -> int:
+    """In the singles and doubles of all holes."""
+    sizes = [occupied, orbitals - occupied]
+    return count_determinants(excited(with_hole([(electrons, 0)]), sizes, 2), sizes)

@@ -1,0 +1,26 @@
+"""The Gaussians and the frozen core of the coupled-cluster calculation, and what it costs."""
+
+from hacc_steps.config.geometry import core_orbitals
+
+# From the best down: the cardinal letter, whether it has diffuse functions, and the most functions
+# for which it is taken. Each limit is a few minutes of CCSD.
+LADDER = (("Q", True, 135), ("T", True, 200), ("D", True, 270), ("D", False, 300))
+# An open shell needs two calculations with triples, each in spin orbitals.
+OPEN_SHELL_SHARE = 0.7
+_KARLSRUHE = {"Q": "def2-QZVPP", "T": "def2-TZVPP", "D": "def2-SVP"}
+
+
+def has_soft_core(charge: int) -> bool:
+    """Under at most two valence electrons, the core's polarisation shifts their binding."""
+    return 0 < charge - 2 * core_orbitals(charge) <= 2 < charge
+
+
+def frozen_orbitals(charge: int) -> int:
+    core = core_orbitals(charge)
+    return core_orbitals(2 * core) if has_soft_core(charge) else core
+
+
+def basis_names(charge: int, cardinal: str, is_diffuse: bool) -> list[str]:
+    """The first that has this element is used."""
+    name = f"cc-p{'wC' * has_soft_core(charge)}V{cardinal}Z"
+    return [*[f"aug-{name}"] * is_diffuse, name, _KARLSRUHE[cardinal]]

@@ -1,0 +1,17 @@
+"""What the thresholds stage hands on."""
+
+from dataclasses import dataclass
+
+from hacc_steps.numerics.records import Array, labelled
+
+
+@dataclass
+class Thresholds:
+    used: dict[str, object]
+    warnings: list[str]
+    level: Array = labelled("threshold", "1", "first ionic level of the multiplet")
+    ionization_energy: Array = labelled("threshold", "hartree", "vertical ionization energy")
+
+    @property
+    def by_level(self) -> dict[int, float]:
+        return dict(zip(self.level.tolist(), self.ionization_energy.tolist(), strict=True))
