@@ -13,7 +13,8 @@ from hacc_steps.constants import HARTREE_IN_EV
 from hacc_steps.numerics.records import Array
 
 # In eV. The computed points reach beyond the compared ones by one width of the Gaussian.
-_STEP, _RESOLUTION = 0.25, 2.0
+_STEP, _RESOLUTION = 0.5, 2.0
+_LEVELS = {"target": "own", "kind": "levels", "states": 1}
 
 
 @dataclass
@@ -26,6 +27,10 @@ class Case:
     spectra: dict[str, tuple[str, str]] = field(default_factory=dict)
     span: tuple[int, int] = (20, 60)
     charge: int = 0
+
+    @property
+    def target(self) -> dict[str, Any]:
+        return {"atoms": self.atoms, "unit": "angstrom", "charge": self.charge}
 
 
 def _leiden(column: str) -> dict[str, tuple[str, str]]:
@@ -99,11 +104,8 @@ def smoothed_row(
 def from_geometry(name: str, cores: int) -> None:
     case = CASES[name]
     energies = np.arange(case.span[0] - _RESOLUTION, case.span[1] + _RESOLUTION + _STEP, _STEP)
-    runs = {"sigma": sigma("own", energies)} if case.spectra else {}
-    if name in published.POLARIZABILITIES or not runs:
-        runs["levels"] = {"target": "own", "kind": "levels", "states": 1}
-    target = {"atoms": case.atoms, "unit": "angstrom", "charge": case.charge}
-    results = run_all(runs, cores=cores, targets={"own": target})[0]
+    run = sigma("own", energies) if case.spectra else _LEVELS
+    results = run_all({"sigma": run}, cores=cores, targets={"own": case.target})[0]
     rows = [
         smoothed_row(
             name,
@@ -126,15 +128,17 @@ def from_geometry(name: str, cores: int) -> None:
         )
     update_rows("cross sections", rows)
     source, values = published.IONIZATION_ENERGIES[name]
-    ours = thresholds(next(iter(results.values())))[: len(values)]
+    ours = thresholds(results["sigma"])[: len(values)]
     rows = [absolute(f"{name} first ionization energy", source, ours[0], values[0], "eV")]
     if values[1:]:
         rows.append(absolute(f"{name} further ones", source, ours[1:], values[1:], "eV"))
-    if exact := published.POLARIZABILITIES.get(name):
-        rows.append(
-            relative(f"{name} polarizability", "measured", results["levels"].polarizability, exact)
-        )
     update_rows("properties", rows)
+
+
+def polarizability(name: str, cores: int) -> None:
+    result = run_all({"levels": _LEVELS}, cores=cores, targets={"own": CASES[name].target})[0]
+    ours, measured = result["levels"].polarizability, published.POLARIZABILITIES[name]
+    update_rows("properties", [relative(f"{name} polarizability", "measured", ours, measured)])
 
 
 def hydrogen_ion(cores: int) -> None:

@@ -193,8 +193,7 @@ def light_atoms(cores: int) -> None:
 def static_rates(cores: int) -> None:
     p = published
     runs = {"h2": rates("h2", p.H2_RATES, 0, 90), "n2": rates("own", p.N2_RATES, 0, 45, 90)}
-    nitrogen = {"atoms": cross_sections.CASES["N2"].atoms, "unit": "angstrom"}
-    r, _ = run_all(runs, cores=cores, targets={"own": nitrogen})
+    r, _ = run_all(runs, cores=cores, targets={"own": cross_sections.CASES["N2"].target})
     rows = [
         absolute(
             "H2 ionization potential",
@@ -227,6 +226,10 @@ PARTS: dict[str, Callable[[int], None]] = {
     "H2+": cross_sections.hydrogen_ion,
     "static_exchange": cross_sections.static_exchange,
     **{name: partial(cross_sections.from_geometry, name) for name in cross_sections.CASES},
+    **{
+        f"{name}_polarizability": partial(cross_sections.polarizability, name)
+        for name in published.POLARIZABILITIES
+    },
     "static_rates": static_rates,
 }
 

@@ -10,6 +10,12 @@ class Cost:
     bytes: float
     seconds: float  # On one core.
 
+    def __add__(self, other: "Cost") -> "Cost":
+        return Cost(self.bytes + other.bytes, self.seconds + other.seconds)
+
+    def __mul__(self, factor: float) -> "Cost":
+        return Cost(factor * self.bytes, factor * self.seconds)
+
     @property
     def gigabytes(self) -> float:
         return (self.bytes + _BASE_BYTES) / 1e9

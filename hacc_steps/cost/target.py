@@ -1,16 +1,41 @@
-"""The sizes of a target, and the cost of the stages up to the overlap."""
+"""The cost of the stages up to the overlap: counts of their work, times rates measured on one core."""
 
 from dataclasses import dataclass
-from math import ceil
-
-import numpy as np
 
 from hacc_steps.config.run import Run
 from hacc_steps.config.target import Target
+from hacc_steps.cost import sizes
 from hacc_steps.cost.record import Cost
+from hacc_steps.densities.record import MOST_STORED_ELEMENTS
+from hacc_steps.projection.operators import NAMES
+from hacc_steps.states.budget import MOST_TABLE_BYTES
 from hacc_steps.states.frame import body_frame
+from hacc_steps.thresholds import basis
 
-_FLOPS = 2e10
+_START_SECONDS = 2.0
+# For each two-electron integral of the Gaussians, and for each entry of a table of determinants.
+_INTEGRAL = Cost(10, 1.5e-7)
+_SURVEY_ENTRY, _CI_ENTRY, _DENSITY_ENTRY = Cost(30, 5e-7), Cost(60, 1e-6), Cost(200, 2e-6)
+_KEPT_ENTRY_BYTES = 40
+# An open shell has ions of two spins, each with two projections.
+_OPEN_SHELL = 2.5
+# For each element of a two-particle density, of which one irrep is stored, to make and to use it.
+_PAIR_MADE, _PAIR_USED = Cost(30, 2.5e-8), Cost(20, 5e-8)
+# CCSD for each integral, and for each with each pair of occupied orbitals. PySCF then turns to disk.
+_CLUSTER, _LADDER_SECONDS, _CLUSTER_BYTES, _OPEN_CLUSTER = Cost(8, 6e-8), 2.5e-9, 5.5e9, 5
+# For each harmonic at each direction; the time also for each radius and orbital.
+_EXPANSION = Cost(32, 5e-10)
+# For each multiplication in the multipoles' moments, and in the exchange.
+_MOMENT_SECONDS, _EXCHANGE_SECONDS = 1e-10, 5e-11
+# With rotations, exchange is sparse: for each degree and each element of a block on the points.
+_SPARSE_EXCHANGE_SECONDS = 1.5e-9
+_MOMENTS_AT_ONCE = 400
+# For each element of a block being diagonalised, and for the cube of its dimension.
+_DIAGONALISATION = Cost(80, 5e-10)
+_TWO_ELECTRON_ELEMENT = Cost(24, 2.4e-7)
+# The large species of a linear molecule that a run reaches, from a closed shell.
+_REACHED = {"axial": 2, "dipole": 3}
+_AXIAL_PROJECTIONS = 11
 
 
 @dataclass
@@ -19,80 +44,149 @@ class InnerSize:
 
     channels: float
     blocks: float
-    dimension: float  # Of one block.
-    bytes: float
+    waves: float  # Of one block.
+    dimension: float
+
+    @property
+    def elements(self) -> float:
+        return self.blocks * self.dimension**2
+
+    @property
+    def bytes(self) -> float:
+        return 8 * self.elements
 
 
 class TargetSize:
     def __init__(self, target: Target, method: str) -> None:
         self.target, self.frame, self.method = target, body_frame(target), method
-        self.channels = (target.ionic_states or target.valence_orbitals) * (
-            1 + 3.5 * target.response_orders
+        is_hacc = method != "two_electron"
+        self.model = (
+            sizes.chemistry(target, self.frame) if is_hacc else sizes.two_electron_chemistry()
         )
-        if target.has_inner_holes:  # From nitrogen on, an s shell is one, and gives two states.
-            self.channels += int((self.frame.charges > 6).sum())
-        distances = np.linalg.norm(self.frame.positions, axis=1)
-        self.sharpness = float((np.maximum(self.frame.charges, 2.5) * distances).max())
-        self.l_max = target.grid.l_max or 3 + max(2, ceil(0.6 * self.sharpness))
+        self.region = sizes.region(target, self.frame, self.model, method)
+        self.channels, self.points, self.l_max = (
+            self.model.channels,
+            self.region.points,
+            self.region.l_max,
+        )
         self.irreps = 2 ** len(self.frame.symmetry.flips)
-        self.electrons = target.electrons - 2 * target.frozen_core
-        self.orbitals = (
-            target.ci.orbitals
-            if isinstance(target.ci.orbitals, int)
-            else max(40, 5 * target.valence_orbitals)
-        )
-        excited = max((target.ionic_states or 0) - target.valence_orbitals, 0)
-        self.points = (55 + 8 * len(set(distances.round(3))) + 25 * excited**0.5) * max(
-            target.grid.refinement, 1
-        )
-        if method == "two_electron":
-            self.channels, self.points = 55, 55
-        if target.electrons == 1:
-            self.orbitals, self.l_max = 1, self.l_max - 3
 
-    def blocks(self, channels: float) -> tuple[float, float]:
-        """The number of species in the inner region, and the dimension of each."""
-        waves = channels * (self.l_max + 1)
-        if self.frame.symmetry.rotations == "all":
-            return self.l_max + 3, 0.75 * channels * self.points
-        if self.method == "two_electron":  # Only M = 0 is reached.
-            return 2, waves * self.points / 3.5
-        if self.frame.symmetry.rotations == "about_z":
-            return 1.5 * self.irreps, 4 / self.irreps * waves * self.points
-        return self.irreps, waves * (self.l_max + 1) / self.irreps * self.points
+    def inner(self, run: Run | None = None) -> InnerSize:
+        """Without a run, of all channels."""
+        true, pseudo = self.model.true_channels, self.model.pseudo_channels
+        if run and run.channels.count:
+            true, pseudo = min(run.channels.count, true), 0
+        blocks, waves = sizes.species(self.frame, self.region, true, pseudo, self.method)
+        orbitals = min(
+            (true + pseudo) * self.model.orbitals / self.irreps, waves * self.region.functions / 3
+        )
+        return InnerSize(true + pseudo, blocks, waves, waves * self.region.functions + orbitals)
 
     def stage(self, stage: str, run: Run, reach: str = "all") -> Cost:
-        determinants = min(self.target.ci.size, self.orbitals**self.electrons / self.irreps / 2)
-        pairs = determinants * self.electrons**2 / 2
-        tensor = self.channels**2 * self.orbitals**4 / self.irreps * (self.electrons > 2)
-        channels = min(run.channels.count or self.channels, self.channels)
-        count, size = self.blocks(self.channels if stage == "integrals" else channels)
-        matrices = 8 * count * size**2
-        if stage == "states":
-            return Cost(4e8 + 50 * pairs, 5 + 3e-7 * pairs * (self.channels + 1))
-        if stage == "projection":
-            return Cost(3e8 + 1e6 * self.sharpness**2, 2 + 0.05 * self.sharpness**2)
-        if stage == "densities":
-            return Cost(
-                150 * pairs + 14 * tensor + 40 * self.orbitals**4,
-                1 + 1e-6 * pairs * self.channels,
-            )
-        if stage == "two_electron":
-            return Cost(3 * matrices, 5 + 3e-8 * matrices)
-        if stage == "integrals":
-            three_orbital = self.points * (self.l_max + 1) ** 2 * self.orbitals**3 / self.irreps**2
-            return Cost(
-                8e8 + 1.5 * matrices + 7 * tensor + 16 * three_orbital,
-                5 + 5e-8 * matrices + 3e-7 * tensor + 0.5 * self.sharpness**2,
-            )
-        whole = self.blocks(self.channels)
-        count = {"axial": 2, "dipole": 3}.get(reach, count)
-        return Cost(
-            10 * whole[0] * whole[1] ** 2 + (8 * count + 70) * size**2,
-            1 + 14 * count * size**3 / _FLOPS,
+        cost = self._overlap(run, reach) if stage == "overlap" else getattr(self, f"_{stage}")()
+        return cost + Cost(0, _START_SECONDS)
+
+    def _tables(self, rate: Cost) -> Cost:
+        """Those of the ion's determinants, which are read for every channel."""
+        entries = sizes.pair_entries(self.model.determinants, self.model.electrons - 1)
+        entries *= _OPEN_SHELL if self.target.twice_spin else 1
+        kept = min(_KEPT_ENTRY_BYTES * entries * self.irreps, MOST_TABLE_BYTES)
+        return Cost(rate.bytes * entries + kept, rate.seconds * entries * self.channels)
+
+    def _pairs(self, rate: Cost) -> Cost:
+        elements = self.channels**2 / 2 * self.model.orbitals**4 * (self.model.electrons > 2)
+        stored = min(elements / self.irreps, 1.5 * MOST_STORED_ELEMENTS)
+        return Cost(rate.bytes * stored + 40 * self.model.orbitals**4, rate.seconds * elements)
+
+    def _states(self) -> Cost:
+        model = self.model
+        doubles = 1.5 * (model.occupied * model.gaussians) ** 2 / self.irreps
+        doubles *= (self.target.ci.method != "koopmans") * (
+            _OPEN_SHELL if self.target.twice_spin else 1
+        )
+        survey = _SURVEY_ENTRY * sizes.pair_entries(doubles, model.electrons)
+        return (
+            _INTEGRAL * (model.gaussians**4 * (1 + 1 / self.irreps))
+            + survey
+            + self._tables(_CI_ENTRY)
         )
 
-    def inner(self, run: Run) -> "InnerSize":
-        channels = min(run.channels.count or self.channels, self.channels)
-        count, size = self.blocks(channels)
-        return InnerSize(channels, count, size, 8 * count * size**2)
+    def _densities(self) -> Cost:
+        return self._tables(_DENSITY_ENTRY) + self._pairs(_PAIR_MADE)
+
+    def _thresholds(self) -> Cost:
+        share = basis.OPEN_SHELL_SHARE if self.target.twice_spin else 1
+        charges = self.frame.charges.tolist()
+        ladder = [(sizes.gaussians(charges, *each[:2]), each[2] * share) for each in basis.LADDER]
+        # The counts are rough, so a basis near its limit is taken to fit.
+        integrals = next((count for count, most in ladder if count <= 1.1 * most), 0) ** 4
+        integrals *= _OPEN_CLUSTER if self.target.twice_spin else 1
+        seconds = integrals * (_CLUSTER.seconds + _LADDER_SECONDS * self.model.occupied**2)
+        return Cost(min(_CLUSTER.bytes * integrals, _CLUSTER_BYTES), seconds)
+
+    def _harmonics(self, l_max: int) -> float:
+        is_axial = self.frame.symmetry.rotations == "about_z"
+        return (l_max + 1) * (min(_AXIAL_PROJECTIONS, l_max + 1) if is_axial else l_max + 1)
+
+    def _projection(self) -> Cost:
+        harmonics, values = (
+            self._harmonics(self.region.orbital_l_max),
+            self.points * self.model.orbitals,
+        )
+        # The quadrature has eight directions for each harmonic.
+        products = 8 * harmonics**2
+        operators = 16 * len(NAMES) * self._harmonics(self.l_max) * values
+        return Cost(
+            _EXPANSION.bytes * products + 48 * harmonics * values + operators,
+            _EXPANSION.seconds * products * values,
+        )
+
+    def _integrals(self) -> Cost:
+        whole, orbitals = self.inner(), self.model.orbitals + self.target.frozen_core
+        multipoles, harmonics = (
+            self._harmonics(l) for l in (self.region.orbital_l_max, self.l_max)
+        )
+        moments = self.points * (harmonics + orbitals) * orbitals / self.irreps
+        seconds = _MOMENT_SECONDS * moments * 4.5 * multipoles**2 / self.irreps
+        on_points = whole.blocks * (whole.waves * self.points) ** 2
+        held = (
+            8
+            * self.points
+            * orbitals**2
+            / 2
+            / self.irreps
+            * (multipoles + 2 * harmonics * orbitals / self.irreps)
+        )
+        if self.frame.symmetry.rotations == "none":
+            by_pairs = harmonics**2 * orbitals * self.region.functions * self.points / self.irreps
+            seconds += (
+                _EXCHANGE_SECONDS * min(by_pairs, on_points) * multipoles * orbitals / self.irreps
+            )
+            held += 24 * moments * min(multipoles, _MOMENTS_AT_ONCE)
+        else:
+            degrees = max(self.region.orbital_l_max, 2 * self.l_max)
+            seconds += _SPARSE_EXCHANGE_SECONDS * on_points * degrees
+        held += len(NAMES) * (self.channels * orbitals) ** 2 * (8 + 40 / self.irreps)
+        held += 24 * whole.waves**2 * self.points + 1.5 * whole.bytes
+        cost = Cost(held, seconds) + self._pairs(_PAIR_USED) + Cost(self._projection().bytes / 2, 0)
+        is_stored = (
+            self.channels**2 / 2 * self.model.orbitals**4 / self.irreps < MOST_STORED_ELEMENTS
+        )
+        return cost if is_stored else cost + self._densities() * 0.5
+
+    def _two_electron(self) -> Cost:
+        return _TWO_ELECTRON_ELEMENT * self.inner().elements
+
+    def _overlap(self, run: Run, reach: str) -> Cost:
+        own = self.inner(run)
+        # A degenerate ground state reaches twice the species.
+        count = min(
+            _REACHED.get(reach, own.blocks) * (2 if self.target.twice_spin else 1), own.blocks
+        )
+        operators = len(NAMES) * (self.channels * self.model.orbitals) ** 2 * 60 / self.irreps
+        return Cost(
+            1.5 * self.inner().bytes
+            + operators
+            + (16 * count + _DIAGONALISATION.bytes) * own.dimension**2,
+            _DIAGONALISATION.seconds * count * own.dimension**3,
+        )

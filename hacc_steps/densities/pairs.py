@@ -8,15 +8,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hacc_steps.densities.record import Densities
+from hacc_steps.densities.record import MOST_STORED_ELEMENTS, Densities
 from hacc_steps.densities.transitions import Transitions
 from hacc_steps.numerics.records import Array
 from hacc_steps.numerics.threads import in_threads
 from hacc_steps.states.record import StoredSpace
 from hacc_steps.states.solver import State, removal_from, restored_states
 
-# At twelve bytes each.
-MOST_STORED_ELEMENTS = 40_000_000
 _NEGLIGIBLE = 1e-13
 
 # The channels I >= J, and the flat indices and values of the elements that are not zero.

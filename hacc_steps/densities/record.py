@@ -20,6 +20,9 @@ import numpy as np
 from hacc_steps.numerics.records import Array, labelled
 from hacc_steps.states.record import StoredSpace
 
+# Of all pairs together, at twelve bytes each.
+MOST_STORED_ELEMENTS = 40_000_000
+
 
 @dataclass
 class Densities:

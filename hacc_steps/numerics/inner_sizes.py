@@ -1,5 +1,6 @@
 """How much of l and of the radial grid the inner region needs; the cost model reads this too."""
 
+from dataclasses import dataclass
 from math import ceil, sqrt
 
 import numpy as np
@@ -17,7 +18,9 @@ _OFF_CENTRE_SPREAD = 8
 # The quadratic gauge term reaches two steps beyond the orbitals.
 _GAUGE_STEPS = 2
 # A pseudo-state's electron is slow or bound, and does with this many l fewer than the others.
-_PSEUDO_SAVING, _LEAST_PSEUDO_L = 5, 4
+_PSEUDO_SAVING, _LEAST_PSEUDO_L, _LEAST_AXIAL_L = 5, 4, 8
+# A block of this many waves takes minutes and several GB. To fit, l is lowered to this share at most.
+_MOST_WAVES, _LEAST_SHARE = 600, 0.75
 # Radial functions up to this multiple of the electron's energy, plus this, give its phase to 1e-3.
 _CUT_FACTOR, _CUT_MARGIN = 1.5, 1.5
 # A block of this many functions takes no time, so it is not cut down further.
@@ -33,21 +36,45 @@ def sharpness(charges: Array, positions: Array) -> float:
     return float((np.maximum(charges, _SOFTEST_CHARGE) * np.linalg.norm(positions, axis=1)).max())
 
 
+@dataclass
+class InnerL:
+    """The highest l with exchange, for true channels and for pseudo-states."""
+
+    true: int
+    pseudo: int
+    wanted: int  # Above `true` where that had to be lowered to fit.
+
+
 def inner_l(
     settings: InnerGrid, charges: Array, positions: Array, highest: int, binding: float
-) -> int:
+) -> InnerL:
     """`highest` is the l of the Gaussians about their own nuclei.
 
     An electron of momentum k leaves a nucleus at distance d with l up to k d more than that. Without
     those l, orbitals of its energy could not decay, and would show as narrow resonances.
     """
+    more = 2 * (settings.enlarged == "l_max")
+    if settings.l_max is not None:
+        return InnerL(*[settings.l_max + more] * 3)
     momentum = sqrt(2 * max(settings.resolved_energy - binding, 0))
     passing = ceil(momentum * np.linalg.norm(positions, axis=1).max())
     for_cores = ceil(_INNER_PER_SHARPNESS * sharpness(charges, positions))
-    default = highest + max(_GAUGE_STEPS, for_cores, passing)
-    return (default if settings.l_max is None else settings.l_max) + 2 * (
-        settings.enlarged == "l_max"
+    true = highest + max(_GAUGE_STEPS, for_cores, passing)
+    # Along an axis each l is cheap, and only those that distant cores ask for are saved.
+    least = (
+        max(highest + passing, _LEAST_AXIAL_L)
+        if has_axis(positions)
+        else max(true - _PSEUDO_SAVING, _LEAST_PSEUDO_L)
     )
+    return InnerL(true + more, min(least, true) + more, true + more)
+
+
+def fitted_l(settings: InnerGrid, wanted: InnerL, channels_per_irrep: float) -> InnerL:
+    """For a frame without rotations: lowered until a block of the true channels fits."""
+    most = int(sqrt(_MOST_WAVES / channels_per_irrep)) - 1
+    most = max(most, ceil(_LEAST_SHARE * wanted.true)) + 2 * (settings.enlarged == "l_max")
+    true = wanted.true if settings.l_max is not None else min(wanted.true, most)
+    return InnerL(true, min(wanted.pseudo, true), wanted.true)
 
 
 def orbital_l(settings: InnerGrid, charges: Array, positions: Array, highest: int) -> int:
@@ -68,15 +95,6 @@ def waves_per_block(positions: Array, l_max: int) -> float:
     if has_axis(positions):
         return l_max + 1
     return (l_max + 1) ** 2 / 4
-
-
-def pseudo_l(settings: InnerGrid, positions: Array, l_max: int) -> int:
-    """Only where waves multiply as l squared is there much to save."""
-    if settings.l_max is not None or has_axis(positions):
-        return l_max
-    return min(
-        max(l_max - _PSEUDO_SAVING, _LEAST_PSEUDO_L + 2 * (settings.enlarged == "l_max")), l_max
-    )
 
 
 def radial_cut(settings: InnerGrid, positions: Array) -> float:

@@ -36,10 +36,11 @@ def project_orbitals(states: States, settings: InnerGrid) -> Projection:
 
     radius, gauge_radius = choose_radii(states, settings, orbitals_at)
     grid = inner_grid(states.system, settings, radius, gauge_radius)
-    l_inner, m_inner, harmonics = _angular_momenta(states, molecule, settings)
-    l_pseudo = sizes.pseudo_l(settings, np.array(states.system.positions), l_inner)
-    region = InnerRegion(grid.boundaries, grid.orders, gauge_radius, l_inner, m_inner, l_pseudo)
-    log.info("%d points to %g bohr, exchange to l = %d", region.points, radius, l_inner)
+    inner, m_inner, harmonics = _angular_momenta(states, molecule, settings)
+    region = InnerRegion(
+        grid.boundaries, grid.orders, gauge_radius, inner.true, m_inner, inner.pseudo
+    )
+    log.info("%d points to %g bohr, exchange to l = %d", region.points, radius, inner.true)
     directions, weights = _quadrature(states.system, harmonics)
     projector = evaluate(harmonics, directions) * weights
     r, weight = grid.points[:-1], grid.weights[:-1]
@@ -49,6 +50,11 @@ def project_orbitals(states: States, settings: InnerGrid) -> Projection:
     )
     radial = contracted_basis(states, whole, settings)
     used = {"radial_functions": int(radial.counts.max()), "radial_cut": radial.cut}
+    if inner.true < inner.wanted:
+        whole.warnings.append(
+            f"the inner l is {inner.true} to save memory, though this target and energy ask for"
+            f" {inner.wanted}; narrow resonances may be false; set grid.l_max"
+        )
     return replace(whole, radial=radial, used=whole.used | used)
 
 
@@ -123,7 +129,7 @@ def with_operators(
 
 def _angular_momenta(
     states: States, molecule: gto.Mole, settings: InnerGrid
-) -> tuple[int, int, Array]:
+) -> tuple[sizes.InnerL, int, Array]:
     """The inner l_max and m_max, and the harmonics of the orbitals."""
     system = states.system
     highest = max(molecule.bas_angular(shell) for shell in range(molecule.nbas))
@@ -132,14 +138,18 @@ def _angular_momenta(
         highest = highest_j
     nuclei = np.array(system.charges), np.array(system.positions)
     binding = float(states.ion_energy.min() - states.neutral_energy[0])
-    l_inner = sizes.inner_l(settings, *nuclei, highest, binding)
+    inner = sizes.inner_l(settings, *nuclei, highest, binding)
+    if system.symmetry.rotations == "none":
+        true = sum(not system.ions[level].pseudo for level in system.channel_level)
+        inner = sizes.fitted_l(settings, inner, true / 2 ** len(system.symmetry.flips))
+    l_inner = inner.true
     l_orbitals = sizes.orbital_l(settings, *nuclei, highest)
     if l_inner < highest:
         raise InputError(f"grid.l_max: the orbitals need at least {highest}")
     if system.symmetry.rotations != "about_z":
-        return l_inner, l_inner, harmonic_set(max(l_orbitals, l_inner))
+        return inner, l_inner, harmonic_set(max(l_orbitals, l_inner))
     m_inner = min(highest_j + 2, l_inner)
-    return l_inner, m_inner, harmonic_set(max(l_orbitals, l_inner), m_inner)
+    return inner, m_inner, harmonic_set(max(l_orbitals, l_inner), m_inner)
 
 
 def _apply(index: int, region: InnerRegion, harmonics: Array, orbitals: Array) -> Array:

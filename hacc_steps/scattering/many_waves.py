@@ -138,9 +138,7 @@ def _gmres(apply: Callable[[Array], Array], source: Array) -> Array:
     """Each energy and column has its own Krylov space. Images are kept orthonormal, as in GCR."""
 
     def dot(left: Array, right: Array) -> Array:
-        return np.asarray(
-            np.vecdot(left.reshape(-1, *left.shape[2:]), right.reshape(-1, *left.shape[2:]), axis=0)
-        )
+        return np.asarray(np.einsum("wpec,wpec->ec", left.conj(), right))
 
     solution, residual, goal = (
         np.zeros_like(source),

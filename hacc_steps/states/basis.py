@@ -4,11 +4,10 @@ from pyscf import gto
 
 from hacc_steps.config.geometry import ELEMENTS
 from hacc_steps.config.target import Target
+from hacc_steps.states.budget import BASES
 from hacc_steps.states.frame import Frame
 from hacc_steps.states.shells import Shells, given_shells, load_shells
 
-# The most functions for which each set is the default. The survey holds all their integrals.
-_LADDER = (("cc-pV5Z", 70), ("cc-pVQZ", 70), ("cc-pVTZ", 160))
 _EVEN_TEMPERED_RATIO = 2.1
 
 
@@ -38,7 +37,8 @@ def _default_name(target: Target, frame: Frame) -> str:
     """The largest correlation-consistent set that stays small."""
     if 19 in frame.charges:  # There is none for potassium.
         return "def2-TZVP"
-    for name, most in _LADDER:
+    for cardinal, most in BASES:
+        name = f"cc-pV{cardinal}Z"
         shells = [shell for z in frame.charges for shell in load_shells(name, z)]
         if sum((2 * shell[0] + 1) * (len(shell[1]) - 1) for shell in shells) <= most:
             return name

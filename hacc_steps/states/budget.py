@@ -7,6 +7,8 @@ from hacc_steps.numerics import inner_sizes
 from hacc_steps.states.configurations import count_determinants, excited, with_hole
 from hacc_steps.states.frame import Frame
 
+# The most functions for which each cc-pVXZ set is the default. The survey holds all their integrals.
+BASES = (("5", 70), ("Q", 70), ("T", 160))
 # Holes this far below the highest one are the default ionic states; deeper ones fragment.
 OUTER_VALENCE = 0.75
 # A channel within this share of the ionization energy above the lowest one takes part in
@@ -24,6 +26,10 @@ _FEW_ELECTRONS = 4
 _WORK_FOR_REFERENCES, _MOST_WORK = 1.5e7, 4e8
 # Waves per block, times the root of the number of blocks; that fills about 1.5 GB.
 _MOST_WAVES = 950
+# The densities grow as the square of the channels.
+_MOST_CHANNELS = 44
+# Tables of determinants are kept for reuse up to this size.
+MOST_TABLE_BYTES = 1.5e9
 # What sizes are planned for: the l of a triple-zeta basis, and an ordinary ionization energy.
 TYPICAL_L, TYPICAL_BINDING = 3, 0.45
 
@@ -33,16 +39,23 @@ def irreps(frame: Frame) -> int:
     return 2 ** len(frame.group.symmetry.flips)
 
 
+def hole_states(target: Target, frame: Frame) -> int:
+    """About how many ionic states are one valence hole in a component of the ground state."""
+    is_degenerate = frame.group.symmetry.rotations != "none" and target.valence_orbitals > 2
+    return target.valence_orbitals * (2 * (1 + is_degenerate) if target.twice_spin else 1)
+
+
 def polarised_states(target: Target, frame: Frame, states: int) -> int:
     """How many of the ionic states get their responses."""
     if not target.is_automatic:
         return states
+    states = min(states, max(_MOST_CHANNELS - hole_states(target, frame), 0) // RESPONSES_PER_STATE)
     grid, positions = InnerGrid.model_construct(), frame.group.positions
-    l_max = inner_sizes.inner_l(grid, frame.charges, positions, TYPICAL_L, TYPICAL_BINDING)
+    wanted = inner_sizes.inner_l(grid, frame.charges, positions, TYPICAL_L, TYPICAL_BINDING)
     if inner_sizes.has_axis(positions):
         return states
-    room = _MOST_WAVES * sqrt(irreps(frame)) - target.valence_orbitals * (l_max + 1) ** 2
-    each = RESPONSES_PER_STATE * (inner_sizes.pseudo_l(grid, positions, l_max) + 1) ** 2
+    room = _MOST_WAVES * sqrt(irreps(frame)) - hole_states(target, frame) * (wanted.true + 1) ** 2
+    each = RESPONSES_PER_STATE * (wanted.pseudo + 1) ** 2
     return min(states, max(int(room / each), 0))
 
 

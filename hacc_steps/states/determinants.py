@@ -34,6 +34,10 @@ class Removal:
     determinant: Array
     sign: Array
 
+    @property
+    def bytes(self) -> int:
+        return sum(each.nbytes for each in vars(self).values())
+
 
 def removal(determinants: Array, labels: Array) -> Removal:
     """Amplitudes of a_p for `labels[p]`, or of a_q a_p for `labels[p, q]`.

@@ -11,6 +11,7 @@ H is then diagonalised in the added space.
 """
 
 from collections import defaultdict
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -53,23 +54,35 @@ def _known(ions: list[Multiplet], space: Space) -> Array:
     return np.reshape(vectors, (-1, space.size)).T
 
 
+@dataclass
+class Holes:
+    """Those that are added, or left out, together."""
+
+    orbitals: range
+    spins: tuple[int, ...] = (0, 1)
+    is_deep: bool = True  # An outer hole does not fragment, and is added once.
+
+
 def inner_holes(
-    problem: Problem, ions: list[Multiplet], ground: Multiplet, shells: list[range]
+    problem: Problem, ions: list[Multiplet], ground: Multiplet, groups: list[Holes]
 ) -> Added:
-    """The holes in those of these shells of orbitals that `ions` mostly lack."""
+    """Those of these holes that `ions` mostly lack."""
     added: Added = defaultdict(list)
-    for shell in shells:
+    for group in groups:
         holes = [
             hole
-            for state, orbital, spin in product(ground.states, shell, (0, 1))
+            for state, orbital, spin in product(ground.states, group.orbitals, group.spins)
             if (hole := _hole(problem, state, orbital, spin))
         ]
         present = sum(((vector @ _known(ions, space)) ** 2).sum() for space, vector in holes)
         if 2 * present < sum(vector @ vector for _, vector in holes):
             for space, vector in holes:
-                hamiltonian = SpaceHamiltonian(problem.hamiltonian, space)
-                relaxed = _solve(hamiltonian, _known(ions, space), vector, ions[0].energy)
-                added[space] += [vector, relaxed]
+                added[space].append(vector)
+                if group.is_deep:
+                    hamiltonian = SpaceHamiltonian(problem.hamiltonian, space)
+                    added[space].append(
+                        _solve(hamiltonian, _known(ions, space), vector, ions[0].energy)
+                    )
     return added
 
 

@@ -87,14 +87,19 @@ class Setting:
     def holes(self, problem: Problem, ions: list[Multiplet], ground: Multiplet) -> pseudo.Added:
         if not self.target.has_inner_holes:
             return {}
-        shells = [
-            range(start, start + shell.size)
-            for shell, start in zip(
-                self.shells, offsets([s.size for s in self.shells]), strict=False
-            )
-            if shell.electrons and shell.value > self.highest - _INNER_VALENCE
-        ]
-        return pseudo.inner_holes(problem, ions, ground, shells)
+        groups = []
+        for shell, start in zip(self.shells, offsets([s.size for s in self.shells]), strict=False):
+            own, depth = range(start, start + shell.size), self.highest - shell.value
+            if not shell.electrons or depth >= _INNER_VALENCE:
+                continue
+            if self.target.is_automatic and self.target.twice_spin:
+                # Each spin of an open shell's ion has its own share of a hole.
+                groups += [
+                    pseudo.Holes(own, (spin,), depth > budget.OUTER_VALENCE) for spin in (0, 1)
+                ]
+            else:
+                groups.append(pseudo.Holes(own))
+        return pseudo.inner_holes(problem, ions, ground, groups)
 
     def density(self, multiplet: Multiplet) -> Array:
         count = len(self.hamiltonian.irreps)

@@ -1,7 +1,7 @@
 """The lowest eigenstates of a CI space, and the CI states as objects."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from threading import Lock
 
 import numpy as np
 from scipy.linalg import eigh
@@ -9,6 +9,7 @@ from scipy.linalg import eigh
 from hacc_steps.errors import ConvergenceError
 from hacc_steps.numerics.linalg import orthonormaliser
 from hacc_steps.numerics.records import Array
+from hacc_steps.states.budget import MOST_TABLE_BYTES
 from hacc_steps.states.configurations import Space
 from hacc_steps.states.determinants import Removal, add_transition, removal, spin_labels
 from hacc_steps.states.hamiltonian import DeterminantHamiltonian, OrbitalHamiltonian
@@ -16,6 +17,8 @@ from hacc_steps.states.record import StoredSpace
 
 _DENSE_LIMIT = 500
 _MOST_ITERATIONS = 200
+# Two states need four tables each, for the spins of two electrons.
+_TABLES_OF_A_PAIR, _MOST_TABLES = 8, 48
 
 
 @dataclass(eq=False)
@@ -40,9 +43,32 @@ def restored_states(spaces: list[StoredSpace]) -> list[State]:
     return [numbered[number] for number in range(len(numbered))]
 
 
-@lru_cache(maxsize=48)
-def removal_from(space: Space, projection: int, orbitals: int, *spins: int) -> Removal:
-    return removal(space.determinants(projection), spin_labels(orbitals, *spins))
+class _Removals:
+    """The tables of `states.determinants`; the most recently used are kept."""
+
+    def __init__(self) -> None:
+        self._kept: dict[object, Removal] = {}
+        self._lock = Lock()
+
+    def __call__(self, space: Space, projection: int, orbitals: int, *spins: int) -> Removal:
+        key = (space, projection, orbitals, spins)
+        with self._lock:
+            table = self._kept.pop(key, None)
+            self._kept[key] = table = table or removal(
+                space.determinants(projection), spin_labels(orbitals, *spins)
+            )
+            while len(self._kept) > _MOST_TABLES or (
+                len(self._kept) > _TABLES_OF_A_PAIR
+                and sum(each.bytes for each in self._kept.values()) > MOST_TABLE_BYTES
+            ):
+                del self._kept[next(iter(self._kept))]
+        return table
+
+    def cache_clear(self) -> None:
+        self._kept.clear()
+
+
+removal_from = _Removals()
 
 
 def one_body_density(bra: State, ket: State, orbitals: int) -> Array:

@@ -1,0 +1,163 @@
+"""The sizes of a target before anything is computed, by the stages' own rules."""
+
+from dataclasses import dataclass
+from math import comb, pi, sqrt
+
+import numpy as np
+
+from hacc_steps.config.target import INNER_ENERGY, Target
+from hacc_steps.numerics import inner_sizes
+from hacc_steps.states import budget
+from hacc_steps.states.configurations import count_determinants
+from hacc_steps.states.frame import Frame
+
+# Functions on an atom up to He, Ne, Ar and beyond, by the cardinal letter of a cc-pVXZ set.
+_ROWS = (2, 10, 18)
+_FUNCTIONS = {
+    "D": (5, 14, 18, 35),
+    "T": (14, 30, 34, 55),
+    "Q": (30, 55, 59, 85),
+    "5": (55, 91, 95, 130),
+}
+_AUGMENTED = 1.55
+# The inner grid: its radius beyond the outermost nucleus, its least points, those for each distance
+# of a nucleus, and those for the root of the number of excited ionic states.
+_RADIUS, _POINTS, _POINTS_PER_DISTANCE, _POINTS_FOR_EXCITED = 10.5, 55, 8, 25
+# Of the four responses of a state, some depend on the others.
+_INDEPENDENT_SHARE = 0.9
+# The states of the bound electron in the two-electron solver, and its l for an atom and a molecule.
+_BOUND_STATES, _TWO_ELECTRON_L = 55, (4, 8)
+# An atom's channel has this many waves in a species, and a linear molecule's this many for each l.
+_SPHERICAL_WAVES, _AXIAL_WAVES = 0.75, 0.85
+
+
+def gaussians(charges: list[int], cardinal: str, is_diffuse: bool = False) -> float:
+    rows = np.searchsorted(_ROWS, charges)
+    return sum(_FUNCTIONS[cardinal][row] for row in rows) * (_AUGMENTED if is_diffuse else 1)
+
+
+@dataclass
+class Chemistry:
+    gaussians: float
+    highest_l: int
+    electrons: int
+    occupied: int
+    orbitals: int
+    true_channels: int
+    pseudo_channels: float
+    determinants: float  # Of the ion, in one irrep.
+
+    @property
+    def channels(self) -> float:
+        return self.true_channels + self.pseudo_channels
+
+
+def chemistry(target: Target, frame: Frame) -> Chemistry:
+    electrons, occupied = target.electrons - 2 * target.frozen_core, target.valence_orbitals
+    functions, highest_l = _basis(target, frame.charges.tolist())
+    true = target.ionic_states or occupied
+    polarised = budget.polarised_states(target, frame, true) * target.response_orders
+    pseudo = _INDEPENDENT_SHARE * budget.RESPONSES_PER_STATE * polarised
+    if target.has_inner_holes:  # From nitrogen on, an s shell is a deep hole, and gives two states.
+        further = max(budget.hole_states(target, frame) - true, 0)
+        pseudo += int((frame.charges > 6).sum()) + further * (1 if target.is_automatic else 2)
+    channels, wanted = round(true + pseudo), target.ci.orbitals
+    if not isinstance(wanted, int):
+        wanted = (
+            int(functions)
+            if wanted
+            else budget.orbitals(target, frame, occupied, electrons, channels)
+        )
+    orbitals = (
+        occupied if target.ci.method == "koopmans" else max(min(wanted, int(functions)), occupied)
+    )
+    determinants = float(budget.ion_determinants(occupied, orbitals, electrons))
+    if target.ci.method not in ("koopmans", "cisd"):
+        most = budget.determinants(target, frame, electrons, channels)
+        full = count_determinants([(electrons - 1,)], [orbitals])
+        determinants = full if target.ci.method == "fci" else min(max(determinants, most / 2), full)
+    determinants /= 2 ** len(frame.symmetry.flips)
+    return Chemistry(
+        functions, highest_l, electrons, occupied, orbitals, true, pseudo, determinants
+    )
+
+
+def _basis(target: Target, charges: list[int]) -> tuple[float, int]:
+    """Its functions and its highest l. One that the target names is judged by that name."""
+    if target.basis or target.molden_text:
+        name = str(target.basis).upper()
+        cardinal = next(
+            (c for c in "5QD" if f"{c}Z" in name), "D" if name.endswith(("G", "*")) else "T"
+        )
+        functions = gaussians(charges, cardinal, "AUG" in name)
+    else:
+        fitting = [c for c, most in budget.BASES if gaussians(charges, c) <= most]
+        cardinal = [*fitting, "D" if target.is_automatic else "T"][0]
+        functions = gaussians(
+            charges, cardinal, (target.ionic_states or 0) > target.valence_orbitals
+        )
+    return functions, "DTQ5".index(cardinal) + 1 + (max(charges) > 2)
+
+
+@dataclass
+class Region:
+    points: float
+    functions: float  # Radial ones of a wave.
+    l_max: int
+    pseudo_l_max: int
+    orbital_l_max: int
+
+
+def region(target: Target, frame: Frame, model: Chemistry, method: str) -> Region:
+    grid, nuclei, positions = target.grid, (frame.charges, frame.positions), frame.positions
+    if method == "two_electron":
+        l_max = grid.l_max or _TWO_ELECTRON_L[len(positions) > 1]
+        return Region(_POINTS, _POINTS, l_max, l_max, l_max)
+    highest = 0 if target.electrons == len(positions) == 1 else model.highest_l
+    inner = inner_sizes.inner_l(grid, *nuclei, highest, budget.TYPICAL_BINDING)
+    if frame.symmetry.rotations == "none":
+        inner = inner_sizes.fitted_l(
+            grid, inner, model.true_channels / 2 ** len(frame.symmetry.flips)
+        )
+    l_max, pseudo_l = inner.true, inner.pseudo
+    distances = np.linalg.norm(positions, axis=1)
+    excited = max(model.true_channels - model.occupied, 0)
+    points = (
+        _POINTS
+        + _POINTS_PER_DISTANCE * len(set(distances.round(3)))
+        + _POINTS_FOR_EXCITED * sqrt(excited)
+    )
+    points *= max(grid.refinement, 1) * max((grid.max_energy or 0) / INNER_ENERGY, 1) ** 0.35
+    waves = model.true_channels * inner_sizes.waves_per_block(positions, l_max)
+    waves += model.pseudo_channels * inner_sizes.waves_per_block(positions, pseudo_l)
+    # A free wave has k R / pi nodes, less l / 2.
+    nodes = (
+        sqrt(2 * inner_sizes.radial_cut(grid, positions)) * (_RADIUS + distances.max()) / pi
+        - l_max / 4
+    )
+    functions = max(nodes + inner_sizes.RESPONSES, inner_sizes.cheap_functions(grid, waves))
+    functions = points if functions > inner_sizes.WORTH_CONTRACTING * points else functions
+    return Region(points, functions, l_max, pseudo_l, inner_sizes.orbital_l(grid, *nuclei, highest))
+
+
+def two_electron_chemistry() -> Chemistry:
+    return Chemistry(0, 0, 2, 1, _BOUND_STATES, _BOUND_STATES, 0, _BOUND_STATES)
+
+
+def species(
+    frame: Frame, inner: Region, true: float, pseudo: float, method: str
+) -> tuple[float, float]:
+    """How many large species there are, and the waves of each."""
+    irreps, degrees = 2 ** len(frame.symmetry.flips), inner.l_max + 1
+    if frame.symmetry.rotations == "all":
+        return inner.l_max + 3, _SPHERICAL_WAVES * (true + pseudo)
+    if frame.symmetry.rotations == "none":
+        return irreps, (true * degrees**2 + pseudo * (inner.pseudo_l_max + 1) ** 2) / irreps
+    waves = _AXIAL_WAVES * 4 / irreps * (true * degrees + pseudo * (inner.pseudo_l_max + 1))
+    # The two-electron solver has only M = 0, for the one electron as for the other.
+    return (2, 0.7 * waves) if method == "two_electron" else (irreps, waves)
+
+
+def pair_entries(determinants: float, electrons: int) -> float:
+    """The length of a table of `states.determinants`."""
+    return determinants * max(comb(electrons, 2), 1)

@@ -1,0 +1,92 @@
+"""Targets given by their geometry alone: their channels, and thresholds from coupled cluster."""
+
+import numpy as np
+import pytest
+from pyscf import gto, scf
+from stages import basis, integrals, run_of, states
+
+from hacc_steps.config.target import Target
+from hacc_steps.cost.target import TargetSize
+from hacc_steps.overlap.compute import compute_basis
+from hacc_steps.thresholds import basis as ladder
+from hacc_steps.thresholds.compute import compute_thresholds
+from hacc_steps.thresholds.record import Thresholds
+
+EV = 27.211386
+NITROGEN = {"atoms": "N 0 0 0; N 0 0 2.074", "unit": "bohr", "basis": "6-31g"}
+
+
+@pytest.fixture
+def double_zeta(monkeypatch):
+    monkeypatch.setattr(ladder, "LADDER", [("D", False, 300)])
+
+
+def test_only_a_geometry_alone_leaves_the_model_open():
+    assert Target.model_validate({"atoms": "Ne", "grid": {"order": 10}}).has_coupled_cluster
+    for stated in (
+        {"ionic_states": 3},
+        {"pseudo_states": 0},
+        {"ci": {"method": "cisd"}},
+        {"basis": "6-31g"},
+    ):
+        target = Target.model_validate({"atoms": "Ne"} | stated)
+        assert not (target.has_coupled_cluster or target.has_pseudo_states)
+
+
+def test_thresholds_are_matched_to_their_states_in_any_order(double_zeta):
+    """Koopmans' theorem puts the pi hole of N2 first, and correlation the sigma hole."""
+    own = states(NITROGEN | {"ci": {"method": "koopmans"}, "ionic_states": 4})
+    found = {own.system.ions[i].name: e for i, e in compute_thresholds(own).by_level.items()}
+    molecule = gto.M(atom=NITROGEN["atoms"], unit="bohr", basis="cc-pVDZ", verbose=0)
+    roots = scf.RHF(molecule).run().CCSD(frozen=2).run().ipccsd(nroots=4)[0]
+    assert own.system.ions[0].name == "1 2Pi_u"
+    assert [found[name] for name in ("1 2Sigma_g+", "1 2Pi_u", "1 2Sigma_u+")] == pytest.approx(
+        roots[[0, 1, 3]], abs=2e-4
+    )
+
+
+def test_an_open_shell_gets_the_polarisation_of_its_core(monkeypatch):
+    monkeypatch.setattr(ladder, "LADDER", [("T", False, 300)])
+    own = states({"atoms": "Na", "basis": "cc-pVDZ"})
+    measured = 5.139  # NIST
+    assert (own.ion_energy[0] - own.neutral_energy[0]) * EV < measured - 0.15
+    assert compute_thresholds(own).ionization_energy * EV == pytest.approx([measured], abs=0.04)
+
+
+def test_a_broken_bond_keeps_its_own_thresholds_and_says_so():
+    stretched = NITROGEN | {"atoms": "N 0 0 0; N 0 0 3.6", "basis": "sto-3g"}
+    result = compute_thresholds(states(stretched))
+    assert not result.by_level and "set thresholds" in result.warnings[0]
+
+
+def test_computed_thresholds_hold_for_any_channels_unless_the_run_gives_its_own():
+    computed = Thresholds({}, [], np.array([0]), np.array([0.9]))
+    for keys, expected in (
+        ({}, 0.9),
+        ({"channels": 1}, 0.9),
+        ({"thresholds": "0.91 hartree"}, 0.91),
+    ):
+        result = compute_basis(
+            integrals({"atoms": "He"}), run_of(kind="levels", **keys).model, computed
+        )
+        assert result.system.ions[0].energy - result.ground_energy == pytest.approx(expected)
+
+
+def test_a_nearby_channel_comes_by_itself():
+    stretched = basis(
+        {"atoms": "H 0 0 -2; H 0 0 2", "unit": "bohr", "grid": {"l_max": 4, "order": 8}}
+    )
+    assert [each.name for each in stretched.system.ions if not each.pseudo] == [
+        "1 2Sigma_g+",
+        "1 2Sigma_u+",
+    ]
+    assert not stretched.warnings
+
+
+def test_the_cost_model_knows_the_size_of_the_blocks():
+    largest = max(len(block.field) for block in integrals({"atoms": "He"}).blocks)
+    assert (
+        0.7
+        < TargetSize(Target.model_validate({"atoms": "He"}), "hacc").inner().dimension / largest
+        < 1.5
+    )
