@@ -65,7 +65,9 @@ def test_balance_holds_for_a_yield_far_below_the_polarisation():
 def test_a_long_pulse_near_a_resonance_is_converged_in_the_step():
     # Four photons just reach the threshold. With steps of 0.57 au, the yield is off by 1%.
     default, fine = (
-        spectrum({"atoms": "He"}, pulse=pulse(200, 1e14, 25), numerics=numerics)["total_yield"]
+        spectrum({"atoms": "He", "ionic_states": 1}, pulse=pulse(200, 1e14, 25), numerics=numerics)[
+            "total_yield"
+        ]
         for numerics in ({}, {"time_step": "0.17 au"})
     )
     assert default == pytest.approx(fine, rel=3e-3)

@@ -55,7 +55,7 @@ class Numerics(Section):
     smallest_weight: Number | None = key(
         None,
         "A pulse leaves out the waves and radii that hold less than this share of the freed electron."
-        " Default: 1e-3 of `tolerance`. 0 keeps all up to `l_max`.",
+        " Default: from `tolerance` and the field. 0 keeps all up to `l_max`.",
         ge=0,
         le=1e-3,
     )

@@ -50,7 +50,7 @@ def pulsed_cost(stage: str, target: TargetSize, run: Run) -> Cost:
     if stage != "propagation":
         seconds = size.waves * (_SAMPLE_SECONDS * size.samples + _WAVE_SECONDS)
         seconds += _STATE_SECONDS * inner.dimension
-        seconds += _SOLVE_SECONDS * (inner.dimension / target.points) ** 3
+        seconds += _SOLVE_SECONDS * inner.waves**3
         return Cost(inner.bytes + stored + _WAVE_BYTES * size.waves, _START_SECONDS + seconds)
     steps = size.samples * _STEPS_PER_SAMPLE
     steps *= max(_DEFAULT_TOLERANCE / run.numerics.tolerance, 1) ** (1 / 3)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from math import ceil, sqrt
 
+from hacc_steps.config.numerics import Numerics
 from hacc_steps.config.run import Run
 from hacc_steps.numerics.field import Field
 
@@ -34,6 +35,15 @@ _FEWEST_INTERVALS = 16
 # gauge radius as its lever; and the spread of the quiver motion.
 _FEWEST_L, _QUIVER_LEVER, _GAUGE_LEVER, _L_SPREAD = 6, 0.75, 1.5, 2.0
 
+# Leaving out a share w of the freed electron puts about w of the yield into the wrong energies. The
+# plateau's last Up holds about 3e-3 / (A^4 alpha^2): Rutherford's cross section over the returning
+# wave's area. At the default tolerance, w is then 0.3% of that.
+_PLATEAU_WEIGHT = 0.1
+# Over the tolerance: the most that still resolves weak lines, and the least above the steps' noise.
+_LARGEST_WEIGHT, _LEAST_WEIGHT = 1e-3, 1e-6
+# A convergence study divides it by this.
+_STRICTER = 30.0
+
 
 @dataclass
 class PulseSizes:
@@ -61,6 +71,15 @@ def expected_l(field: Field, gauge_radius: float) -> int:
     potential, _, excursion = field.peaks
     lever = _QUIVER_LEVER * excursion + _GAUGE_LEVER * gauge_radius
     return _FEWEST_L + ceil(potential * lever + _L_SPREAD * sqrt(potential * excursion))
+
+
+def smallest_weight(field: Field, settings: Numerics) -> float:
+    """The share of the freed electron below which a pulse leaves waves and radii out."""
+    potential, _, excursion = field.peaks
+    plateau = _PLATEAU_WEIGHT / max(potential**4 * excursion**2, 1)
+    default = settings.tolerance * min(max(plateau, _LEAST_WEIGHT), _LARGEST_WEIGHT)
+    share = default if settings.smallest_weight is None else settings.smallest_weight
+    return share / (_STRICTER if settings.enlarged == "l_max" else 1)
 
 
 def default_radius(field: Field, charge: int) -> float:

@@ -6,6 +6,8 @@ energies only the logarithmic derivative of the decaying solution is defined. Th
 fractions are Steed's (Barnett, Comput. Phys. Commun. 27, 147).
 """
 
+from typing import Any
+
 import numpy as np
 from scipy.special import loggamma
 
@@ -16,7 +18,7 @@ _MOST_TERMS = 2_000_000
 
 
 @njit
-def _outgoing_slope(k: complex, charge: float, radius: float, l: int) -> complex:
+def _outgoing_slope(k: complex, charge: float, radius: float, l: Any) -> complex:
     eta, rho = -charge / k, k * radius
     a, b = 1j * eta - l, 1j * eta + l + 1
     # Lentz's method, with the first term taken out so that it may vanish.
@@ -67,7 +69,7 @@ def _open_waves(k: Array, charge: float, radius: float, l_max: int) -> tuple[Arr
     values = np.empty((len(k), l_max + 1), np.complex128)
     slopes = np.empty_like(values)
     for i in range(len(k)):
-        slope = _outgoing_slope(k[i] + 0j, charge, radius, 0)
+        slope = _outgoing_slope(k[i] + 0j, charge, radius, np.int64(0))
         regular, derivative = _regular_wave(k[i], charge, radius)
         value = (derivative - slope.real * regular) / slope.imag + 1j * regular
         value *= np.sqrt(k[i] / slope.imag) / abs(value)

@@ -57,7 +57,7 @@ def propagate(
         RungeKutta if run.numerics.integrator == "rk4" else ImplicitExplicit
     )
     with serial_blas():
-        growth = Growth(low, field, run.numerics, expected_l)
+        growth = Growth(low, field, run.numerics, expected_l, count)
         stepping = Stepping(run, laser, expansion, growth, initial, times, integrator)
         stepping.run(checkpoint)
         evolution = ion_evolution(basis, laser, times, initial.energy)

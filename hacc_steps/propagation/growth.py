@@ -17,16 +17,13 @@ from hacc_steps.hamiltonian.grid_terms import CONSTANT, angular_matrices
 from hacc_steps.hamiltonian.kernels.spans import BLOCK, LANES
 from hacc_steps.hamiltonian.layout import Layout
 from hacc_steps.hamiltonian.outer import enlarged_l
+from hacc_steps.hamiltonian.sizes import smallest_weight
 from hacc_steps.hamiltonian.support import Support
 from hacc_steps.numerics.field import Field
 from hacc_steps.numerics.records import Array
 
 # From one sample to the next, the fastest electron gains at most one l and three points.
 SAMPLES_PER_CHECK = 3
-# The default threshold over the tolerance. A plateau lies five decades below the yield.
-_WEIGHT_PER_TOLERANCE = 1e-3
-# A convergence study lowers the threshold by this factor.
-_STRICTER = 100.0
 # The share that a cell passes to the next l. Where the weight falls faster, the margin is wider.
 _PASSED_ON = 0.3
 # A new support reaches to this share of the threshold, but by no more steps than this from the old.
@@ -39,18 +36,18 @@ _CHECKS_PER_SEARCH, _WORTHWHILE_SAVING = 12, 0.15
 # functions' range.
 _WIDENING, _HIGHEST_L = 1.4, 500
 # Single precision leaves about 1e-9 in the norm. It serves once the freed electron holds a thousand
-# times that, at the default tolerance or nearly, and if the waves take most of a step's time.
-_SINGLE_WEIGHT, _SINGLE_TOLERANCE, _SINGLE_FUNCTIONS = 1e-6, 3e-5, 3000
+# times that, at the default tolerance or nearly, and if functions times samples repay more kernels.
+_SINGLE_WEIGHT, _SINGLE_TOLERANCE, _SINGLE_WORK = 1e-6, 3e-5, 5e6
 
 
 class Growth:
     """`layout` holds the waves on offer. It only ever grows at its end, so indices stay valid."""
 
-    def __init__(self, low: Layout, field: Field, settings: Numerics, expected_l: int) -> None:
+    def __init__(
+        self, low: Layout, field: Field, settings: Numerics, expected_l: int, samples: int
+    ) -> None:
         self._low, self._field = low, field
-        share = settings.smallest_weight
-        self.share = _WEIGHT_PER_TOLERANCE * settings.tolerance if share is None else share
-        self.share /= _STRICTER if settings.enlarged == "l_max" else 1
+        self.share, self._samples = smallest_weight(field, settings), samples
         limit = settings.l_max or (_HIGHEST_L if self.share else expected_l)
         self.limit = enlarged_l(settings, max(limit, low.model.adapted_l))
         self._allows_single = settings.tolerance >= _SINGLE_TOLERANCE and self.share > 0
@@ -90,7 +87,7 @@ class Growth:
         if not is_outgrown and check % _CHECKS_PER_SEARCH:
             return False
         is_single = self._allows_single and freed > _SINGLE_WEIGHT
-        is_single &= support.size - self.layout.states > _SINGLE_FUNCTIONS
+        is_single &= (support.size - self.layout.states) * self._samples > _SINGLE_WORK
         new = self._drawn(weights, threshold, np.complex64 if is_single else support.dtype)
         is_smaller = new.size < (1 - _WORTHWHILE_SAVING) * support.size
         if (

@@ -20,6 +20,8 @@ class Rings(NamedTuple):
     harmonic: Array  # [entry]: its place in the flattened table [l, |m|].
     recurrence: Array  # [l, |m|]: <l m|cos(theta)|l-1 m>, for one l more.
     inverses: Array  # Their reciprocals, or zero.
+    table: Array  # Room for P_lm; zero where m > l.
+    flat: Array  # The same memory.
 
 
 class Elements(NamedTuple):
@@ -56,8 +58,7 @@ def on_rings(
     grid: Elements,
 ) -> None:
     """out[point, slot] += sum_l P_lm u_lm(r), from `values` [grid point - offset, 2 entries] as reals."""
-    table = np.zeros((len(rings.recurrence) - 1, rings.recurrence.shape[1]))
-    flat, lagrange = table.reshape(-1), np.empty(grid.nodes.shape[1])
+    table, flat, lagrange = rings.table, rings.flat, np.empty(grid.nodes.shape[1])
     row, element = np.empty(values.shape[1]), 0
     for point in range(len(radii)):
         while radii[point] > grid.boundaries[element + 1]:

@@ -131,6 +131,8 @@ class Shift:
             harmonic=harmonic,
             recurrence=recurrence,
             inverses=inverses,
+            table=tables[0],
+            flat=tables[0].reshape(-1),
         )
         self._sines = np.sqrt(1 - cosines**2)
 

@@ -36,6 +36,7 @@ def stationary_chain(model: Discretisation, grid: RadialGrid, sector: Sector) ->
 def on_surface(outgoing: Outgoing, energies: Array, images: Array) -> Array:
     """u(R) as [image, energy, wave]. Images share their work, and skip the species that they miss."""
     result = np.zeros((len(images), len(energies), outgoing.layout.waves), complex)
+    slopes = outgoing.slopes(energies)
     by_group = zip(*(outgoing.sources(image) for image in images), strict=True)
     for group, parts in zip(outgoing.groups, by_group, strict=True):
         own = [i for i, part in enumerate(parts) if abs(part.slices[0]).max() > _NO_SOURCE]
@@ -50,7 +51,12 @@ def on_surface(outgoing: Outgoing, energies: Array, images: Array) -> Array:
         )
         rows = np.flatnonzero((energies > group.threshold) | bool(group.blocks))
         for batch in group.batches(energies, rows[np.argsort(energies[rows], kind="stable")]):
-            values = group.chain.on_surface(energies[batch] - group.threshold, sources)
+            values = group.chain.on_surface(
+                energies[batch] - group.threshold,
+                outgoing.slopes_of(slopes, group, batch),
+                sources,
+                None,
+            )
             for i, columns in zip(own, np.split(values, len(own), axis=2), strict=True):
                 result[i][batch[:, None, None], group.waves] = columns
     return result
@@ -79,8 +85,10 @@ class ManyWaves(Chain):
             [states], [(waves[:, : self.grid.size] * share[:, None])[:, self.model.bridge :]]
         )
 
-    def on_surface(self, energies: Array, sources: Sources, history: Array | None = None) -> Array:
-        inner, uncoupled = self.slices[0], _Uncoupled(self, energies)
+    def on_surface(
+        self, energies: Array, slopes: Array, sources: Sources, history: Array | None
+    ) -> Array:
+        inner, uncoupled = self.slices[0], _Uncoupled(self, energies, slopes)
         source = np.repeat(sources.cuts[0][:, :, None], len(energies), axis=2).astype(complex)
         green = 1 / (energies - inner.energies[:, None])
         source[:, 0] += _product(
@@ -101,7 +109,7 @@ class ManyWaves(Chain):
 class _Uncoupled:
     """P at some energies."""
 
-    def __init__(self, waves: ManyWaves, energies: Array) -> None:
+    def __init__(self, waves: ManyWaves, energies: Array, slopes: Array) -> None:
         self._vectors = waves.vectors
         self._gaps = 1 / (energies - waves.levels[..., None])[..., None]
         # What a source at the bridge gives, and one at the surface; each adds a term of rank one.
@@ -109,7 +117,7 @@ class _Uncoupled:
             self._on_points(self._gaps * self._vectors[:, end, :, None, None] + 0j)
             for end in (0, -1)
         )
-        flux = waves.slopes(energies).T[:, None, :, None] / (2 * waves.grid.weights[-1])
+        flux = slopes.T[:, None, :, None] / (2 * waves.grid.weights[-1])
         self._reflected = -surface * flux / (1 + flux * surface[:, -1:])
         self._bridge = bridge + self._reflected * bridge[:, -1:]
         dressed = waves.slices[0].dressed(energies)

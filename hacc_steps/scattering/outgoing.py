@@ -6,13 +6,15 @@ amplitude a = c sqrt(k / 2 pi) gives dP/dE = sum |a_lm|^2 and dP/dE dOmega = |su
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from hacc_steps.hamiltonian.discretisation import Sector
+from hacc_steps.hamiltonian.discretisation import Discretisation, Sector
 from hacc_steps.hamiltonian.layout import Block, Layout
 from hacc_steps.numerics.coulomb import boundary_slopes, open_waves
+from hacc_steps.numerics.radial import RadialGrid
 from hacc_steps.numerics.records import Array
 from hacc_steps.scattering.chain import Chain, Sources
 from hacc_steps.scattering.slices import WINDOW
@@ -39,7 +41,11 @@ class Group:
 
 
 class Outgoing:
-    def __init__(self, layout: Layout) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        chain_of: Callable[[Discretisation, RadialGrid, Sector], Chain] = Chain.coupled,
+    ) -> None:
         self.layout, model = layout, layout.model
         grid = model.outer.grid_to_surface
         partners: dict[Sector, list[Block]] = defaultdict(list)
@@ -48,7 +54,7 @@ class Outgoing:
                 partners[block.sector].append(block)
         self.groups = [
             Group(
-                Chain.coupled(model, grid, sector),
+                chain_of(model, grid, sector),
                 np.array([b.coupled_waves for b in blocks]).T,
                 0.0,
                 blocks,
@@ -79,7 +85,7 @@ class Outgoing:
             result[group.waves] = index
         return result
 
-    def _slopes(self, energies: Array) -> Array:
+    def slopes(self, energies: Array) -> Array:
         """u'/u at the surface, as [total energy, level, l]."""
         model, outer = self.layout.model, self.layout.model.outer
         result = np.zeros((len(energies), len(model.thresholds), self.layout.l.max() + 1), complex)
@@ -96,7 +102,7 @@ class Outgoing:
                 )
         return result
 
-    def _own(self, slopes: Array, group: Group, rows: Array) -> Array:
+    def slopes_of(self, slopes: Array, group: Group, rows: Array) -> Array:
         waves = group.waves[:, 0]
         return slopes[rows[:, None], self.layout.level[waves], self.layout.l[waves]]
 
@@ -113,7 +119,7 @@ class Outgoing:
         """
         result, slopes = (
             np.zeros((len(energies), self.layout.waves), complex),
-            self._slopes(energies),
+            self.slopes(energies),
         )
         for index, (group, source) in enumerate(zip(self.groups, sources, strict=True)):
             needed = (energies > group.threshold) | bool(group.blocks)
@@ -121,7 +127,10 @@ class Outgoing:
             for part in group.batches(energies, rows):
                 past = None if history is None else _of_waves(history, part, group.waves)
                 result[part[:, None, None], group.waves] = group.chain.on_surface(
-                    energies[part] - group.threshold, self._own(slopes, group, part), source, past
+                    energies[part] - group.threshold,
+                    self.slopes_of(slopes, group, part),
+                    source,
+                    past,
                 )
         return result
 
@@ -146,12 +155,15 @@ class Outgoing:
         self, energies: Array, sources: list[Sources], history: Array, mirrored: Array
     ) -> Array:
         """<Psi|(E - H)^-1|Psi> up to terms without poles; `mirrored` is the history at conjugate energies."""
-        total, slopes = np.zeros(len(energies), complex), self._slopes(energies)
+        total, slopes = np.zeros(len(energies), complex), self.slopes(energies)
         for group, source in zip(self.groups, sources, strict=True):
             for part in group.batches(energies, np.arange(len(energies))):
                 past = (_of_waves(each, part, group.waves) for each in (history, mirrored))
                 total[part] += group.chain.expectation(
-                    energies[part] - group.threshold, self._own(slopes, group, part), source, *past
+                    energies[part] - group.threshold,
+                    self.slopes_of(slopes, group, part),
+                    source,
+                    *past,
                 )
         return total
 
