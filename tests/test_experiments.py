@@ -175,3 +175,16 @@ def test_dressed_helium_shows_the_lines_of_floquet_theory():
     for level, order, margin in ((0, -1, 6e-4), (0, 1, 6e-4), (1, 0, 2.5e-3), (3, -1, 5.5e-3)):
         line = lines[abs(vectors[5 * (5 + order) + level]).argmax()]
         assert abs(peaks - line).min() < margin
+
+
+def test_populations_follow_rabi_and_end_at_the_yield():
+    pulse = {"photon_energy": "0.375 hartree", "field": "0.008 au", "cycles": 30}
+    found = result(H, pulse=pulse, populations=True, spectrum={"theta": 3})
+    half, times = 30 * 2 * np.pi / 0.375, found.population_time.values
+    area = 0.008 * 0.744936 * (times + half + half / np.pi * np.sin(np.pi * times / half)) / 2
+    excited = found.neutral_history.sel(followed_state="1 2Po").values
+    assert excited == pytest.approx(np.sin(area / 2) ** 2, abs=0.02)
+    assert excited[-1] == pytest.approx(
+        found.neutral_population.sel(neutral_state="1 2Po").item(), rel=1e-4
+    )
+    assert found.ion_history[0, -1] == pytest.approx(found.total_yield.item(), rel=0.02)

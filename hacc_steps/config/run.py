@@ -46,7 +46,9 @@ class Run(ModelKeys):
         "spectrum, cross_section: over the focus, the carrier-envelope phase or a resolution.",
     )
 
-    harmonics: bool = False  # Whether the propagation records the dipole.
+    # Whether the propagation records the dipole, and with it the populations.
+    harmonics: bool = False
+    populations: bool = False
     # Of one member of an ensemble: it stands for all its turns about this axis of the lab,
     spin_axis: tuple[float, float, float] | None = None
     # and for its images under the molecule's symmetry, which mix the channels of a multiplet.

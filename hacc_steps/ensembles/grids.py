@@ -7,7 +7,7 @@ from hacc_steps.ensembles.quantity import Quantities
 from hacc_steps.numerics.records import Array, Table
 
 # Labels that one job may have and another not.
-_LABELS = ("channel", "ket_channel", "neutral_state", "order")
+_LABELS = ("channel", "ket_channel", "neutral_state", "followed_state", "order")
 # A union of grids is thinned to this share of the finest spacing that any of them has there.
 _CLOSEST = 0.4
 

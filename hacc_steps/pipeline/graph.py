@@ -31,6 +31,7 @@ _OF_PROPAGATION = (
     "angle",
     "orientation",
     "harmonics",
+    "populations",
     "initial_state",
 )
 _OF_EVERY_OBSERVABLE = ("initial_state", "spin_axis", "shares_multiplets")

@@ -167,6 +167,12 @@ def _add_motion(
     result.dipole = -(whole.position + _fixed_position(low.model.basis)) @ field.rotation
     result.acceleration = whole.acceleration @ field.rotation
     result.second_acceleration = whole.second_form @ field.rotation
+    if stepping.populations:
+        result.neutral_names = [each.name for each in stepping.populations.multiplets]
+        result.neutral_history, outer = np.split(
+            samples.populations, [len(result.neutral_names)], 1
+        )
+        result.ion_history = outer + np.einsum("tii->ti", departed).real
 
 
 def _fixed_position(basis: Basis) -> Array:

@@ -57,7 +57,7 @@ class Moments:
         layout = expansion.layout
         self._model = layout.model
         self._layout: Layout | None = None
-        far, near = _masks(layout)
+        far, near = masks(layout)
         self._between, self._shells = far - near, [_shell(layout, each) for each in (far, near)]
         # Along the other axes, symmetry makes all moments vanish.
         unit = vector_components("position", np.eye(3))
@@ -148,7 +148,7 @@ def _has_elements(layout: Layout, component: Component) -> list[bool]:
     return [each.nnz > 0 for each in angular_matrices(layout, component).values()]
 
 
-def _masks(layout: Layout) -> tuple[Array, Array]:
+def masks(layout: Layout) -> tuple[Array, Array]:
     """The far one and the near one. Their shells keep one element from either end."""
     model = layout.model
     outside = model.outer.boundaries[len(model.basis.region.orders) :]

@@ -59,6 +59,17 @@ class Propagation:
         default_factory=_nothing,
         metadata=labelled("eigenstate function", "1", "eigenstates in the initial state").metadata,
     )
+    neutral_names: list[str] = field(default_factory=list)
+    neutral_history: Array = field(
+        default_factory=_nothing,
+        metadata=labelled("followed_time neutral", "1", "population of a bound multiplet").metadata,
+    )
+    ion_history: Array = field(
+        default_factory=_nothing,
+        metadata=labelled(
+            "followed_time channel", "1", "population outside the inner region"
+        ).metadata,
+    )
     adapted_l: int | None = None
     high: HighWaves = field(default_factory=HighWaves.none)
     highest_l_weight: float = 0.0

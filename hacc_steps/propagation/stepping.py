@@ -22,6 +22,7 @@ from hacc_steps.propagation import moments
 from hacc_steps.propagation.equation import DrivenAtom
 from hacc_steps.propagation.growth import SAMPLES_PER_CHECK, Growth
 from hacc_steps.propagation.integrators import Stepper
+from hacc_steps.propagation.populations import Populations
 from hacc_steps.propagation.surface import Surface
 
 log = logging.getLogger(__name__)
@@ -65,6 +66,7 @@ class Samples:
     surface: Array  # Its last axis widens with the surface's entries.
     moments: Array
     gains: Array
+    populations: Array
 
 
 class Stepping:
@@ -87,12 +89,14 @@ class Stepping:
         self._potentials, model = laser.field(times)[0], expansion.layout.model
         self.surface = Surface(model, laser.field, growth.layout.axes, times)
         self._moments = moments.Moments(expansion) if run.harmonics else None
+        self.populations = Populations(expansion.layout) if run.populations else None
         rows, channels = len(moments.ROWS) * run.harmonics, model.system.channels * run.harmonics
         self.samples = Samples(
             ground=np.ones(len(times)),
             surface=np.zeros((len(times), 2, 0), complex),
             moments=np.zeros((len(times), rows, 3)),
             gains=np.zeros((len(times), channels, channels), complex),
+            populations=np.zeros((len(times), self.populations.size if self.populations else 0)),
         )
         low = Support.whole(expansion.layout)
         self._initial = InitialStates(low, initial)
@@ -174,11 +178,15 @@ class Stepping:
             samples.surface[: len(past), :, : past.shape[2]] = past
         if self._moments:
             self._moments.follow(support)
+        if self.populations:
+            self.populations.follow(support)
 
     def _sample_moments(self, i: int) -> None:
         if self._moments:
             sample = self._moments.sample(self.state, self._potentials[i])
             self.samples.moments[i], self.samples.gains[i] = sample
+        if self.populations:
+            self.samples.populations[i] = self.populations.sample(self.state)
 
     def _saved(self) -> dict[str, Array]:
         support = self.growth.support
