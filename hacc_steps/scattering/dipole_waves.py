@@ -10,6 +10,7 @@ import numpy as np
 
 from hacc_steps.numerics.harmonics import direction_matrices, evaluate, flat_index, harmonic_set
 from hacc_steps.numerics.records import Array
+from hacc_steps.scattering.many_waves import on_surface
 from hacc_steps.scattering.response import Response
 
 _ENERGY_STEP = 1e-6
@@ -73,7 +74,7 @@ def velocity_tensor(response: Response, photons: Array) -> Array:
         response.is_spherical,
     )
     images = response.momentum_images(np.eye(3)[2:] if is_spherical else np.eye(3))
-    waves = np.array([outgoing.on_surface(energies, outgoing.sources(each)) for each in images])
+    waves = on_surface(outgoing, energies, images)
     waves *= outgoing.normalisation(energies) / photons[:, None]
     tensor = np.einsum("iew,jew->ije", waves, waves.conj()).real
     return np.asarray(np.eye(3)[..., None] * tensor if is_spherical else tensor)
@@ -83,9 +84,7 @@ def dipole_waves(response: Response, photons: Array) -> list[DipoleWaves]:
     """By channel."""
     layout, outgoing = response.layout, response.outgoing
     energies = response.energy + np.concatenate([photons, photons + _ENERGY_STEP])
-    waves = np.array(
-        [outgoing.on_surface(energies, outgoing.sources(image)) for image in response.images]
-    )
+    waves = on_surface(outgoing, energies, response.images)
     waves = (waves * outgoing.normalisation(energies)).reshape(-1, layout.waves)
     harmonics, found = harmonic_set(layout.model.outer.l_max), []
     for channel in range(layout.model.system.channels):

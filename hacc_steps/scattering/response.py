@@ -17,6 +17,7 @@ from hacc_steps.hamiltonian.sizes import SMALLEST_RADIUS
 from hacc_steps.hamiltonian.start import Start, box_radius, first_component
 from hacc_steps.numerics.records import Array
 from hacc_steps.overlap.record import Basis
+from hacc_steps.scattering.many_waves import stationary_chain
 from hacc_steps.scattering.outgoing import Outgoing
 
 
@@ -30,7 +31,7 @@ class Response:
 
     @cached_property
     def outgoing(self) -> Outgoing:
-        return Outgoing(self.layout)
+        return Outgoing(self.layout, stationary_chain)
 
     @property
     def used(self) -> dict[str, object]:
