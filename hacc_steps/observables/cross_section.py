@@ -74,7 +74,7 @@ class Settings(Run):
 
 
 def compute_cross_section(basis: Basis, run: Settings, start: Start | None = None) -> Table:
-    from hacc_steps.scattering import channels
+    from hacc_steps.scattering import channels, pseudo_resonances
     from hacc_steps.scattering.dipole_waves import dipole_waves, velocity_tensor
     from hacc_steps.scattering.response import dipole_response
 
@@ -105,6 +105,9 @@ def compute_cross_section(basis: Basis, run: Settings, start: Start | None = Non
         table.add("partial_sigma", "channel photon_energy", factor * partial)
         table.add("sigma", "photon_energy", factor * partial.sum(axis=0))
     channels.warn_of_spurious_state(table, basis, response.energy + photons)
+    marked = pseudo_resonances.is_marked(system, response.energy + photons)
+    table.add("near_pseudo_threshold", "photon_energy", marked)
+    table.add("on_pseudo_resonance", "photon_energy", marked & pseudo_resonances.is_steep(waves))
     table.notes["used"] = response.used
     return table
 
@@ -184,13 +187,26 @@ def compare_forms(result: xr.Dataset, run: Settings) -> list[str]:
     gaps = gaps.reshape(-1, len(photons)).max(axis=0)
     if not (apart := photons[gaps > _FORMS_APART] * HARTREE_IN_EV).size:
         return []
-    where = (
-        f"from {apart.min():.4g} to {apart.max():.4g}" if len(apart) > 1 else f"at {apart[0]:.4g}"
-    )
     return [
-        f"sigma and sigma_velocity differ by up to {gaps.max():.0%} {where} eV, which measures the"
-        " model's error; raise ionic_states or pseudo_states"
+        f"sigma and sigma_velocity differ by up to {gaps.max():.0%} {_span(apart)} eV, which measures"
+        " the model's error; raise ionic_states or pseudo_states"
     ]
+
+
+def false_resonances(result: xr.Dataset, run: Settings) -> list[str]:
+    is_hit = result.on_pseudo_resonance.transpose(..., "photon_energy").values
+    hit = result.photon_energy.values[is_hit.reshape(-1, is_hit.shape[-1]).any(axis=0)]
+    if not hit.size or run.average.resolution:
+        return []
+    return [
+        f"narrow resonances {_span(hit * HARTREE_IN_EV)} eV may belong to pseudo-states, and be false;"
+        " smooth them with average.resolution, or raise ionic_states"
+    ]
+
+
+def _span(values: Array) -> str:
+    low, high = values.min(), values.max()
+    return f"from {low:.4g} to {high:.4g}" if high > low else f"at {low:.4g}"
 
 
 def _cost(size: TargetSize, run: Settings) -> Cost:
@@ -203,6 +219,8 @@ OBSERVABLE = Observable(
     {
         "sigma": Quantity("cross section", "Mb", error=relative()),
         "sigma_velocity": Quantity("cross section in the velocity form", "Mb", error=relative()),
+        "near_pseudo_threshold": Quantity("whether resonances here may be false", average="worst"),
+        "on_pseudo_resonance": Quantity("whether one is hit", average="worst", hidden=True),
         "partial_sigma": Quantity(
             "partial cross section", "Mb", error=relative_if_visible("channel")
         ),
@@ -236,7 +254,7 @@ OBSERVABLE = Observable(
         ("photon_energy", "angle", "ensemble", "numerics"),
         _cost,
     ),
-    derive=compare_forms,
+    derive=lambda result, run: compare_forms(result, run) + false_resonances(result, run),
     figures=(
         Figure(stationary.cross_section),
         Figure(stationary.molecular_frame, lambda run: bool(run.angle)),
