@@ -155,7 +155,7 @@ def hydrogen_ion(cores: int) -> None:
     update_rows("same model", rows)
 
 
-# By channel: the target in ePolyScat's basis, and its ionization energy in eV.
+# By channel: the target in ePolyScat's basis (for CH4, one size smaller), and its threshold in eV.
 _STATIC_EXCHANGE = {
     "Ar 3p": ({"atoms": "Ar", "basis": "6-311G", "ionic_states": 3}, "2Po", 15.759),
     "N2 3sigma_g": (
@@ -166,7 +166,7 @@ _STATIC_EXCHANGE = {
     "CH4 1t2": (
         {
             "atoms": CASES["CH4"].atoms.replace("6276", "62547").replace("6275", "62547"),
-            "basis": "aug-cc-pVQZ",
+            "basis": "aug-cc-pVTZ",
             "ionic_states": 3,
         },
         "2T2",

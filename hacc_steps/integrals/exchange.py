@@ -105,25 +105,29 @@ def _subtract(matrix: Array, bra: Moments, ket: Moments, density: Array, kernel:
                 target[s] -= source[s] * weights[s]
 
 
-@njit(nogil=True)
 def _wave_moments(waves: Array, rows: Array, moments: Array) -> Moments:
-    count, channels, harmonics = waves.shape
-    (_, multipoles, orbitals), points = rows.shape, moments.shape[1]
-    terms = [(w, c, h) for w, c, h in np.ndindex(count, channels, harmonics) if waves[w, c, h] != 0]
-    slots = np.full((multipoles, channels * orbitals), -1)
-    for _, c, h in terms:
-        for m, k in np.ndindex(multipoles, orbitals):
-            if rows[h, m, k] >= 0:
-                slots[m, c * orbitals + k] = 0
-    owners, labels = np.nonzero(slots == 0)
-    for row in range(len(labels)):
-        slots[owners[row], labels[row]] = row
-    values = np.zeros((len(labels), count * points))
-    for w, c, h in terms:
-        for m, k in np.ndindex(multipoles, orbitals):
-            if rows[h, m, k] >= 0:
-                target, factor = values[slots[m, c * orbitals + k], w * points :], waves[w, c, h]
-                source = moments[rows[h, m, k]]
-                for r in range(points):
-                    target[r] += factor * source[r]
-    return np.searchsorted(owners, np.arange(multipoles + 1)), labels.copy(), values
+    """From waves [wave, channel, harmonic], and the mixed moments of one degree."""
+    (count, channels, _), (_, multipoles, orbitals) = waves.shape, rows.shape
+    wave, channel, harmonic = np.nonzero(waves)
+    term, multipole, orbital = np.nonzero(rows[harmonic] >= 0)
+    keys, slots = np.unique(
+        (multipole * channels + channel[term]) * orbitals + orbital, return_inverse=True
+    )
+    owners, labels = np.divmod(keys, channels * orbitals)
+    values = np.zeros((len(keys), count * moments.shape[1]))
+    factors, sources = (
+        waves[wave, channel, harmonic][term],
+        rows[harmonic[term], multipole, orbital],
+    )
+    _add_rows(
+        values.reshape(-1, moments.shape[1]), slots * count + wave[term], factors, moments, sources
+    )
+    return np.searchsorted(owners, np.arange(multipoles + 1)), labels, values
+
+
+@njit(nogil=True)
+def _add_rows(out: Array, targets: Array, factors: Array, moments: Array, sources: Array) -> None:
+    for i in range(len(targets)):
+        target, source = out[targets[i]], moments[sources[i]]
+        for r in range(len(source)):
+            target[r] += factors[i] * source[r]

@@ -136,7 +136,9 @@ def _sigma(
     row_start: Array, column: Array, values: Array,
 ) -> None:  # fmt: skip
     """Each thread adds to its own share. Determinants that are not present have no amplitude."""
-    threads, groups, longest = len(shares), len(starts) - 1, np.diff(starts).max()
+    threads, groups, longest = len(shares), len(starts) - 1, 0
+    for group in range(groups):
+        longest = max(longest, starts[group + 1] - starts[group])
     for thread in prange(threads):
         out, own = shares[thread], np.int64(thread)
         amplitudes, columns = np.empty(_AT_ONCE * longest), np.empty(longest, np.uint64)

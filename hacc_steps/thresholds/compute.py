@@ -36,10 +36,6 @@ def compute_thresholds(states: States) -> Thresholds:
         found = (
             _difference(system, molecule) if system.twice_spin else _main_lines(states, molecule)
         )
-        own = {level: system.ions[level].energy - system.neutrals[0].energy for level in found}
-        found = {
-            level: each for level, each in found.items() if abs(each - own[level]) < _OTHER_STATE
-        }
         if not found:
             raise ConvergenceError("it finds other states than the CI")
     except ConvergenceError as error:
@@ -62,11 +58,12 @@ def _check_reference(states: States) -> None:
 def _difference(system: System, molecule: gto.Mole) -> dict[int, float]:
     if not system.ions[0].twice_spin and len(np.flatnonzero(system.channel_multiplet == 0)) > 1:
         raise ConvergenceError("no single determinant describes the ion")
-    ion = molecule.copy().build(charge=molecule.charge + 1, spin=system.ions[0].twice_spin)
+    ion = molecule.copy().set(charge=molecule.charge + 1, spin=system.ions[0].twice_spin).build()
     before, after = (
         solve(each, system.core_orbitals).energy_with_triples for each in (molecule, ion)
     )
-    return {0: after - before}
+    own = system.ions[0].energy - system.neutrals[0].energy
+    return {0: after - before} if abs(after - before - own) < _OTHER_STATE else {}
 
 
 def _main_lines(states: States, molecule: gto.Mole) -> dict[int, float]:
