@@ -8,6 +8,7 @@ from stages import HE, SMALL_H2, basis, states
 from hacc_steps.config.target import Target
 from hacc_steps.errors import InputError
 from hacc_steps.numerics.harmonics import evaluate, harmonic_set, sphere_quadrature
+from hacc_steps.overlap.checks import missing_edge_warnings
 from hacc_steps.states.frame import body_frame
 from hacc_steps.states.record import whole_multiplets
 
@@ -170,6 +171,14 @@ def test_a_nearby_channel_that_is_left_out_is_named():
     assert "1 2Sigma_u+ is left out" in basis(STRETCHED).warnings[0]
     assert "add it to channels" in basis(STRETCHED | {"ionic_states": 2}, channels=1).warnings[0]
     assert not basis(STRETCHED | {"ionic_states": 2}).warnings + basis(SMALL_H2).warnings
+
+
+def test_a_shell_without_a_channel_is_named_once_the_light_reaches_it():
+    lithium = {"atoms": "Li", "basis": "6-31g"}
+    system = states(lithium).system
+    assert not missing_edge_warnings(system, 40 / EV)
+    assert "about 67 eV has no channel" in missing_edge_warnings(system, 70 / EV)[0]
+    assert states(lithium | {"ionic_states": 3}).system.missing_edge is None
 
 
 def test_an_unbalanced_threshold_is_reported_unless_it_is_given():

@@ -17,6 +17,7 @@ from stages import (
     states,
 )
 
+from benchmarks.accuracy import table
 from hacc_steps.config.model import LARGEST_THRESHOLD, SMALLEST_THRESHOLD
 from hacc_steps.errors import InputError
 from hacc_steps.integrals.coulomb import CoulombIntegrals
@@ -26,8 +27,8 @@ EV = 27.211386
 HE_EXACT = -2.903724377  # Drake, Springer Handbook of AMO Physics (2006).
 H2_EXACT = -1.174475714  # Sims and Hagstrom, J. Chem. Phys. 124, 094101.
 H2 = H2_ATOMS | {"ionic_states": 2}
-# Samson, He, Yin and Haddad, J. Phys. B 27, 887: eV and Mb.
-SAMSON = {25: 7.21, 30: 5.38, 40: 3.16, 50: 2.02, 58: 1.58}
+# Every point of the measured table below the doubly excited states: eV and Mb.
+SAMSON = {e: s for e, s in table("he_sigma_samson1994", "photon_eV", "sigma_Mb").T if 25 <= e <= 58}
 
 
 def rate(target, field, angle=0):
@@ -133,9 +134,9 @@ def test_pseudo_states_give_the_published_resonance_and_cross_section():
     # Rost et al., as quoted in van der Hart and Bingham, J. Phys. B 38, 207; arXiv:2507.01382.
     assert result["energy"][0] == pytest.approx(-0.69313, abs=1e-3)
     assert result["width"][0] == pytest.approx(1.374e-3, rel=0.03)
-    assert cross_section(target, list(SAMSON))["sigma"] == pytest.approx(
-        list(SAMSON.values()), rel=0.02
-    )
+    errors = abs(cross_section(target, list(SAMSON))["sigma"] / list(SAMSON.values()) - 1)
+    # The worst is at 53 eV, where the table dips; the two-electron solver is as far above it.
+    assert errors.mean() < 0.012 and errors.max() < 0.035
 
 
 def test_further_neutral_states_and_triplets():

@@ -149,13 +149,13 @@ class Target(Molecule):
     @property
     def has_coupled_cluster(self) -> bool:
         """Two electrons have a full CI in a basis made for them, unless they are an ion's core."""
-        is_exact = self.electrons == 1 or (self.electrons == 2 and self.charge <= 0)
+        is_exact = self.electrons == 2 and self.charge <= 0
         is_wanted = (
             self.is_automatic and not is_exact
             if self.coupled_cluster is None
             else self.coupled_cluster
         )
-        return is_wanted and self.electrons > 1
+        return is_wanted and self.electrons > self.twice_spin  # PySCF needs both spins.
 
     @property
     def has_pseudo_states(self) -> bool:

@@ -135,7 +135,9 @@ def region(target: Target, frame: Frame, model: Chemistry, method: str) -> Regio
         sqrt(2 * inner_sizes.radial_cut(grid, positions)) * (_RADIUS + distances.max()) / pi
         - l_max / 4
     )
-    functions = max(nodes + inner_sizes.RESPONSES, inner_sizes.cheap_functions(grid, waves))
+    functions = max(
+        nodes + inner_sizes.RESPONSES, inner_sizes.cheap_functions(grid, positions, waves)
+    )
     functions = points if functions > inner_sizes.WORTH_CONTRACTING * points else functions
     return Region(points, functions, l_max, pseudo_l, inner_sizes.orbital_l(grid, *nuclei, highest))
 

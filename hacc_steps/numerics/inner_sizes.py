@@ -25,6 +25,8 @@ _MOST_WAVES, _LEAST_SHARE = 600, 0.75
 _CUT_FACTOR, _CUT_MARGIN = 1.5, 1.5
 # A block of this many functions takes no time, so it is not cut down further.
 CHEAP_BLOCK = 1500
+# An atom has its cusp in the eigenfunctions, and loses nothing by fewer.
+_ATOM_SHARE = 0.1
 # The two steps of a contracted basis repay themselves only below this share of the points.
 WORTH_CONTRACTING = 0.6
 # Functions per l beside the eigenfunctions: two for the boundary, and two for the gauge radius.
@@ -103,6 +105,6 @@ def radial_cut(settings: InnerGrid, positions: Array) -> float:
     return (_CUT_FACTOR * energy + _CUT_MARGIN) * settings.resolution**2
 
 
-def cheap_functions(settings: InnerGrid, waves: float) -> float:
+def cheap_functions(settings: InnerGrid, positions: Array, waves: float) -> float:
     """How many radial functions a block of so many waves may keep even if it needs fewer."""
-    return CHEAP_BLOCK * settings.resolution / waves
+    return CHEAP_BLOCK * settings.resolution / waves * (1 if positions.any() else _ATOM_SHARE)

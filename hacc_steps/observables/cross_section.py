@@ -74,6 +74,7 @@ class Settings(Run):
 
 
 def compute_cross_section(basis: Basis, run: Settings, start: Start | None = None) -> Table:
+    from hacc_steps.overlap.checks import missing_edge_warnings
     from hacc_steps.scattering import channels, pseudo_resonances
     from hacc_steps.scattering.dipole_waves import dipole_waves, velocity_tensor
     from hacc_steps.scattering.response import dipole_response
@@ -105,6 +106,8 @@ def compute_cross_section(basis: Basis, run: Settings, start: Start | None = Non
         table.add("partial_sigma", "channel photon_energy", factor * partial)
         table.add("sigma", "photon_energy", factor * partial.sum(axis=0))
     channels.warn_of_spurious_state(table, basis, response.energy + photons)
+    for message in missing_edge_warnings(system, photons.max()):
+        table.warn(message)
     marked = pseudo_resonances.is_marked(system, response.energy + photons)
     table.add("near_pseudo_threshold", "photon_energy", marked)
     table.add("on_pseudo_resonance", "photon_energy", marked & pseudo_resonances.is_steep(waves))

@@ -6,6 +6,8 @@ from hacc_steps.states.record import Level, System
 
 # A pseudo-state of the same term stands in for a state that is this close below it.
 _STANDS_IN = 0.06
+# Relaxation and the resonances below it bring an edge down to this share of its orbital energy.
+_RELAXED_EDGE = 0.85
 # What the grid adds to the neutral alone goes into every threshold.
 _UNBALANCED = 0.6 / HARTREE_IN_EV
 
@@ -33,6 +35,16 @@ def missing_channel_warnings(system: System, levels: list[int], ground_energy: f
                 f" {(missed.energy - lowest) * HARTREE_IN_EV:.1f} eV above the lowest; {advice}"
             ]
     return []
+
+
+def missing_edge_warnings(system: System, photon_energy: float) -> list[str]:
+    edge = system.missing_edge
+    if edge is None or photon_energy < _RELAXED_EDGE * edge:
+        return []
+    return [
+        f"a shell bound by about {edge * HARTREE_IN_EV:.0f} eV has no channel, so its absorption is"
+        " missing from there on; raise ionic_states, and lower ci.frozen_core if it is frozen"
+    ]
 
 
 def balance_warnings(system: System, ground_energy: float) -> list[str]:

@@ -27,7 +27,9 @@ def contracted_basis(states: States, projection: Projection, settings: InnerGrid
         sizes.waves_per_block(np.array(system.positions), region.l_max_of(system.ions[level]))
         for level in system.channel_level
     )
-    cheap = int(sizes.cheap_functions(settings, waves)) - sizes.RESPONSES
+    cheap = (
+        int(sizes.cheap_functions(settings, np.array(system.positions), waves)) - sizes.RESPONSES
+    )
     # One cut serves all l, as if they were parts of one three-dimensional basis.
     typical = spectra[region.l_max // 2][0]
     cut = max(

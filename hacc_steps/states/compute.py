@@ -70,6 +70,7 @@ def compute_states(target: Target) -> States:
     if target.is_automatic and spaces.correlated:
         _correct(artificial, ions[0], survey.ions[0], spaces)
     system = _system(setting, neutrals, ions, artificial, _omitted(setting, survey, ions[0].energy))
+    system.missing_edge = setting.first_missing_edge(ion_problem, ions + artificial, neutrals[0])
     used = {"basis": basis, "method": spaces.method, "correlated_orbitals": sum(spaces.sizes)}
     return _record(setting, system, neutrals, ions, artificial, used)
 

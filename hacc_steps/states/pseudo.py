@@ -69,13 +69,8 @@ def inner_holes(
     """Those of these holes that `ions` mostly lack."""
     added: Added = defaultdict(list)
     for group in groups:
-        holes = [
-            hole
-            for state, orbital, spin in product(ground.states, group.orbitals, group.spins)
-            if (hole := _hole(problem, state, orbital, spin))
-        ]
-        present = sum(((vector @ _known(ions, space)) ** 2).sum() for space, vector in holes)
-        if 2 * present < sum(vector @ vector for _, vector in holes):
+        holes = holes_of(problem, ground, group)
+        if share_present(holes, ions) < 0.5:
             for space, vector in holes:
                 added[space].append(vector)
                 if group.is_deep:
@@ -84,6 +79,18 @@ def inner_holes(
                         _solve(hamiltonian, _known(ions, space), vector, ions[0].energy)
                     )
     return added
+
+
+def holes_of(problem: Problem, ground: Multiplet, group: Holes) -> list[tuple[Space, Array]]:
+    wanted = product(ground.states, group.orbitals, group.spins)
+    return [hole for each in wanted if (hole := _hole(problem, *each))]
+
+
+def share_present(holes: list[tuple[Space, Array]], ions: list[Multiplet]) -> float:
+    """Of their strength, which is all if they have none."""
+    present = sum(((vector @ _known(ions, space)) ** 2).sum() for space, vector in holes)
+    total = sum(vector @ vector for _, vector in holes)
+    return float(present / total) if total else 1.0
 
 
 def _hole(problem: Problem, state: State, orbital: int, spin: int) -> tuple[Space, Array] | None:

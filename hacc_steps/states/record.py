@@ -56,6 +56,8 @@ class System:
     neutrals: list[Level]
     # The ion's next multiplets, which are no channels. Their energies are rough.
     omitted: list[Level] = field(default_factory=list)
+    # The binding energy of the outermost shell that no channel ionizes, by Koopmans' theorem.
+    missing_edge: float | None = None
 
     def starts(self, species: list[Species]) -> Array:
         return offsets([self.symmetry.size(each) for each in species])

@@ -16,6 +16,8 @@ from hacc_steps.states.solver import one_body_density
 
 # Holes down to this far below the highest one are inner holes; deeper ones belong to a core.
 _INNER_VALENCE = 1.5
+# The least share of a hole is the quarter that the singlet has in a doublet's closed shell.
+_BARELY_PRESENT = 0.15
 
 
 @dataclass
@@ -100,6 +102,19 @@ class Setting:
             else:
                 groups.append(pseudo.Holes(own))
         return pseudo.inner_holes(problem, ions, ground, groups)
+
+    def first_missing_edge(
+        self, problem: Problem, channels: list[Multiplet], ground: Multiplet
+    ) -> float | None:
+        """The least orbital binding energy of a shell that no channel ionizes."""
+        missing = list(self.core)
+        for shell, start in zip(self.shells, offsets([s.size for s in self.shells]), strict=False):
+            if shell.electrons:
+                holes = pseudo.holes_of(
+                    problem, ground, pseudo.Holes(range(start, start + shell.size))
+                )
+                missing += [shell] * (pseudo.share_present(holes, channels) < _BARELY_PRESENT)
+        return min((-shell.value for shell in missing), default=None)
 
     def density(self, multiplet: Multiplet) -> Array:
         count = len(self.hamiltonian.irreps)
