@@ -36,7 +36,7 @@ def field_of(pulse, times=TIMES):
     return Field([pulse])(times / TIME_IN_FS)[1]
 
 
-@pytest.mark.parametrize("title", ["800 nm pulse", "2024-05-01", "2001", "1e14 W/cm2, 5 fs", ",,"])
+@pytest.mark.parametrize("title", ["800 nm pulse", "2024-05-01", "2001", "1e14 W/cm2, 5 fs", "-,-"])
 @pytest.mark.parametrize("separator", [",", ";", "\t", " ", ", ", ",,", "\t\t"])
 def test_titles_and_separators(title, separator):
     times, field = TIMES[::10], FIELD[::10]

@@ -92,7 +92,7 @@ def _table_lines(text: str) -> list[tuple[int, list[str]]]:
     pattern = [_is_value(cell) for cell in lines[len(lines) // 2][1]]
     for first, (_, cells) in enumerate(lines):
         like_the_rest = [_is_value(cell) for cell in cells] == pattern and sum(pattern) > 1
-        if _is_data(cells) or like_the_rest:
+        if _is_data(cells) or (like_the_rest and _numbers_in(cells)):
             return lines[first:]
     return []
 

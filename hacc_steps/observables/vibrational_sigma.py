@@ -17,6 +17,7 @@ from hacc_steps.cost.stationary import solves_cost
 from hacc_steps.ensembles.quantity import Quantities, Quantity, absolute, relative
 from hacc_steps.figures import vibrations
 from hacc_steps.numerics.records import Array, Table
+from hacc_steps.observables.cross_section import _lights, _mean_square
 from hacc_steps.observables.declaration import Figure, Observable, Stage
 
 if TYPE_CHECKING:
@@ -109,10 +110,8 @@ def compute_dipoles(basis: Basis, run: Any, start: Start | None = None) -> Table
 
 def _polarisations(system: System, run: Any) -> list[Array]:
     """For each light, columns e in the body frame such that sigma is the sum of |e . D|^2."""
-    from hacc_steps.observables.cross_section import _mean_square
-
     if run.angle:
-        return [(np.array(system.axes) @ [np.sin(a), 0, np.cos(a)])[:, None] for a in run.angle]
+        return list(_lights(system, run.angle)[:, :, None])
     return [np.linalg.cholesky(_mean_square(system, run))]
 
 
