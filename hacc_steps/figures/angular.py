@@ -79,7 +79,9 @@ def plane_cut(axes: Axes, pattern: xr.DataArray, label: str) -> None:
     back = (values[:, count // 2] + values[:, (count + 1) // 2 % count]) / 2
     cut = np.concatenate([values[:, 0], back[::-1]])
     angles = np.concatenate([theta, 2 * np.pi - theta[::-1]])
-    axes.plot(angles, cut / max(float(values.max()), 1e-300), label=label)
+    cut = cut / max(float(values.max()), 1e-300)
+    is_hidden = bool(label and values.any() and cut.max() < _VISIBLE)
+    axes.plot(angles, cut, label=label + " (node in this plane)" * is_hidden)
     axes.set_ylim(0, 1.05)
     axes.set_yticks([0.5, 1], [])
     axes.set_xticks(np.arange(4) * np.pi / 2, ["z", "x", "-z", "-x"])

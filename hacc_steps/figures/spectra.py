@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 _DECADES = 7
 _FEWEST_IN_MAP = 4
 _MOST_STATES = 20
+_FLAT = 1e-3  # A yield that varies by less is drawn from zero, so that noise looks like noise.
 
 
 def spectrum(result: xr.Dataset) -> Figure:
@@ -106,6 +107,8 @@ def _yields(axes: Axes, result: xr.Dataset, along: str) -> None:
         axes.set_xscale("log")
     if is_power_law or spans_decades(result.total_yield):
         axes.set_yscale("log")
+    elif np.ptp(result.total_yield.values) < _FLAT * result.total_yield.max():
+        axes.set_ylim(0, 1.1 * float(result.total_yield.max()))
     finish(axes, name, "total yield")
 
 

@@ -30,6 +30,7 @@ _PANELS = {
     "dichroism": ("dichroism $2\\beta_1$ (%)", 100.0),
 }
 _CHIRAL = 1e-4
+_DENSE = 40  # From this many points on, a curve needs no markers.
 
 
 def levels(result: xr.Dataset) -> Figure:
@@ -61,7 +62,9 @@ def levels(result: xr.Dataset) -> Figure:
     for name, channels in multiplets(point).items():
         threshold = float(point.ion_energy[channels[0]] - point.ground_energy) * HARTREE_IN_EV
         if low < threshold < high:
-            axes.axhline(threshold, color="grey", linestyle=":", label=f"ion {name}")
+            axes.axhline(threshold, color="grey", linestyle=":")
+            frame = axes.get_yaxis_transform()
+            axes.text(1.01, threshold, f"ion {name}", transform=frame, va="center", color="grey")
     axes.set_xticks(range(len(terms)), terms)
     finish(axes, "term; shading shows the width", "excitation energy (eV)")
     return figure
@@ -75,7 +78,11 @@ def cross_section(result: xr.Dataset) -> Figure:
     result = result.sortby("photon_energy")
     energy = result.photon_energy.values * HARTREE_IN_EV
     others = [str(each) for each in result.sigma.dims if each != "photon_energy"]
-    style: dict[str, Any] = {"marker": "o" * (len(energy) < 40), "markersize": 3, "linewidth": 1.2}
+    style: dict[str, Any] = {
+        "marker": "o" * (len(energy) < _DENSE),
+        "markersize": 3,
+        "linewidth": 1.2,
+    }
     for label, point in curves(result, others):
         colour: dict[str, Any] = {} if others else {"color": "black"}
         line_with_band(axes[0], energy, point, "sigma", label or "total", **style, **colour)
@@ -103,12 +110,22 @@ def _scale_cross_section(axes: list[Axes], result: xr.Dataset) -> None:
     # A window resonance alone is no reason for a log axis.
     ends = np.quantile(sigma[sigma > 0], [0.05, 1]) if (sigma > 0).any() else np.zeros(1)
     if spans_decades(ends, 30):
-        axes[0].set(yscale="log", ylim=(ends[0] / 30, 2 * ends[1]))
+        axes[0].set(yscale="log", ylim=(ends[0] / 5, 2 * ends[1]))
     else:
         axes[0].set_ylim(bottom=0)
     axes[1].set_ylim(-1.1, max(2.1, 1.05 * float(result.beta.max())))
-    if len(axes) > 2 and max(map(abs, axes[2].get_ylim())) > 1000:
-        axes[2].set_yscale("symlog", linthresh=100)  # Resonances would flatten the rest.
+    if len(axes) > 2 and axes[2].lines:
+        _frame_the_bulk(axes[2])
+
+
+def _frame_the_bulk(axes: Axes) -> None:
+    """Delays diverge at thresholds and narrow resonances, which would flatten all the rest."""
+    values = np.concatenate([np.asarray(line.get_ydata(), float) for line in axes.lines])
+    if np.isfinite(values).sum() >= _DENSE:
+        low, high = np.nanquantile(values, [0.1, 0.9])
+        bottom, top = axes.get_ylim()
+        if (reach := 2 * (high - low)) > 0:
+            axes.set_ylim(max(bottom, low - reach), min(top, high + reach))
 
 
 def molecular_frame(result: xr.Dataset) -> Figure:

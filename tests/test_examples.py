@@ -1,0 +1,104 @@
+"""Every example runs in a reduced form, with its figures, and gives something that can be checked."""
+
+import numpy as np
+import pytest
+import yaml
+from campaigns import folder, plan_of, run_plan, single_run
+from PIL import Image
+
+from hacc_steps.api import workflow_folder
+from hacc_steps.figures import spectra
+from hacc_steps.figures.draw import lay_over
+
+EXAMPLES = {path.stem: path for path in (workflow_folder() / "config/examples").glob("*.yaml")}
+HE = {"basis": "aug-cc-pVDZ", "ionic_states": 2}
+H2 = {"basis": "6-31g", "grid": {"l_max": 2}}
+MINIMAL = {"basis": "sto-3g", "grid": {"l_max": 2, "orbital_l_max": 5, "order": 7}}
+# One electron among four protons stands in for a chiral molecule.
+TWISTED = {
+    "atoms": "H 0 .4 0; H 0 -.4 0; H .6 .6 .4; H -.6 -.6 .4",
+    "charge": 3,
+    "ionic_states": None,
+}
+FEW = {"points": 4}
+SHORT_DRESSING = {"wavelength": "200 nm", "cycles": 1.5}
+
+# What is replaced in all targets of an example, and in its runs. A list goes with a list of pulses.
+REDUCED = {
+    "absorption": (HE | {"ionic_states": 1}, {"he_absorption": {
+        "pulse": [{"delay": FEW | {"start": "-1 fs", "stop": "1 fs"}}, SHORT_DRESSING],
+        "absorption": {"photon_energy": {"step": "0.2 eV"}},
+    }}),
+    "anion": ({"basis": "aug-cc-pVDZ"}, {"hydride_sigma": {"photon_energy": {"points": 11}}}),
+    "attoclock": ({}, {"h_attoclock": {"pulse": {"wavelength": "150 nm", "intensity": ["1e14 W/cm2", "2e14 W/cm2"]}}}),
+    "averages": ({}, {
+        "h_focus": {"pulse": {"wavelength": "60 nm"}, "average": {"intensities": 4}},
+        "h_unstabilised": {"pulse": {"wavelength": "60 nm"}, "average": {"phases": 4}},
+    }),
+    "circular": ({}, {"h_circular": {"pulse": {"wavelength": "60 nm"}, "spectrum": {"momentum": 21}}}),
+    "convergence": (HE, {"he_checked": {"pulse": {"cycles": 1}}}),
+    "dichroism": (TWISTED | MINIMAL, {"h2o2_gas": {
+        "thresholds": None, "photon_energy": {"start": "70 eV", "stop": "80 eV", "step": "10 eV"},
+    }}),
+    "excited": ({}, {"h_from_2p": {"photon_energy": FEW}, "h_beating": {"pulse": {"delay": {"points": 3}}}}),
+    "harmonics": ({}, {"h_harmonics": {"pulse": {"wavelength": "200 nm", "cycles": 2}}}),
+    "molecule": (H2, {
+        "h2_angles": {"pulse": {"cycles": 2}}, "h2_random": {"pulse": {"cycles": 2}},
+        "h2_static": {"field": "0.12 au", "angle": ["0 deg", "90 deg"]},
+    }),
+    "rabbitt": (HE | {"ionic_states": 1}, {"he_rabbitt": {"pulse": [
+        *[{"duration": "4 fs"}] * 3, {"duration": "5 fs", "delay": {"points": 3}},
+    ]}}),
+    "scan": (HE, {"he_scan": {"channels": [1, 2], "pulse": {"photon_energy": {"points": 2}}}}),
+    "stationary": (HE, {
+        "he_sigma": {"photon_energy": {"step": "5 eV"}}, "he_static": {"field": "0.2 au"},
+        "he_two_photon": {"photon_energy": "17 eV"},
+    }),
+    "streaking": (HE | {"ionic_states": 1}, {"he_streaking": {
+        "pulse": [{"delay": FEW | {"start": "-0.3 fs", "stop": "0.2 fs"}}, SHORT_DRESSING],
+    }}),
+    "vibrations": (H2, {}),
+    "water": (MINIMAL, {"water_xuv": {"pulse": {"cycles": 2}}}),
+}  # fmt: skip
+
+
+def replaced(original, change):
+    if isinstance(original, dict) and isinstance(change, dict):
+        return original | {key: replaced(original.get(key), each) for key, each in change.items()}
+    if isinstance(change, list) and isinstance(change[0], dict):
+        return [replaced(*pair) for pair in zip(original, change, strict=True)]
+    return change
+
+
+@pytest.mark.parametrize("example", sorted(EXAMPLES))
+def test_an_example_runs_and_draws_its_figures(example):
+    config, (target, runs) = yaml.safe_load(EXAMPLES[example].read_text()), REDUCED[example]
+    change = {"targets": dict.fromkeys(config["targets"], target), "runs": runs}
+    plan = plan_of(replaced(config, change))
+    for name, found in run_plan(plan, figures=True).items():
+        assert all({"units", "long_name"} <= each.attrs.keys() for each in found.variables.values())
+        if "total_yield" in found:
+            integral = found.dP_dE.sum("channel").integrate("energy")
+            assert (found.total_yield > 0).all()
+            assert integral.values == pytest.approx(found.total_yield.values, rel=0.02)
+        if "sigma" in found:
+            assert (found.sigma > 0).all()
+            assert found.partial_sigma.sum("channel").values == pytest.approx(found.sigma.values)
+        for figure in plan.results[name].figures:
+            with Image.open(folder() / "results" / name / f"{figure}.png") as image:
+                assert np.ptp(np.asarray(image.convert("L"))) > 200
+
+
+def test_a_measured_curve_is_laid_over_the_spectrum_with_its_area():
+    (folder() / "measured.csv").write_text("E (eV),counts\n10,0\n15,40\n20,80\n25,0\n")
+    pulse = {"photon_energy": "30 eV", "intensity": "1e12 W/cm2", "cycles": 3}
+    overlay = {"file": "measured.csv", "scale": "match", "label": "$5 detector"}
+    plan = plan_of(single_run({"atoms": "H"}, pulse=pulse, overlay=overlay))
+    found = run_plan(plan, figures=True)["r"]
+    axes = spectra.spectrum(found).axes[0]
+    parsed = plan.campaign.runs["r"].points[0].overlay[0]
+    lay_over(axes, parsed)
+    x, y = (np.asarray(each, float) for each in axes.containers[0].lines[0].get_data())
+    inside = found.dP_dE[0].interp(energy=np.linspace(10, 25, 999) / 27.211386)
+    assert x.tolist() == [10, 15, 20, 25]
+    assert np.trapezoid(y, x) == pytest.approx(float(inside.integrate("energy")), rel=1e-3)
