@@ -28,7 +28,8 @@ def folder():
 
 
 def plan_of(config):
-    return Plan(load_campaign([], json.loads(json.dumps(config)), project=folder()))
+    with contextlib.chdir(folder()):
+        return Plan(load_campaign([], json.loads(json.dumps(config)), project=folder()))
 
 
 def run_plan(plan, figures=False):
