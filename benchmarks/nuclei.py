@@ -40,7 +40,9 @@ def hydrogen(cores: int) -> list[Row]:
     rows = [
         absolute("H2+ spacings, v = 0-10", source, 1e3 * spacings, 1e3 * np.diff(levels), "meV"),
         absolute("H2+ Franck-Condon factors", source, ion.franck_condon, factors, ""),
-        relative("H2, sum of the parts", "the average", parts.sum("channel"), result.sigma, energies),
+        relative(
+            "H2, sum of the parts", "the average", parts.sum("channel"), result.sigma, energies
+        ),
     ]
     for low, high in ((18, 26), (27, 39), (40, 100)):
         own = (energies >= low) & (energies <= high)
@@ -58,7 +60,9 @@ def average(name: str, model: dict[str, Any], cores: int) -> list[Row]:
     reference, rows = table(file, "photon_eV", column), []
     for state, vibrations in (("at rest", False), ("vibrating", True)):
         result = _run(name.lower(), target | {"vibrations": vibrations}, energies, cores)
-        rows.append(smoothed_row(f"{title}, {state}", source, energies, result.sigma, reference, case.span))
+        rows.append(
+            smoothed_row(f"{title}, {state}", source, energies, result.sigma, reference, case.span)
+        )
     if name == "N2":
         rows += _nitrogen_bands(title, result)
     return [*rows, _time(title, result)]
@@ -113,8 +117,13 @@ def main() -> None:
     for name in arguments.names or PARTS:
         rows = PARTS[name](arguments.cores)
         text = (ROOT / "docs" / "nuclei.md").read_text().split("<!-- nuclei -->")[1]
-        known = [[cell.strip() for cell in line[1:-1].split("|")] for line in text.strip().splitlines()[2:]]
-        write_table("nuclei.md", "nuclei", HEADER, list({row[0]: row for row in known + rows}.values()))
+        known = [
+            [cell.strip() for cell in line[1:-1].split("|")]
+            for line in text.strip().splitlines()[2:]
+        ]
+        write_table(
+            "nuclei.md", "nuclei", HEADER, list({row[0]: row for row in known + rows}.values())
+        )
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ from hacc_steps.pipeline.store import read_store, write_store
 
 FLOW = [
     "config", "numerics", "states", "projection", "densities", "thresholds", "nuclei", "integrals",
-    "two_electron", "overlap",
+    "two_electron", "overlap", "spin_orbit",
     "hamiltonian", "propagation", "scattering", "cost", "ensembles", "figures", "observables", "pipeline",
 ]  # fmt: skip
 

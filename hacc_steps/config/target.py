@@ -78,7 +78,14 @@ class InnerGrid(Section):
         return max(self.order / _ORDER, 1)
 
 
-class Target(Molecule):
+class SpinOrbit(Section):
+    spin_orbit: bool = key(False, "Split the ion into its fine-structure states. For singlets.")
+    spin_orbit_scale: Number = key(
+        1.0, "Multiplies the spin-orbit operator, to study its effect.", ge=0, le=1000
+    )
+
+
+class Target(SpinOrbit, Molecule):
     ionic_states: PositiveCount | None = key(
         None, "How many to compute; degenerate components count singly. Default: the outer holes."
     )
@@ -176,6 +183,10 @@ class Target(Molecule):
                 "with one electron outside ci.frozen_core, the ion has one state; use 1",
             )
         self._check_references(correlated)
+        if self.spin_orbit and self.twice_spin:
+            raise MisplacedKey("spin_orbit", "is available for singlet targets only; remove it")
+        if self.spin_orbit_scale != 1 and not self.spin_orbit:
+            raise MisplacedKey("spin_orbit_scale", "needs spin_orbit: true")
         return self
 
     def _check_references(self, correlated: int) -> None:

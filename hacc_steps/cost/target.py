@@ -33,6 +33,8 @@ _MOMENTS_AT_ONCE = 400
 # For each element of a block being diagonalised, and for the cube of its dimension.
 _DIAGONALISATION = Cost(80, 5e-10)
 _TWO_ELECTRON_ELEMENT = Cost(24, 2.4e-7)
+# The free atom's spin-orbit field, for the square of its charge.
+_MEAN_FIELD = Cost(5e5, 1e-2)
 # The large species of a linear molecule that a run reaches, from a closed shell.
 _REACHED = {"axial": 2, "dipole": 3}
 _AXIAL_PROJECTIONS = 11
@@ -76,6 +78,8 @@ class TargetSize:
         true, pseudo = self.model.true_channels, self.model.pseudo_channels
         if run and run.channels.count:
             true, pseudo = min(run.channels.count, true), 0
+        if run and self.target.spin_orbit:  # A count includes the ion's spin, not the electron's.
+            true, pseudo = min(2 * (run.channels.count or 2 * true), 4 * true), 4 * pseudo
         blocks, waves = sizes.species(self.frame, self.region, true, pseudo, self.method)
         orbitals = min(
             (true + pseudo) * self.model.orbitals / self.irreps, waves * self.region.functions / 3
@@ -173,6 +177,12 @@ class TargetSize:
             self.channels**2 / 2 * self.model.orbitals**4 / self.irreps < MOST_STORED_ELEMENTS
         )
         return cost if is_stored else cost + self._densities() * 0.5
+
+    def _spin_orbit(self) -> Cost:
+        return self._tables(_CI_ENTRY) + _MEAN_FIELD * self.frame.charges.max() ** 2
+
+    def _triplets(self) -> Cost:
+        return self._densities() + self._integrals()
 
     def _two_electron(self) -> Cost:
         return _TWO_ELECTRON_ELEMENT * self.inner().elements

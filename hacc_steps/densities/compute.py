@@ -33,13 +33,18 @@ def compute_densities(states: States) -> Densities:
     transitions, n = Transitions(irreps, system.twice_spin), len(irreps)
     spaces = spaces_to_keep(states.spaces, len(ions), irreps)
     pairs = [] if spaces else list(computed_pairs(transitions, ions))
-    size = len(ions) * n + len(neutrals)
+    size, shape = len(ions) * n + len(neutrals), (len(neutrals), len(ions))
     result = Densities(
         direct=np.array([[one_body_density(bra, ket, n) for ket in ions] for bra in ions]),
         exchange=np.array([[transitions.exchange(bra, ket) for ket in ions] for bra in ions]),
-        dyson=np.array([[transitions.dyson(ion, each) for ion in ions] for each in neutrals]),
-        dyson3=np.array([[transitions.dyson3(ion, each) for ion in ions] for each in neutrals]),
-        neutral_density=np.array([[one_body_density(a, b, n) for b in neutrals] for a in neutrals]),
+        dyson=np.reshape([transitions.dyson(i, g) for g in neutrals for i in ions], (*shape, n)),
+        dyson3=np.reshape(
+            [transitions.dyson3(i, g) for g in neutrals for i in ions], (*shape, n, n, n)
+        ),
+        neutral_density=np.reshape(
+            [one_body_density(a, b, n) for a in neutrals for b in neutrals],
+            (len(neutrals), len(neutrals), n, n),
+        ),
         pair_channels=np.array([each[:2] for each in pairs], int).reshape(-1, 2),
         pair_start=offsets([len(each[2]) for each in pairs]),
         pair_index=np.concatenate([np.zeros(0, np.uint32), *(each[2] for each in pairs)]),
@@ -86,6 +91,8 @@ class InnerSpace:
             + inner_matrix(field - self._hole_energies())
             - (recoil + recoil.T)
         )
+        if not self.neutrals:
+            return
         # <I|F_p|G> = dyson_k h_kp + dyson3_klm (pk|lm)
         coupled = result.dyson @ one_body + np.tensordot(
             result.dyson3, two_body, ([2, 3, 4], [1, 2, 3])

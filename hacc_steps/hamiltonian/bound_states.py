@@ -9,7 +9,6 @@ from hacc_steps.hamiltonian.discretisation import Discretisation, Sector
 from hacc_steps.hamiltonian.field_free import FieldFree, Resolvent
 from hacc_steps.hamiltonian.layout import Block, Layout
 from hacc_steps.numerics.records import Array
-from hacc_steps.numerics.terms import term_name
 
 # States are listed up to this effective principal quantum number.
 _HIGHEST_SHELL = 3.5
@@ -45,7 +44,7 @@ def bound_multiplets(layout: Layout) -> list[BoundMultiplet]:
             continue
         energies, vectors = _lowest_states(model, sector)
         blocks = [block for block in layout.blocks if block.sector is sector]
-        term = term_name(system.symmetry, system.twice_spin, sector.species)
+        term = system.term(sector.species)
         found += [
             BoundMultiplet(float(energy), f"{i + 1} {term}", blocks, vectors[:, i])
             for i, energy in enumerate(energies)

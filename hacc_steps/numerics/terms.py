@@ -1,5 +1,7 @@
 """Spectroscopic names of symmetry species."""
 
+import re
+
 from hacc_steps.numerics.symmetry import Species, Symmetry
 
 ORBITAL_LETTERS = "spdfghiklmnoqrtuvwxyz"
@@ -20,6 +22,16 @@ def term_name(symmetry: Symmetry, twice_spin: int, species: Species) -> str:
     else:
         name = _mulliken_name(character)
     return f"{twice_spin + 1}{name}"
+
+
+def total_term_name(symmetry: Symmetry, species: Species) -> str:
+    """Of a species that includes the spin, such as J=1o, Omega=0_u+ or B1."""
+    name = term_name(symmetry, 0, species)[1:]
+    if symmetry.rotations == "all":
+        return f"J={species[0]}{name[1:]}"
+    if symmetry.rotations == "about_z":
+        return re.sub(r"^[^_+-]+", f"Omega={species[0]}", name)
+    return name
 
 
 def component_names(symmetry: Symmetry, species: Species) -> list[str]:

@@ -24,6 +24,7 @@ from hacc_steps.cost.stationary import solves_cost
 from hacc_steps.ensembles.quantity import Quantity, absolute, relative, relative_if_visible
 from hacc_steps.figures import stationary
 from hacc_steps.numerics.records import TIME, Array, Table
+from hacc_steps.observables import spin
 from hacc_steps.observables.declaration import Figure, Observable, Stage
 
 if TYPE_CHECKING:
@@ -90,6 +91,7 @@ def compute_cross_section(basis: Basis, run: Settings, start: Start | None = Non
     factor = 4 * np.pi**2 * photons / SPEED_OF_LIGHT * AREA_IN_MB
     _add_random_gas(table, system, waves, factor)
     velocity = factor * velocity_tensor(response, photons)
+    spin.add_to_cross_section(table, system, waves)
     if run.angle:
         _add_fixed_angles(table, system, waves, factor, run.angle)
         lights = _lights(system, run.angle)
@@ -246,6 +248,7 @@ OBSERVABLE = Observable(
         ),
         "random_sigma": Quantity("partial cross section of a random gas", "Mb", hidden=True),
         "sigma_along_light": Quantity("the same for emission along the field", "Mb", hidden=True),
+        **spin.OF_CROSS_SECTION,
     },
     applies=lambda run: not run.by_pulse,
     shared_keys=("angle", "ensemble", "average"),

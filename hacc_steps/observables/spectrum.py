@@ -12,6 +12,7 @@ from hacc_steps.config.run import Run
 from hacc_steps.ensembles.quantity import Quantity, absolute, relative, relative_if_visible
 from hacc_steps.figures import angular, spectra
 from hacc_steps.numerics.records import VECTOR_POTENTIAL, Table
+from hacc_steps.observables import spin
 from hacc_steps.observables.declaration import Figure, Observable, Stage
 
 if TYPE_CHECKING:
@@ -77,6 +78,7 @@ def compute_spectrum(
     channels.warn_of_spurious_state(table, basis, visible)
     listed = Distribution(system, amplitudes, run, at_listed=True) if run.spectrum.energy else whole
     _add_distributions(table, listed, run)
+    spin.add_to_spectrum(table, listed, run)
     _add_populations(table, amplitudes)
     table.add("time", "time", propagation.time)
     table.add("xyz", "xyz", ["x", "y", "z"])
@@ -167,6 +169,7 @@ OBSERVABLE = Observable(
             relative_if_visible("neutral_state"),
         ),
         "vector_potential": Quantity("vector potential", VECTOR_POTENTIAL, "mean"),
+        **spin.OF_SPECTRUM,
     },
     shared_keys=("pulse", "angle", "orientation", "ensemble", "average"),
     stage=Stage(

@@ -12,6 +12,7 @@ from hacc_steps.pipeline.locations import CACHE, RESULTS
 from hacc_steps.pipeline.mixtures import separated
 from hacc_steps.pipeline.opening import to_dataset
 from hacc_steps.pipeline.store import read_notes, read_store
+from hacc_steps.scattering.channels import detected
 from hacc_steps.states.record import System
 
 _KEPT = ("energy", "amplitude")
@@ -30,20 +31,22 @@ def amplitudes_of(result: Path) -> list[xr.Dataset]:
 def _components(cache: Path, key: str) -> list[xr.Dataset]:
     table = read_store(cache / "amplitudes" / f"{key}.zarr")
     basis, propagation = (read_notes(cache / f"{each}.zarr") for each in table.notes["inputs"])
-    labels = TypeAdapter(System).validate_python(basis["record"]["system"]).channel_labels
+    system = TypeAdapter(System).validate_python(basis["record"]["system"])
     notes = {
         "settings": {name: propagation["settings"].get(name) for name in _OF_CALCULATION},
         "warnings": table.notes["warnings"],
     }
     return [
-        _labelled(part, labels, notes | {"weight": weight}) for weight, part in separated(table)
+        _labelled(part, system, notes | {"weight": weight}) for weight, part in separated(table)
     ]
 
 
-def _labelled(stored: Table, labels: list[str], notes: dict[str, object]) -> xr.Dataset:
+def _labelled(stored: Table, system: System, notes: dict[str, object]) -> xr.Dataset:
     names = _KEPT + _KEPT_IF_LISTED * bool(stored["listed_energy"].size)
     table = Table({name: stored.variables[name] for name in names}, notes)
-    channel, l, m = stored["entries"].T
+    for name in names[1::2]:
+        entries, table.variables[name].values = detected(system, stored["entries"], stored[name])
+    labels, (channel, l, m) = system.channel_labels, entries.T
     table.add("channel", "entry", np.array(labels)[channel], long_name="state of the ion")
     table.add("l", "entry", l, long_name="angular momentum of the photoelectron")
     table.add("m", "entry", m, long_name="order of its real spherical harmonic, in the body frame")

@@ -57,8 +57,10 @@ def check_axial(run: Run, frame: Frame) -> None:
         )
 
 
-def reach(run: Run, frame: Frame) -> str:
+def reach(run: Run, frame: Frame, spin_orbit: bool = False) -> str:
     """A linear molecule has many large species, and most runs need two or three of them."""
+    if spin_orbit and not run.initial_state and all(o.is_one_photon for o in registry.of_run(run)):
+        return "dipole"
     if frame.symmetry.rotations != "about_z" or run.method == "two_electron" or run.initial_state:
         return "all"
     if run.pulse:

@@ -6,7 +6,7 @@ from typing import Any
 from hacc_steps.config.base import Section
 from hacc_steps.config.campaign import Campaign
 from hacc_steps.config.run import Run
-from hacc_steps.config.target import Target
+from hacc_steps.config.target import SpinOrbit, Target
 from hacc_steps.cost.pulse import pulsed_cost
 from hacc_steps.cost.record import Cost
 from hacc_steps.cost.target import TargetSize
@@ -24,6 +24,7 @@ _NOT_CHEMISTRY = {
     "grid", "atoms", "unit", "molden", "frame", "given_masses", "vibrations",
     "geometries", "bond", "bond_length", "bend", "bond_angle", "coupled_cluster",
 }  # fmt: skip
+_NOT_CHEMISTRY |= SpinOrbit.model_fields.keys()
 _OF_PROPAGATION = (
     "kind",
     "pulse",
@@ -105,15 +106,17 @@ class Graph:
         ]
 
     def _basis(self, target: Target, run: Run, size: TargetSize) -> str:
-        reach = demands.reach(run, size.frame)
+        reach = demands.reach(run, size.frame, target.spin_orbit)
 
         def add(stage: str, settings: Settings, *inputs: str) -> str:
             return self._add(
                 stage, settings, list(inputs), run, lambda: size.stage(stage, run, reach)
             )
 
-        thresholds = []
+        thresholds, coupled = [], []
         if run.method == "two_electron":
+            if target.spin_orbit:
+                raise InputError("method: two_electron has no spin_orbit; remove one of them")
             nuclei = _part(target, ["nuclei", "charge", "symmetry", "centre", "grid"])
             pairs = zip(nuclei, _whole(run.bound_electron), strict=True)
             whole, departures = ({"target": a, "bound_electron": b} for a, b in pairs)
@@ -133,10 +136,14 @@ class Graph:
             integrals = add("integrals", ({}, {}), states, projection, densities)
             if target.has_coupled_cluster and not run.thresholds:
                 thresholds = [add("thresholds", ({}, {}), states)]
+            if target.spin_orbit:
+                coupled = [
+                    add("triplets", ({}, {}), states, projection),
+                    add("spin_orbit", _part(target, ["spin_orbit_scale"]), states),
+                ]
         model = run.model
-        if (
-            model.channels.departures() == {"count": target.ionic_states}
-            and not target.has_pseudo_states
+        if model.channels.departures() == {"count": target.ionic_states} and not (
+            target.has_pseudo_states or target.spin_orbit
         ):
             model = model.changed(channels=model.channels.changed(count=None))
         # The defaults of these keys are those of the run.
@@ -145,6 +152,7 @@ class Graph:
             "overlap",
             (model.model_dump() | {"reach": reach}, departures | {"reach": reach}),
             integrals,
+            *coupled,
             *thresholds,
         )
 

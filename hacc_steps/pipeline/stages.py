@@ -8,7 +8,7 @@ from typing import Any
 from hacc_steps.config.base import Section
 from hacc_steps.config.model import Model, TwoElectron
 from hacc_steps.config.run import run_model
-from hacc_steps.config.target import InnerGrid, Target
+from hacc_steps.config.target import InnerGrid, SpinOrbit, Target
 from hacc_steps.numerics.records import Table
 from hacc_steps.pipeline.checkpoint import FileCheckpoint
 from hacc_steps.pipeline.keys import STAGES
@@ -22,6 +22,8 @@ _RECORDS = {
     "thresholds": ("thresholds", "Thresholds"),
     "integrals": ("integrals", "Integrals"),
     "two_electron": ("integrals", "Integrals"),
+    "spin_orbit": ("spin_orbit", "Coupling"),
+    "triplets": ("integrals", "Integrals"),
     "overlap": ("overlap", "Basis"),
     "propagation": ("propagation", "Propagation"),
     "amplitudes": ("scattering", "Amplitudes"),
@@ -37,6 +39,8 @@ _OF_TARGET: dict[str, type[Section] | None] = {
     "thresholds": None,
     "integrals": None,
     "two_electron": TwoElectron,
+    "spin_orbit": SpinOrbit,
+    "triplets": None,
     "overlap": Model,
     "modes": Target,
     "curves": Target,
@@ -76,6 +80,10 @@ def compute_stage(
         arguments[0] = arguments[0].system
     if model := _OF_TARGET[stage]:
         arguments.insert(1, model.restore(settings))
+    if "triplets" in dict(inputs):
+        from hacc_steps.spin_orbit.compute import compute_coupled_basis
+
+        return record_to_table(compute_coupled_basis(*arguments))
     return record_to_table(_function(stage)(*arguments))
 
 

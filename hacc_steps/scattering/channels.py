@@ -1,23 +1,30 @@
 """Channels in results: their order, labels and multiplets."""
 
 import numpy as np
+from scipy import sparse
+from scipy.linalg import block_diag
 
+from hacc_steps.numerics.harmonics import without_noise
 from hacc_steps.numerics.records import Array, Table
 from hacc_steps.overlap.record import Basis
+from hacc_steps.states.fine_structure import as_matrix
 from hacc_steps.states.record import System, whole_multiplets
 
 _SPURIOUS_WIDTH = 0.15
+_NO_OVERLAP = 1e-9
 
 
 def channel_groups(system: System) -> Array:
     """Which channels each listed one sums, as [listed, channel], by rising energy.
 
     Pseudo-states mean nothing singly, so they are listed as one, at the lowest of their energies.
+    A fine-structure state sums the electron's two spins, once amplitudes have been `detected`.
     """
     pseudo = np.array([level.pseudo for level in system.ions])[system.channel_level]
-    groups = np.vstack(
-        [np.eye(system.channels, dtype=bool)[~pseudo], *[pseudo] * pseudo.any().item()]
-    )
+    true = np.eye(system.channels, dtype=bool)[~pseudo]
+    if system.fine_structure:
+        true = true[::2] | true[1::2]
+    groups = np.vstack([true, *[pseudo] * pseudo.any().item()])
     return groups[
         np.argsort([system.channel_energies[each].min() for each in groups], kind="stable")
     ]
@@ -39,13 +46,34 @@ def listing(system: System, shared: bool) -> Array:
     return np.asarray(widened * share[:, None] if shared else channel_groups(system) * 1.0)
 
 
+def detected(system: System, entries: Array, amplitude: Array) -> tuple[Array, Array]:
+    """Amplitudes [..., entry], with entries (channel, l, m), for the states that are measured.
+
+    A sum over a whole multiplet needs no such change.
+    """
+    if not system.fine_structure:
+        return entries, amplitude
+    true = as_matrix(system.fine_structure.detection)
+    change = without_noise(block_diag(true, np.eye(system.channels - len(true))), _NO_OVERLAP)
+    terms = change[:, entries[:, 0]].tocoo()
+    found, rows = np.unique(
+        np.column_stack([terms.row, entries[terms.col, 1:]]), axis=0, return_inverse=True
+    )
+    matrix = sparse.csr_array((terms.data, (terms.col, rows)), (len(entries), len(found)))
+    values = amplitude.reshape(-1, len(entries)) @ matrix
+    return found, values.reshape(*amplitude.shape[:-1], len(found))
+
+
 def channel_table(basis: Basis, initial_energy: float, is_excited: bool) -> Table:
     """The variables that every kind of result starts with."""
     system, table = basis.system, Table()
     groups = channel_groups(system)
     members = groups.argmax(axis=1)
     pseudo = np.array([system.ions[level].pseudo for level in system.channel_level[members]])
-    labels = np.where(pseudo, "pseudo-states", np.array(system.channel_labels)[members])
+    labels = np.array(system.channel_labels)[members]
+    if system.fine_structure:
+        labels = np.array([label.rpartition(" ")[0] for label in labels])
+    labels = np.where(pseudo, "pseudo-states", labels)
     ground_energy = basis.ground_energy if is_excited else initial_energy
     table.add("channel", "channel", labels)
     table.add("ion_energy", "channel", [system.channel_energies[each].min() for each in groups])

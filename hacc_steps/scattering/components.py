@@ -12,7 +12,7 @@ from hacc_steps.config.text import suggestion
 from hacc_steps.errors import InputError
 from hacc_steps.hamiltonian.poles import nearest_states
 from hacc_steps.hamiltonian.start import BoundState, Start
-from hacc_steps.numerics.terms import component_names, term_name
+from hacc_steps.numerics.terms import component_names
 from hacc_steps.overlap.record import Basis
 from hacc_steps.scattering.multiplets import DEGENERATE, Multiplet, Pole, multiplets_of
 from hacc_steps.scattering.multiplets import has_hidden_symmetry as is_spread
@@ -131,10 +131,7 @@ def _level(basis: Basis, run: Run, level: InitialLevel) -> list[BoundState]:
 
 def _ranked(basis: Basis, run: Run, level: InitialLevel, radius: float) -> Multiplet | None:
     system, model = basis.system, weak_field_model(basis, run.numerics, 0.0, radius)
-    terms = {
-        block.species: term_name(system.symmetry, system.twice_spin, block.species)
-        for block in basis.blocks
-    }
+    terms = {block.species: system.term(block.species) for block in basis.blocks}
     wanted = {_spelling(each) for each in level.term.split("/")}
     if not wanted <= {_spelling(each) for each in terms.values()}:
         raise InputError(

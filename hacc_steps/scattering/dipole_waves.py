@@ -10,6 +10,7 @@ import numpy as np
 
 from hacc_steps.numerics.harmonics import direction_matrices, evaluate, flat_index, harmonic_set
 from hacc_steps.numerics.records import Array
+from hacc_steps.scattering.channels import detected
 from hacc_steps.scattering.many_waves import on_surface
 from hacc_steps.scattering.response import Response
 
@@ -86,11 +87,11 @@ def dipole_waves(response: Response, photons: Array) -> list[DipoleWaves]:
     energies = response.energy + np.concatenate([photons, photons + _ENERGY_STEP])
     waves = on_surface(outgoing, energies, response.images)
     waves = (waves * outgoing.normalisation(energies)).reshape(-1, layout.waves)
-    harmonics, found = harmonic_set(layout.model.outer.l_max), []
-    for channel in range(layout.model.system.channels):
-        products = layout.products[channel * len(harmonics) : (channel + 1) * len(harmonics)]
-        present = np.diff(products.indptr) > 0
-        values = (waves @ products[present].T).reshape(3, 2, len(photons), present.sum())
-        slope = (values[:, 1] - values[:, 0]) / _ENERGY_STEP
-        found.append(DipoleWaves(harmonics[present], values[:, 0], slope))
-    return found
+    system, harmonics = layout.model.system, harmonic_set(layout.model.outer.l_max)
+    rows = np.flatnonzero(np.diff(layout.products.indptr))
+    entries = np.column_stack([rows // len(harmonics), harmonics[rows % len(harmonics)]])
+    entries, values = detected(system, entries, waves @ layout.products[rows].T)
+    values, shifted = values.reshape(3, 2, len(photons), -1).swapaxes(0, 1)
+    slope = (shifted - values) / _ENERGY_STEP
+    owners = (entries[:, 0] == channel for channel in range(system.channels))
+    return [DipoleWaves(entries[own, 1:], values[..., own], slope[..., own]) for own in owners]

@@ -9,12 +9,19 @@ from hacc_steps.numerics.harmonics import unit_vectors
 from hacc_steps.numerics.patterns import Pattern
 from hacc_steps.numerics.records import Array
 from hacc_steps.numerics.shape import completed_axes
-from hacc_steps.scattering.channels import channel_groups, listing, multiplet_groups
+from hacc_steps.scattering.channels import channel_groups, detected, listing, multiplet_groups
 from hacc_steps.scattering.record import Amplitudes
+from hacc_steps.states.fine_structure import PAULI
 from hacc_steps.states.record import System
 
 # Harmonics with less than this share of the strongest one's yield do not set the angle grid.
 _SIGNIFICANT = 1e-5
+
+
+def _overlap(bra: Pattern, ket: Pattern) -> Array:
+    """The integral over directions, by energy."""
+    a, b = np.nonzero((bra.harmonics[:, None] == ket.harmonics).all(axis=2))
+    return np.asarray((bra.amplitude[:, a].conj() * ket.amplitude[:, b]).sum(axis=1))
 
 
 class Distribution:
@@ -28,8 +35,9 @@ class Distribution:
         values = amplitudes.listed_amplitude if at_listed else amplitudes.amplitude
         self._rotation = np.array(amplitudes.rotation)
         self._spin_axis = None if run.spin_axis is None else np.array(run.spin_axis)
-        owners = [amplitudes.entries[:, 0] == each for each in range(system.channels)]
-        self._patterns = [Pattern(amplitudes.entries[own, 1:], values[:, own]) for own in owners]
+        entries, values = detected(system, amplitudes.entries, values)
+        owners = [entries[:, 0] == each for each in range(system.channels)]
+        self._patterns = [Pattern(entries[own, 1:], values[:, own]) for own in owners]
         weights = (abs(amplitudes.amplitude) ** 2).sum(axis=0)
         significant = abs(amplitudes.entries[weights >= _SIGNIFICANT * weights.max(), 1:])
         self.l_max, m_max = map(int, significant.max(axis=0))
@@ -73,21 +81,30 @@ class Distribution:
         moments = self._listed(lambda each: each.legendre_moments(orders), completed_axes(axis).T)
         return np.asarray(moments * np.polynomial.legendre.legvander(axis[2], orders).T)
 
+    def _true_patterns(self) -> dict[int, list[Pattern]]:
+        """Of each listed channel but the pseudo-states; a fine-structure state has two spins."""
+        return {
+            row: [self._patterns[channel] for channel in np.flatnonzero(group)]
+            for row, group in enumerate(channel_groups(self.system))
+            if not self.system.ions[self.system.channel_level[group.argmax()]].pseudo
+        }
+
+    def spin_by_energy(self) -> Array:
+        """dP/dE times the mean Pauli vector in the lab, as [listed, axis, energy]."""
+        total = np.zeros((len(channel_groups(self.system)), 3, len(self.energy)))
+        for row, spins in self._true_patterns().items():
+            overlaps = [[_overlap(bra, ket) for ket in spins] for bra in spins]
+            total[row] = self._rotation.T @ np.tensordot(PAULI, overlaps).real
+        return total
+
     def ion_density_matrix(self) -> Array:
         """[listed, listed], with the photoelectron traced out. Pseudo-states have no coherences."""
         weights, groups = np.convolve(np.diff(self.energy), [0.5, 0.5]), channel_groups(self.system)
         matrix = np.zeros((len(groups),) * 2, complex)
-        true = [
-            (row, self._patterns[channel])
-            for row, channel in enumerate(groups.argmax(axis=1))
-            if not self.system.ions[self.system.channel_level[channel]].pseudo
-        ]
-        for row, first in true:
-            for column, second in true:
-                a, b = np.nonzero((first.harmonics[:, None] == second.harmonics).all(axis=2))
-                matrix[row, column] = np.vdot(
-                    second.amplitude[:, b], first.amplitude[:, a] * weights[:, None]
-                )
+        true = self._true_patterns()
+        for row, firsts in true.items():
+            for column, seconds in true.items():
+                matrix[row, column] = weights @ sum(map(_overlap, seconds, firsts))
         if self.is_shared:
             matrix *= self._symmetric_coherences(groups.argmax(axis=1))
         np.fill_diagonal(matrix, self.by_energy() @ weights)

@@ -6,7 +6,6 @@ import numpy as np
 
 from hacc_steps.numerics.shape import molecular_shape
 from hacc_steps.numerics.symmetry import Species
-from hacc_steps.numerics.terms import term_name
 from hacc_steps.states.record import System
 
 # The quantum chemistry converges the components of a multiplet separately, to better than this.
@@ -52,7 +51,7 @@ def multiplets_of(system: System, poles: list[Pole]) -> list[Multiplet]:
     return [
         Multiplet(
             sorted(group, key=lambda each: each.species),
-            "/".join(sorted({term_name(symmetry, system.twice_spin, p.species) for p in group})),
+            "/".join(sorted({system.term(p.species) for p in group})),
             sum(symmetry.size(each.species) for each in group),
         )
         for group in groups

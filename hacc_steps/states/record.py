@@ -9,7 +9,8 @@ import numpy as np
 from hacc_steps.numerics.linalg import offsets
 from hacc_steps.numerics.records import Array, labelled
 from hacc_steps.numerics.symmetry import Species, Symmetry
-from hacc_steps.numerics.terms import component_names
+from hacc_steps.numerics.terms import component_names, term_name, total_term_name
+from hacc_steps.states.fine_structure import FineStructure
 
 
 @dataclass
@@ -58,6 +59,13 @@ class System:
     omitted: list[Level] = field(default_factory=list)
     # The binding energy of the outermost shell that no channel ionizes, by Koopmans' theorem.
     missing_edge: float | None = None
+    fine_structure: FineStructure | None = None  # With it, species include the spin.
+
+    def term(self, species: Species) -> str:
+        """Of a state of all the electrons."""
+        if self.fine_structure:
+            return total_term_name(self.symmetry, species)
+        return term_name(self.symmetry, self.twice_spin, species)
 
     def starts(self, species: list[Species]) -> Array:
         return offsets([self.symmetry.size(each) for each in species])
@@ -94,6 +102,10 @@ class System:
 
     @cached_property
     def channel_labels(self) -> list[str]:
+        if self.fine_structure:
+            labels = [f"{a} {b}" for a in self.fine_structure.labels for b in ("up", "down")]
+            rest = enumerate(self.channel_level[len(labels) :], 1)
+            return labels + [f"{self.ions[level].name}_{i}" for i, level in rest]
         labels = []
         for members in whole_multiplets(self.ions):
             level = self.ions[members[0]]
