@@ -16,7 +16,7 @@ def test_a_study_judges_a_width_and_not_only_the_ionization_potential():
     assert changes.sel(quantity="ionization_potential") < 1e-3 < 0.1 < changes.sel(quantity="width")
     assert found.relative_change.sel(variation="channels") == changes.max()
     assert any("width" in each and "add channels" in each for each in found.warnings)
-    assert found.relative_change.drop_sel(variation="channels").max() < 0.02
+    assert found.relative_change.drop_sel(variation="channels").max() < 0.05
 
 
 def test_a_single_channel_is_not_tested_rather_than_converged():

@@ -311,7 +311,7 @@ VALUES = st.recursive(
 )
 PLACES = [
     (path, key)
-    for path, model in reference.SECTIONS.items()
+    for path, model in reference.sections().items()
     for key, field in model.model_fields.items()
     if field.description
 ]

@@ -57,7 +57,9 @@ REDUCED = {
     "streaking": (HE | {"ionic_states": 1}, {"he_streaking": {
         "pulse": [{"delay": FEW | {"start": "-0.3 fs", "stop": "0.2 fs"}}, SHORT_DRESSING],
     }}),
-    "vibrations": (H2, {}),
+    "vibrations": (H2 | {"vibrations": {"points": 3}}, {"d2_bands": {"photon_energy": {"step": "20 eV"}}}),
+    "bond_scan": (H2 | {"bond_length": {"step": "0.4 angstrom"}}, {}),
+    "zero_point": (MINIMAL, {name: {"photon_energy": {"step": "22 eV"}} for name in ("h3_moving", "h3_at_rest")}),
     "water": (MINIMAL, {"water_xuv": {"pulse": {"cycles": 2}}}),
 }  # fmt: skip
 

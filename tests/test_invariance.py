@@ -10,10 +10,9 @@ from hacc_steps.ensembles.grids import grid_dimensions, resample
 # Polar, charged and with two channels; and a polyatomic whose symmetry is a mirror plane only.
 MOLECULES = {
     "linear": (["He", "H"], [[0, 0, 0], [0, 0, 1.46]], {"charge": 1, "ionic_states": 2}),
-    "bent": ("HHH", [[0, 0, 0], [0, 1.3, 0.6], [0, -1.0, 0.9]], {"charge": 2, "ionic_states": 1}),
+    "bent": ("HHH", [[0, 0, 0], [0, 0.7, 0.35], [0, -0.55, 0.5]], {"charge": 2, "ionic_states": 1}),
 }
-MODEL = {"basis": "6-31g", "grid": {"l_max": 3}}
-PULSE = light(75, 1e14, 1)
+PULSE = light(90, 1e14, 1)
 GRID = {"theta": 9, "phi": 6}
 # They describe the numerics, or are a difference of two numbers near one.
 DIAGNOSTICS = {"highest_l_weight", "bound_loss", "flux_balance"}
@@ -30,18 +29,18 @@ def runs(turn):
     ]
     extras = {
         "harmonics": True,
-        "absorption": {"photon_energy": ["70 eV", "80 eV"], "dephasing": "1 fs"},
+        "absorption": {"photon_energy": ["80 eV", "100 eV"], "dephasing": "1 fs"},
     }
     return {
         "levels": {"kind": "levels", "states": 2},
-        "cross_section": {"kind": "cross_section", "photon_energy": ["65 eV", "80 eV"]},
+        "cross_section": {"kind": "cross_section", "photon_energy": ["100 eV", "110 eV"]},
         "static_rate": {"kind": "static_rate", "field": "0.3 au", "angle": tilt},
         "spectrum": {"pulse": PULSE, "orientation": angles, "spectrum": GRID} | extras,
         "ensemble": {"pulse": PULSE, "ensemble": {"points": 2}, "spectrum": GRID},
     }
 
 
-def variant(molecule, change, kind):
+def variant(molecule, change, kind, is_fine):
     symbols, positions, keys = MOLECULES[molecule]
     random = np.random.default_rng([len(molecule), len(change)])
     order, turn, positions = np.arange(len(symbols)), Rotation.identity(), np.array(positions)
@@ -53,13 +52,14 @@ def variant(molecule, change, kind):
     elif change == "centre":
         centre = (
             positions.mean(axis=0)
-            + 0.1 * random.normal(size=3) * (molecule == "bent")
+            + 0.05 * random.normal(size=3) * [0, 1, 1] * (molecule == "bent")
             - [0, 0, 0.3 * (molecule == "linear")]
         )
         keys = keys | {"centre": [f"{each} bohr" for each in centre]}
     elif change == "no symmetry":
         keys = keys | {"symmetry": False}
-    target = geometry([symbols[i] for i in order], positions[order]) | MODEL | keys
+    target = geometry([symbols[i] for i in order], positions[order]) | keys
+    target |= {"basis": "6-31g", "grid": {"l_max": 5 if is_fine and molecule == "linear" else 3}}
     run = runs(turn)[kind]
     # The resonances below a second channel would take most of a pulse's time.
     found = result(target, **run, **({"channels": 1} if "pulse" in run else {}))
@@ -90,12 +90,14 @@ CASES = [
 
 
 @pytest.mark.parametrize(
-    ("change", "tolerance"), [("retyped", 1e-4), ("no symmetry", 5e-3), ("centre", 0.03)]
+    ("change", "tolerance"), [("retyped", 1e-4), ("no symmetry", 5e-3), ("centre", 0.02)]
 )
 @pytest.mark.parametrize(("molecule", "kind"), CASES)
 def test_every_variable_stays_the_same(molecule, kind, change, tolerance):
-    """A new centre changes what a finite l leaves out, and so has the widest tolerance."""
-    plain, other = (comparable(variant(molecule, each, kind)) for each in ("none", change))
+    """A new centre changes what a finite l leaves out, and so needs more of it."""
+    plain, other = (
+        comparable(variant(molecule, each, kind, change == "centre")) for each in ("none", change)
+    )
     for dimension in grid_dimensions(plain):
         other = resample(other, dimension, plain[dimension].values)
     assert set(other.data_vars) == set(plain.data_vars)

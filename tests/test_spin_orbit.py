@@ -95,13 +95,13 @@ def test_thresholds_and_channels_name_fine_structure_levels():
 
 
 def test_a_circular_pulse_has_the_spin_polarization_of_the_cross_section():
-    target, pulse = coupled(NE, 10), light(45, cycles=6, ellipticity=1, polarization="y")
+    target, pulse = coupled(NE, 10), light(45, cycles=6, ellipticity=1, polarization="x")
     spectrum, sigma = result(target, pulse=pulse), result(target, **SIGMA)
     for members in (slice(4), slice(4, 6)):
         own = spectrum.isel(channel=members)
         energy = 45 / HARTREE_IN_EV - float(own.ion_energy[0] - own.ground_energy)
         spin = (own.spin_polarization * own.dP_dE).sum("channel") / own.dP_dE.sum("channel")
-        expected = [sigma.spin_polarization.values[members][0, 1], 0, 0]
+        expected = [0, 0, sigma.spin_polarization.values[members][0, 1]]
         assert np.allclose(spin.interp(energy=energy), expected, atol=5e-3)
 
 

@@ -295,7 +295,7 @@ def test_convergence_study_ensemble_and_report(tmp_path):
     )
     study = results["study"]
     assert (
-        0 < study.total_yield_error < 1e-3 * study.total_yield and study.relative_change.size == 6
+        0 < study.total_yield_error < 1e-3 * study.total_yield and study.relative_change.size == 5
     )
     assert study.momentum_projection_xz.integrate(["px", "pz"]) == pytest.approx(
         float(study.total_yield), rel=0.02

@@ -1,6 +1,6 @@
 # Harmonics 19, 21 and 23 of 1.55 eV, and the delayed fundamental. Sidebands 20 and 22 lie between.
 targets:
-  he: {atoms: He}
+  he: {atoms: He, ionic_states: 1}
 runs:
   he_rabbitt:
     target: he

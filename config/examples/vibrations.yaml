@@ -1,7 +1,11 @@
-# Moving nuclei: the vibrational levels of H2+ that a photon leaves, and a scan of the bond length.
+# The vibrational levels of D2+, and the kinetic energy release, by one photon and in a short pulse.
 targets:
-  vibrating: {atoms: H 0 0 0; H 0 0 0.7414, unit: angstrom, ionic_states: 2, vibrations: true}
-  stretched: {atoms: H 0 0 0; H 0 0 0.7414, unit: angstrom, ionic_states: 2, bond_length: [0.6 A, 0.74 A, 0.9 A, 1.1 A]}
+  d2: {atoms: D 0 0 0; D 0 0 0.74, unit: angstrom, ionic_states: 2, vibrations: true}
 runs:
-  h2_bands: {target: vibrating, kind: cross_section, photon_energy: [21.2 eV, 30 eV, 40.8 eV]}
-  h2_by_distance: {target: stretched, kind: cross_section, photon_energy: 21.2 eV}
+  d2_bands:
+    target: d2
+    kind: cross_section
+    photon_energy: {start: 40 eV, stop: 60 eV, step: 2 eV}
+  d2_pulse:
+    target: d2
+    pulse: {photon_energy: 50 eV, intensity: 1e12 W/cm2, cycles: 2}

@@ -208,10 +208,11 @@ def _check_scan(scan: Scan, targets: dict[str, Target]) -> None:
                 "target", f"there is no target {run.target!r}; {suggestion(run.target, targets)}"
             )
         target, count = targets[run.target], run.channels.count or 0
+        count = (count + 1) // 2 if target.spin_orbit else count  # Each state has two spins.
         if count > (target.ionic_states or target.valence_orbitals + 2 * (target.twice_spin > 1)):
             raise MisplacedKey(
                 "channels",
-                f"{count} is more than {run.target!r} has ionic states;"
+                f"{run.channels.count} is more than {run.target!r} has ionic states;"
                 f" set its ionic_states to {count} or more",
             )
         if run.method == "two_electron":

@@ -8,6 +8,7 @@ from hacc_steps.errors import InputError
 ELEMENTS = (  # noqa: SIM905
     "H He Li Be B C N O F Ne Na Mg Al Si P S Cl Ar"
     " K Ca Sc Ti V Cr Mn Fe Co Ni Cu Zn Ga Ge As Se Br Kr"
+    " Rb Sr Y Zr Nb Mo Tc Ru Rh Pd Ag Cd In Sn Sb Te I Xe"
 ).split()
 _HYDROGENS = {"d": 2, "deuterium": 2, "t": 3, "tritium": 3}
 _DUMMY = re.compile(r"(x|xx|da|du)[0-9]*|-1", re.I)

@@ -6,7 +6,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from itertools import combinations
 
-from hacc_steps.config import elements
+from hacc_steps.config import elements, heavy_atoms
 from hacc_steps.config.atom_rows import (
     CLOSEST_NUCLEI,
     LONGEST_BOND,
@@ -92,7 +92,7 @@ def read_geometry(text: str, unit: str | None, is_file: bool, frame: int | None 
 
 def _single_atom(word: str) -> Atom:
     letters = word.upper()
-    is_two = word not in ELEMENTS and len(word) == 2 and set(letters) <= set(ELEMENTS[:36])
+    is_two = word not in ELEMENTS and len(word) == 2 and set(letters) <= set(ELEMENTS)
     if is_two or (
         re.fullmatch(r"[A-Za-z]+[0-9].*|([A-Z][a-z]?){2,}", word)
         and (not elements.is_label(word) or any(map(str.isdigit, word)))
@@ -184,5 +184,6 @@ def doubts(atoms: list[Atom]) -> list[str]:
 
 
 def core_orbitals(charge: int) -> int:
-    """The orbitals of the preceding noble gas, and the 3d shell from gallium on."""
-    return 14 if charge > 30 else max(shell for shell in (0, 2, 10, 18) if shell < charge) // 2
+    """The orbitals of the preceding noble gas, and the filled d shell under a p shell."""
+    closed = max(shell for shell in (0, 2, 10, 18, 36) if shell < charge)
+    return closed // 2 + (heavy_atoms.D_ORBITALS if heavy_atoms.d_edge(charge) else 0)

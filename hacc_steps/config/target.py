@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
-from hacc_steps.config import geometry
+from hacc_steps.config import geometry, heavy_atoms
 from hacc_steps.config.base import (
     Count,
     Energy,
@@ -103,6 +103,11 @@ class Target(SpinOrbit, Molecule):
         "Add a pseudo-state for each valence hole that the ionic states leave out."
         " Default: for a geometry alone, and for molecules without `ionic_states`.",
     )
+    d_shell: bool | None = key(
+        None,
+        "Correlate the outermost d shell, such as Xe 4d, and add its holes as channels."
+        " Default: for a geometry alone, if the light comes near its edge.",
+    )
     coupled_cluster: bool | None = key(
         None,
         "Shift the thresholds to those of coupled cluster, unless a run gives its own."
@@ -125,7 +130,35 @@ class Target(SpinOrbit, Molecule):
             cores = sum(
                 geometry.core_orbitals(2 * geometry.core_orbitals(n[0]) or 1) for n in self.nuclei
             )
+        elif self.d_shell:
+            cores -= heavy_atoms.D_ORBITALS * len(self.d_edges)
         return cores if self.electrons > max(6, 2 * cores + self.twice_spin - 1) else 0
+
+    @property
+    def d_edges(self) -> list[float]:
+        """The binding energies of the d shells that `d_shell` opens."""
+        return [edge for nucleus in self.nuclei if (edge := heavy_atoms.d_edge(nucleus[0]))]
+
+    def basis_of(self, charge: int) -> tuple[str | None, str | None]:
+        """The name that is given for this element, and the text of its file."""
+        name, text = (
+            each.get(geometry.ELEMENTS[charge - 1]) if isinstance(each, dict) else each
+            for each in (self.basis, self.basis_text)
+        )
+        return name, text
+
+    @property
+    def core_electrons(self) -> list[int]:
+        """For each nucleus, those in its core potential. `frozen_core` counts their orbitals too."""
+        return [
+            heavy_atoms.replaced_electrons(z, self.basis_of(z)[0] or "", self.is_automatic)
+            for z, *_ in self.nuclei
+        ]
+
+    @property
+    def explicit_core(self) -> int:
+        """The frozen orbitals that no potential replaces."""
+        return self.frozen_core - sum(self.core_electrons) // 2
 
     @property
     def is_automatic(self) -> bool:
@@ -166,7 +199,7 @@ class Target(SpinOrbit, Molecule):
 
     @property
     def has_pseudo_states(self) -> bool:
-        return self.response_orders > 0 or self.has_inner_holes
+        return self.response_orders > 0 or self.has_inner_holes or bool(self.d_shell)
 
     @property
     def valence_orbitals(self) -> int:
@@ -183,11 +216,25 @@ class Target(SpinOrbit, Molecule):
                 "with one electron outside ci.frozen_core, the ion has one state; use 1",
             )
         self._check_references(correlated)
+        self._check_heavy_atoms()
         if self.spin_orbit and self.twice_spin:
             raise MisplacedKey("spin_orbit", "is available for singlet targets only; remove it")
         if self.spin_orbit_scale != 1 and not self.spin_orbit:
             raise MisplacedKey("spin_orbit_scale", "needs spin_orbit: true")
         return self
+
+    def _check_heavy_atoms(self) -> None:
+        if self.molden_text and any(self.core_electrons):
+            raise MisplacedKey("molden", "cannot hold elements beyond krypton; give atoms instead")
+        if self.explicit_core < 0:
+            least = sum(self.core_electrons) // 2
+            raise MisplacedKey(
+                "ci", f"frozen_core counts the core potential's orbitals too; use {least} or more"
+            )
+        if self.d_shell and not self.d_edges:
+            raise MisplacedKey("d_shell", "needs an atom from Ga to Kr or from In to Xe; remove it")
+        if self.d_shell and (self.ci.frozen_core is not None or self.twice_spin):
+            raise MisplacedKey("d_shell", "needs a singlet, and the default of ci.frozen_core")
 
     def _check_references(self, correlated: int) -> None:
         if self.ci.active_space and self.ci.references:

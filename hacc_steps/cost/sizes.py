@@ -9,7 +9,7 @@ from hacc_steps.config.target import INNER_ENERGY, Target
 from hacc_steps.numerics import inner_sizes
 from hacc_steps.states import budget
 from hacc_steps.states.configurations import count_determinants
-from hacc_steps.states.frame import Frame
+from hacc_steps.states.frame import Frame, cusps
 
 # Functions on an atom up to He, Ne, Ar and beyond, by the cardinal letter of a cc-pVXZ set.
 _ROWS = (2, 10, 18)
@@ -109,7 +109,7 @@ class Region:
 
 
 def region(target: Target, frame: Frame, model: Chemistry, method: str) -> Region:
-    grid, nuclei, positions = target.grid, (frame.charges, frame.positions), frame.positions
+    grid, nuclei, positions = target.grid, (cusps(target), frame.positions), frame.positions
     if method == "two_electron":
         l_max = grid.l_max or _TWO_ELECTRON_L[len(positions) > 1]
         return Region(_POINTS, _POINTS, l_max, l_max, l_max)

@@ -146,7 +146,7 @@ class TargetSize:
         )
 
     def _integrals(self) -> Cost:
-        whole, orbitals = self.inner(), self.model.orbitals + self.target.frozen_core
+        whole, orbitals = self.inner(), self.model.orbitals + self.target.explicit_core
         multipoles, harmonics = (
             self._harmonics(l) for l in (self.region.orbital_l_max, self.l_max)
         )

@@ -23,7 +23,7 @@ _FADING_FROM = 0.6
 def multipole_matrices(basis: Basis, l_max: int) -> list[sparse.csr_array]:
     """The coefficients of 1/r^2 and 1/r^3, between plain products (channel, harmonic)."""
     system, operators, unit = basis.system, basis.operators, np.eye(3)
-    charges, positions = np.array(system.charges), np.array(system.positions)
+    charges, positions = system.valence_charges, np.array(system.positions)
 
     def moment(weights: Array, nuclear: Array) -> Array:
         constant = weights @ operators.frozen_core - charges @ nuclear

@@ -124,6 +124,7 @@ def start_assembly(
         padded(system, dyson, 1),
     )
     _add_free_motion(result, system, projection)
+    _add_core_potentials(result, projection)
     return result
 
 
@@ -141,3 +142,16 @@ def _add_free_motion(assembly: Assembly, system: System, projection: Projection)
     block.field[:, : assembly.inner] = (
         np.vstack([np.eye(assembly.inner), block.orbital_overlap]) * own_energy
     )
+
+
+def _add_core_potentials(assembly: Assembly, projection: Projection) -> None:
+    """Among the grid functions. The columns of the orbitals have them from the projection."""
+    if not projection.projector_strength.size:
+        return
+    block, radial = assembly.block, assembly.radial
+    projectors = radial.contract(projection.region.harmonics[:, 0], projection.projectors)
+    for of_channel in assembly.wave_vectors.swapaxes(0, 1):
+        waves = np.flatnonzero(of_channel.any(axis=1))
+        own = np.tensordot(of_channel[waves], projectors, 1)[radial.exists[block.wave_l[waves]]]
+        rows = assembly.rows(waves)
+        block.field[np.ix_(rows, rows)] += own * projection.projector_strength @ own.T

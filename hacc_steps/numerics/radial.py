@@ -109,6 +109,19 @@ class RadialGrid:
             total[element.first + 1 :][: len(element.weights)] += element.weights
         return total[1:]
 
+    def values_at(self, radii: Array) -> Array:
+        """The basis functions as [radius, function], on a grid without absorber."""
+        values = np.zeros((len(radii), self.size + 1))
+        owners = np.searchsorted(self.boundaries, radii, "right") - 1
+        for number, element in enumerate(self.elements):
+            own, nodes = owners == number, element.points
+            factors = (radii[own, None] - nodes)[:, None] * (1 - np.eye(len(nodes))) + np.eye(
+                len(nodes)
+            )
+            span = slice(element.first + 1, element.first + 1 + len(nodes))
+            values[own, span] = barycentric_weights(nodes) * factors.prod(axis=2)
+        return np.asarray(values[:, 1:] / np.sqrt(self.weights))
+
     def index(self, boundary: float) -> int:
         return int(np.argmin(abs(self.points - boundary)))
 

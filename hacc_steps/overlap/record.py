@@ -8,6 +8,7 @@ from hacc_steps.integrals.adapted import Adapted, is_coupled
 from hacc_steps.integrals.record import Operators
 from hacc_steps.numerics.records import Array, labelled
 from hacc_steps.numerics.symmetry import Species
+from hacc_steps.projection.operators import vector_weights
 from hacc_steps.projection.record import InnerRegion
 from hacc_steps.states.record import System
 
@@ -60,6 +61,19 @@ class Basis:
     reach: str = "all"  # Which species are there; see `Model`.
     # Of the part of the CI ground state that lies outside the channels, unless that was removed.
     spurious_energy: float | None = None
+
+    @property
+    def fixed_position(self) -> Array:
+        """What the cores and the nuclei add to r. An ion's counts from its nuclei's centre."""
+        system = self.system
+        centre = np.average(system.positions, axis=0, weights=system.charges)
+        frozen = [
+            vector_weights("position", axis) @ self.operators.frozen_core for axis in np.eye(3)
+        ]
+        replaced = (system.charges - system.valence_charges) @ np.array(system.positions)
+        return np.asarray(
+            frozen + replaced - (sum(system.charges) - system.residual_charge + 1) * centre
+        )
 
     def is_coupled(self, waves: Adapted) -> Array:
         """Which of these waves the eigenstates describe inside the inner region."""

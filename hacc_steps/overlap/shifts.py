@@ -50,12 +50,17 @@ def _by_label(system: System, thresholds: dict[str, float]) -> Wanted:
 
 
 def level_shifts(system: System, wanted: Wanted, ground_energy: float) -> Array:
-    """A level without an energy of its own moves with the last one before it that has."""
+    """A level without an energy of its own moves with the last one below it that has."""
     if not wanted:
         return np.zeros(len(system.ions))
     given = sorted(wanted)
     shifts = np.array([ground_energy + wanted[i] - system.ions[i].energy for i in given])
-    return shifts[np.maximum(np.searchsorted(given, range(len(system.ions)), "right") - 1, 0)]
+    last = np.searchsorted(given, range(len(system.ions)), "right")
+    # Pseudo-states come last in the list, but may lie under a deep hole.
+    for index, level in enumerate(system.ions):
+        if level.pseudo:
+            last[index] = sum(system.ions[i].energy <= level.energy for i in given)
+    return np.asarray(shifts[np.maximum(last - 1, 0)])
 
 
 def large_shift_warnings(

@@ -12,6 +12,8 @@ from hacc_steps.states.frame import Frame
 
 # The inner grid still serves electrons this much faster than it was made for.
 _SPARE_ENERGY = 1.25
+# From this share of its edge on, a d shell's response dominates the valence channels too.
+_NEAR_EDGE = 0.6
 
 
 def fastest_electron(run: Run) -> float:
@@ -20,10 +22,12 @@ def fastest_electron(run: Run) -> float:
 
 
 def resolving(target: Target, run: Run) -> Target:
-    """The target, with an inner region for the run's electrons.
+    """The target, with an inner region for the run's electrons, and the shells that its light reaches.
 
     Its energies rise in steps of two, so that most runs share their integrals.
     """
+    if target.d_shell is None and _reaches_d_shell(target, run):
+        target = target.changed(d_shell=True)
     if target.grid.max_energy:
         return target
     fastest = fastest_electron(run)
@@ -33,6 +37,13 @@ def resolving(target: Target, run: Run) -> Target:
     if run.method == "hacc" and (len(target.nuclei) > 1 or target.centre):
         grid = grid.changed(fastest=_doubled(LEAST_ENERGY, fastest))
     return target.changed(grid=grid)
+
+
+def _reaches_d_shell(target: Target, run: Run) -> bool:
+    if not (target.is_automatic and target.d_edges) or target.twice_spin:
+        return False
+    photons = [shape.frequency for shape in Field(run.pulse).shapes] if run.pulse else []
+    return max([*photons, *getattr(run, "photon_energy", []), 0]) > _NEAR_EDGE * min(target.d_edges)
 
 
 def _doubled(start: float, wanted: float) -> float | None:

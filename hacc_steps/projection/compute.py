@@ -5,6 +5,7 @@ gets its cusps from the orbitals themselves.
 """
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from hacc_steps.numerics.linalg import inverse_square_root
 from hacc_steps.numerics.records import Array
 from hacc_steps.projection import operators
 from hacc_steps.projection.contraction import contracted_basis
+from hacc_steps.projection.core_potential import Semilocal, projectors, semilocal_potentials
 from hacc_steps.projection.grid import choose_radii, inner_grid
 from hacc_steps.projection.nuclei import nuclear_potential
 from hacc_steps.projection.record import InnerRegion, Projection, RadialBasis
@@ -45,8 +47,9 @@ def project_orbitals(states: States, settings: InnerGrid) -> Projection:
     projector = evaluate(harmonics, directions) * weights
     r, weight = grid.points[:-1], grid.weights[:-1]
     orbitals = np.stack([projector @ orbitals_at(each * directions) for each in r], axis=1)
+    orbitals *= (np.sqrt(weight) * r)[:, None]
     whole = with_operators(
-        states.system, region, harmonics, orbitals * (np.sqrt(weight) * r)[:, None]
+        states.system, region, harmonics, orbitals, semilocal_potentials(molecule)
     )
     radial = contracted_basis(states, whole, settings)
     used = {"radial_functions": int(radial.counts.max()), "radial_cut": radial.cut}
@@ -67,7 +70,11 @@ def _quadrature(system: System, harmonics: Array) -> tuple[Array, Array]:
 
 
 def with_operators(
-    system: System, region: InnerRegion, harmonics: Array, orbitals: Array
+    system: System,
+    region: InnerRegion,
+    harmonics: Array,
+    orbitals: Array,
+    potentials: Sequence[Semilocal] = (),
 ) -> Projection:
     """Orthonormalise the orbitals [harmonic, r, orbital] on the grid, and apply the operators."""
     grid, l_max = region.grid, int(harmonics[:, 0].max())
@@ -96,6 +103,9 @@ def with_operators(
     ):
         on_grid.append(applied[inner])
         matrices.append(np.tensordot(orbitals, applied, ([0, 1], [0, 1])))
+    strength, projected, of_orbitals = projectors(potentials, region, harmonics, orbitals)
+    on_grid[0] += projected * strength @ of_orbitals
+    matrices[0] += of_orbitals.T * strength @ of_orbitals
     defect = 1 - overlap.diagonal()
     warnings = []
     if abs(defect).max() > _LARGEST_DEFECT:
@@ -124,6 +134,8 @@ def with_operators(
         operator=np.array(operators.NAMES),
         operators_on_grid=np.array(on_grid[1:]),
         operators=np.array(matrices[1:]),
+        projectors=projected,
+        projector_strength=strength,
     )
 
 
@@ -136,7 +148,7 @@ def _angular_momenta(
     highest_j = max(j for j, _ in system.shells)
     if system.symmetry.rotations == "all":
         highest = highest_j
-    nuclei = np.array(system.charges), np.array(system.positions)
+    nuclei = system.cusps, np.array(system.positions)
     binding = float(states.ion_energy.min() - states.neutral_energy[0])
     inner = sizes.inner_l(settings, *nuclei, highest, binding)
     if system.symmetry.rotations == "none":

@@ -21,7 +21,8 @@ def contracted_basis(states: States, projection: Projection, settings: InnerGrid
     system, region, r = states.system, projection.region, projection.r
     bare = region.grid.kinetic[:-1, :-1] + np.diag(_spherical_potential(states, projection))
     spectra = [
-        np.linalg.eigh(bare + np.diag(l * (l + 1) / (2 * r**2))) for l in range(region.l_max + 1)
+        np.linalg.eigh(bare + np.diag(l * (l + 1) / (2 * r**2)) + _core_potential(projection, l))
+        for l in range(region.l_max + 1)
     ]
     waves = sum(
         sizes.waves_per_block(np.array(system.positions), region.l_max_of(system.ions[level]))
@@ -51,9 +52,15 @@ def _spherical_potential(states: States, projection: Projection) -> Array:
         axis=(0, 2)
     )
     distances = np.linalg.norm(system.positions, axis=1)
-    return electrons @ (1 / np.maximum.outer(r, r)) - np.array(system.charges) @ (
+    return electrons @ (1 / np.maximum.outer(r, r)) - system.valence_charges @ (
         1 / np.maximum.outer(distances, r)
     )
+
+
+def _core_potential(projection: Projection, l: int) -> Array:
+    """Its mean over m."""
+    own = projection.projectors[projection.region.harmonics[:, 0] == l]
+    return np.tensordot(own * projection.projector_strength, own, ([0, 2], [0, 2])) / (2 * l + 1)
 
 
 def _functions(region: InnerRegion, energies: Array, vectors: Array, cut: float) -> Array:

@@ -64,7 +64,7 @@ def inner_grid(
     distances = np.round(np.linalg.norm(system.positions, axis=1), 8)
     widest = element_width(settings.max_energy or INNER_ENERGY, settings.order)
     # An off-centre cusp is smoothed by the angular average.
-    narrowest = np.where(distances > 0, 1.0, 0.35) / system.charges / settings.refinement
+    narrowest = np.where(distances > 0, 1.0, 0.35) / system.cusps / settings.refinement
     fixed = [0.0]
     for point in sorted({*distances.tolist(), gauge_radius, radius}):
         if point - fixed[-1] > 0.02 or point in (gauge_radius, radius):

@@ -9,7 +9,7 @@ from hacc_steps.states.record import System
 def nuclear_potential(system: System, r: float, directions: Array, l_max: int) -> Array:
     """The nuclei's potential on one sphere, in multipoles up to l_max."""
     total = np.zeros(len(directions))
-    for charge, position in zip(system.charges, np.array(system.positions), strict=True):
+    for charge, position in zip(system.valence_charges, np.array(system.positions), strict=True):
         distance = float(np.linalg.norm(position))
         ratios = (min(r, distance) / max(r, distance)) ** np.arange(l_max + 1)
         cosines = directions @ position / (distance or 1)

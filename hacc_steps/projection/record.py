@@ -107,3 +107,6 @@ class Projection:
     operators: Array = labelled(
         "operator bra_orbital orbital", PER_OPERATOR, "operators between the orbitals"
     )
+    # Core potentials are sums of projectors. The two Hamiltonians above include them.
+    projectors: Array = labelled("inner_harmonic r projector", "1", "projectors of core potentials")
+    projector_strength: Array = labelled("projector", "hartree", "factor of each projector")

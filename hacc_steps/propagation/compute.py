@@ -21,7 +21,6 @@ from hacc_steps.numerics.field import Field
 from hacc_steps.numerics.records import Array
 from hacc_steps.numerics.threads import serial_blas
 from hacc_steps.overlap.record import Basis
-from hacc_steps.projection.operators import vector_weights
 from hacc_steps.propagation import moments, motion
 from hacc_steps.propagation.growth import Growth
 from hacc_steps.propagation.integrators import ImplicitExplicit, RungeKutta
@@ -164,7 +163,7 @@ def _add_motion(
     whole = motion.completed(low, times, field(times)[1], samples.moments, departed, has_force)
     result.position = samples.moments[:, moments.POSITION] @ field.rotation
     result.nuclear_force = samples.moments[:, moments.FORCE] @ field.rotation
-    result.dipole = -(whole.position + _fixed_position(low.model.basis)) @ field.rotation
+    result.dipole = -(whole.position + low.model.basis.fixed_position) @ field.rotation
     result.acceleration = whole.acceleration @ field.rotation
     result.second_acceleration = whole.second_form @ field.rotation
     if stepping.populations:
@@ -173,11 +172,3 @@ def _add_motion(
             samples.populations, [len(result.neutral_names)], 1
         )
         result.ion_history = outer + np.einsum("tii->ti", departed).real
-
-
-def _fixed_position(basis: Basis) -> Array:
-    """What the frozen cores and the nuclei add. An ion's dipole counts from its nuclei's centre."""
-    system = basis.system
-    centre = np.average(system.positions, axis=0, weights=system.charges)
-    cores = [vector_weights("position", axis) @ basis.operators.frozen_core for axis in np.eye(3)]
-    return np.array(cores) - (sum(system.charges) - system.residual_charge + 1) * centre

@@ -87,8 +87,9 @@ class ImplicitExplicit(Stepper):
         is_known = 0 <= index < len(table) and table.shape[1] == self.substeps
         if not is_known or abs(start + index * self.interval - time) > 1e-9 * self.interval:
             offsets = np.add.outer(np.arange(self.substeps), tableau.NODES) / self.substeps
-            intervals = np.add.outer(np.arange(_STEPS_AHEAD // self.substeps + 1), offsets)
-            index, table = 0, self.equation.weights(time + self.interval * intervals)
+            # Rounded, they are the same wherever a table begins, and so is a resumed run.
+            starts = (time / self.interval + np.arange(_STEPS_AHEAD // self.substeps + 1)).round(9)
+            index, table = 0, self.equation.weights(self.interval * np.add.outer(starts, offsets))
             self._ahead = time, table
         return table[index]
 

@@ -122,8 +122,9 @@ class Moments:
 
 
 def is_centred_atom(layout: Layout) -> bool:
-    """Only then is the operator n / r^2 the nuclear force."""
-    return not np.any(layout.model.system.positions)
+    """Only then, and without a core potential, is the operator n / r^2 the nuclear force."""
+    system = layout.model.system
+    return not np.any(system.positions) and not any(system.core_electrons)
 
 
 def obeys_ehrenfest(expansion: Expansion, energy: float, state: Array, direction: Array) -> bool:
@@ -140,8 +141,7 @@ def obeys_ehrenfest(expansion: Expansion, energy: float, state: Array, direction
 
 
 def active_electrons(layout: Layout) -> float:
-    system = layout.model.system
-    return sum(system.charges) - system.residual_charge + 1 - 2 * system.core_orbitals
+    return layout.model.system.ion_electrons + 1
 
 
 def _has_elements(layout: Layout, component: Component) -> list[bool]:

@@ -23,7 +23,6 @@ from hacc_steps.hamiltonian.outer import OuterRegion, outer_region
 from hacc_steps.hamiltonian.start import Start, box_radius
 from hacc_steps.numerics.records import Array
 from hacc_steps.overlap.record import Basis
-from hacc_steps.projection.operators import vector_weights
 
 log = logging.getLogger(__name__)
 
@@ -91,7 +90,7 @@ def stark_state(
         model.outer,
         float(initial.energies[0]),
         reached,
-        value.real - own + reached * _fixed_moment(basis, direction),
+        value.real - own + reached * float(basis.fixed_position @ direction),
         -2 * value.imag,
         float(leaving[layout.l == model.outer.l_max].sum() / leaving.sum()),
     )
@@ -115,15 +114,6 @@ def _outer(
     decay = max(_SLOWEST_DECAY, _DECAY_PER_MOMENTUM * sqrt(2 * field * reach))
     absorber = replace(given, angle=1.4 * given.angle, order=ceil(0.7 * given.order), decay=decay)
     return replace(outer, absorber=absorber)
-
-
-def _fixed_moment(basis: Basis, direction: Array) -> float:
-    """What the frozen cores and the nuclei add to r. An ion's counts from its nuclei's centre."""
-    system = basis.system
-    centre = np.average(system.positions, axis=0, weights=system.charges)
-    electrons = sum(system.charges) - system.residual_charge + 1
-    cores = vector_weights("position", direction) @ basis.operators.frozen_core
-    return float(cores - electrons * centre @ direction)
 
 
 def _unmixed(

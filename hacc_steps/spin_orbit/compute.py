@@ -23,7 +23,7 @@ from hacc_steps.spin_orbit.recoupling import Recoupling
 from hacc_steps.states.counts import split_message
 from hacc_steps.states.determinants import add_transition
 from hacc_steps.states.record import States, System, whole_multiplets
-from hacc_steps.states.solver import State, removal_from, restored_states
+from hacc_steps.states.solver import State, one_body_density, removal_from, restored_states
 from hacc_steps.states.spin import DOWN, UP
 from hacc_steps.thresholds.record import Thresholds
 
@@ -36,7 +36,15 @@ def compute_coupling(states: States, settings: SpinOrbit) -> Coupling:
     true = sum(not system.ions[level].pseudo for level in system.channel_level)
     ions = restored_states(states.spaces)[:true]
     densities = [[_spin_density(bra, ket, active.shape[1]) for ket in ions] for bra in ions]
-    return Coupling(settings.spin_orbit_scale, np.einsum("kpq,ijpq->kij", operator, densities))
+    holes = [
+        one_body_density(each, each, active.shape[1]) - states.neutral_density for each in ions
+    ]
+    shifts, multiplets = np.tensordot(holes, operator[3]), system.channel_multiplet[:true]
+    return Coupling(
+        settings.spin_orbit_scale,
+        np.einsum("kpq,ijpq->kij", operator[:3], densities),
+        (np.bincount(multiplets, shifts) / np.bincount(multiplets))[multiplets],
+    )
 
 
 def _spin_density(bra: State, ket: State, orbitals: int) -> Array:

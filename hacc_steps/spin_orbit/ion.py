@@ -42,7 +42,7 @@ def fine_levels(system: System, coupling: Coupling) -> list[FineLevel]:
     parents = np.repeat(system.channel_multiplet[:count], 2)
     spin_free = np.diag(np.repeat(system.channel_energies[:count] - lowest, 2))
     operator = sum(np.kron(1j * a, s / 2) for a, s in zip(coupling.matrix, PAULI, strict=True))
-    hamiltonian = spin_free + coupling.scale * operator
+    hamiltonian = spin_free + coupling.scale * (operator + np.diag(np.repeat(coupling.shift, 2)))
     # Without any coupling, the states are those that a weak one would give.
     lifted = hamiltonian if coupling.scale else spin_free + operator * (parents[:, None] == parents)
     momentum = np.array(

@@ -5,6 +5,13 @@ has the Breit-Pauli operator in the mean field of the free atom (Hess, Marian, W
 Chem. Phys. Lett. 251, 365). The operator also polarises the frozen core, whose exchange with the
 valence shell then depends on the spin. The CI cannot describe that, so it is added here, from
 coupled Hartree-Fock in the atom's uncontracted basis.
+
+Nor can the CI contract a shell of j = l - 1/2 and expand the other. That is of second order, and 7%
+of the splitting of Xe+. With G the resolvent of the atom's other orbitals, a shell gains
+
+    V G V = -a_k G a_k / 4 - (i / 2) e_klm a_k G a_l s_m
+
+so the operator has a fourth matrix, which is symmetric and comes without a spin.
 """
 
 import warnings
@@ -21,11 +28,12 @@ from hacc_steps.numerics.records import Array
 # No atom up to xenon occupies a higher l, and the barrier keeps those from the nucleus.
 _HIGHEST_L = 2
 _TOLERANCE, _MOST_ITERATIONS = 1e-5, 50
+_DEGENERATE = 1e-6
 
 
 def spin_orbit_operator(molecule: gto.Mole, core: Array, active: Array) -> Array:
-    """a as [k, orbital, orbital]; `core` and `active` are orbitals [Gaussian, orbital]."""
-    total = np.zeros((3, active.shape[1], active.shape[1]))
+    """Its four matrices [k, orbital, orbital]; `core` and `active` are orbitals [Gaussian, orbital]."""
+    total = np.zeros((4, active.shape[1], active.shape[1]))
     known: dict[str, Array] = {}
     for index in np.flatnonzero(molecule.atom_charges()):
         atom, label = _free_atom(molecule, index), molecule.atom_symbol(index)
@@ -58,7 +66,7 @@ def _atomic_operator(atom: gto.Mole, core_overlap: Array) -> Array:
     """`core_overlap` is that of the atom's Gaussians with the target's frozen orbitals."""
     scale = 1 / (2 * SPEED_OF_LIGHT**2)
     if atom.nelectron == 1:
-        return np.asarray(scale * atom.intor("int1e_pnucxp"))
+        return np.pad(scale * atom.intor("int1e_pnucxp"), ((0, 1), (0, 0), (0, 0)))
     solver = _hartree_fock(atom)
     if atom.has_ecp():
         bare = -atom.intor("ECPso")
@@ -74,7 +82,22 @@ def _atomic_operator(atom: gto.Mole, core_overlap: Array) -> Array:
         )
         bare = scale * (atom.intor("int1e_pnucxp") + direct - 1.5 * sum(exchange))
     is_frozen = ((solver.mo_coeff.T @ core_overlap) ** 2).sum(axis=1) > 0.5
-    return _with_polarised_core(solver, bare, is_frozen & (solver.mo_occ > 0))
+    return _to_second_order(
+        solver, _with_polarised_core(solver, bare, is_frozen & (solver.mo_occ > 0))
+    )
+
+
+def _to_second_order(solver: Any, first: Array) -> Array:
+    """Each occupied shell gains its own term."""
+    orbitals, energies = solver.mo_coeff, solver.mo_energy
+    gaps, a = energies[:, None] - energies, orbitals.T @ first @ orbitals
+    is_own = abs(gaps) < _DEGENERATE
+    scattered = a / np.where(is_own, np.inf, gaps)
+    products = (scattered[:, None] @ a) * is_own * (solver.mo_occ > 0)
+    second = [(products[l, k] - products[k, l]) / 2 for k, l in ((1, 2), (2, 0), (0, 1))]
+    dual = solver.get_ovlp() @ orbitals
+    second = dual @ np.array([*second, -np.trace(products) / 4]) @ dual.T
+    return np.asarray(np.pad(first, ((0, 1), (0, 0), (0, 0))) + second)
 
 
 def _hartree_fock(atom: gto.Mole) -> Any:

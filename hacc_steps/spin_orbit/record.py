@@ -11,3 +11,4 @@ class Coupling:
 
     scale: float
     matrix: Array = labelled("xyz bra_channel channel", "hartree", "spin-orbit matrix of the ion")
+    shift: Array = labelled("channel", "hartree", "spin-free change of each threshold")

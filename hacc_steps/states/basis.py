@@ -3,10 +3,12 @@
 from pyscf import gto
 
 from hacc_steps.config.geometry import ELEMENTS
+from hacc_steps.config.heavy_atoms import d_edge
 from hacc_steps.config.target import Target
 from hacc_steps.states.budget import BASES
+from hacc_steps.states.core_potentials import potentials
 from hacc_steps.states.frame import Frame
-from hacc_steps.states.shells import Shells, given_shells, load_shells
+from hacc_steps.states.shells import Shells, given_shells, load_shells, replaced_by_element
 
 _EVEN_TEMPERED_RATIO = 2.1
 
@@ -16,7 +18,7 @@ def build_molecule(target: Target, frame: Frame) -> tuple[gto.Mole, str]:
     charges = sorted(set(frame.charges.tolist()))
     given = {z: given_shells(target, z) for z in charges}
     name = str(target.basis) if all(given.values()) else _default_name(target, frame)
-    basis = {ELEMENTS[z - 1]: given[z] or load_shells(name, z) for z in charges}
+    basis = {ELEMENTS[z - 1]: given[z] or _default_shells(target, name, z) for z in charges}
     atoms = [(ELEMENTS[z - 1], xyz) for z, xyz in zip(frame.charges, frame.positions, strict=True)]
     if not target.basis and (extension := _extension(target, frame, basis)):
         atoms.append(("X", frame.group.centre))
@@ -25,6 +27,7 @@ def build_molecule(target: Target, frame: Frame) -> tuple[gto.Mole, str]:
     molecule = gto.M(
         atom=atoms,
         basis=basis,
+        ecp=potentials(frame.charges, target.core_electrons),
         unit="bohr",
         charge=target.charge,
         spin=target.twice_spin,
@@ -33,13 +36,24 @@ def build_molecule(target: Target, frame: Frame) -> tuple[gto.Mole, str]:
     return molecule, name
 
 
+def _default_shells(target: Target, name: str, charge: int) -> Shells:
+    """A d shell needs tighter functions than the valence does."""
+    replaced = replaced_by_element(target)[charge]
+    if target.d_shell and replaced and d_edge(charge):
+        name = name.replace("cc-pV", "cc-pwCV")
+    # No other set for a core potential goes with that of potassium.
+    return load_shells(
+        name.replace("def2-TZVP", "cc-pVTZ") if replaced else name, charge, None, replaced
+    )
+
+
 def _default_name(target: Target, frame: Frame) -> str:
     """The largest correlation-consistent set that stays small."""
     if 19 in frame.charges:  # There is none for potassium.
         return "def2-TZVP"
     for cardinal, most in BASES:
         name = f"cc-pV{cardinal}Z"
-        shells = [shell for z in frame.charges for shell in load_shells(name, z)]
+        shells = [shell for z in frame.charges for shell in _default_shells(target, name, z)]
         if sum((2 * shell[0] + 1) * (len(shell[1]) - 1) for shell in shells) <= most:
             return name
     return "cc-pVDZ" if target.is_automatic else "cc-pVTZ"

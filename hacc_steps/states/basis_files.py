@@ -10,7 +10,7 @@ from hacc_steps.errors import InputError
 from hacc_steps.numerics.terms import ORBITAL_LETTERS
 
 NEEDS_CORE_POTENTIAL = (
-    "needs a core potential, which is not supported; use an all-electron set such as cc-pVTZ"
+    "needs a core potential that is not supported; use cc-pVTZ, or from copper on cc-pVTZ-PP"
 )
 # The letters of a shell, and its rows of an exponent and coefficients.
 Block = tuple[str, list[list[float]]]

@@ -5,7 +5,7 @@ from math import comb, sqrt
 from hacc_steps.config.target import InnerGrid, Target
 from hacc_steps.numerics import inner_sizes
 from hacc_steps.states.configurations import count_determinants, excited, with_hole
-from hacc_steps.states.frame import Frame
+from hacc_steps.states.frame import Frame, cusps
 
 # The most functions for which each cc-pVXZ set is the default. The survey holds all their integrals.
 BASES = (("5", 70), ("Q", 70), ("T", 160))
@@ -51,7 +51,7 @@ def polarised_states(target: Target, frame: Frame, states: int) -> int:
         return states
     states = min(states, max(_MOST_CHANNELS - hole_states(target, frame), 0) // RESPONSES_PER_STATE)
     grid, positions = InnerGrid.model_construct(), frame.group.positions
-    wanted = inner_sizes.inner_l(grid, frame.charges, positions, TYPICAL_L, TYPICAL_BINDING)
+    wanted = inner_sizes.inner_l(grid, cusps(target), positions, TYPICAL_L, TYPICAL_BINDING)
     if inner_sizes.has_axis(positions):
         return states
     room = _MOST_WAVES * sqrt(irreps(frame)) - hole_states(target, frame) * (wanted.true + 1) ** 2

@@ -12,7 +12,7 @@ import numpy as np
 from hacc_steps.config.target import Target
 from hacc_steps.errors import InputError
 from hacc_steps.numerics.linalg import offsets
-from hacc_steps.states import budget, orbitals, pseudo
+from hacc_steps.states import budget, deep_holes, orbitals, pseudo
 from hacc_steps.states.basis import build_molecule
 from hacc_steps.states.configurations import configurations
 from hacc_steps.states.frame import body_frame
@@ -50,7 +50,8 @@ def compute_states(target: Target) -> States:
         molecule, basis = build_molecule(target, frame)
         density = orbitals.hartree_fock_density(molecule)
     gaussians, shells = orbitals.reference_orbitals(molecule, frame, density)
-    core, shells = _split_core(shells, target.frozen_core)
+    core, shells = _split_core(shells, target)
+    basis += " and core potentials" * any(target.core_electrons)
     log.info("%s: %d functions", basis, molecule.nao)
     if target.ci.method == "koopmans":
         shells = [shell for shell in shells if shell.electrons]
@@ -60,19 +61,32 @@ def compute_states(target: Target) -> States:
     survey = _survey(setting)
     electrons, channels = sum(s.electrons for s in shells), setting.expected_channels(survey.ions)
     most = budget.determinants(target, frame, electrons, channels)
-    spaces = final_spaces(target.ci, shells, survey.neutrals, survey.ions, most)
+    spaces = final_spaces(
+        target.ci, shells, survey.neutrals, survey.ions, most, setting.deep_shells
+    )
     log.info("%s in %d orbitals", spaces.method, sum(spaces.sizes))
     neutral_problem, ion_problem = setting.problems(spaces)
     neutrals = neutral_problem.refine(survey.neutrals, _up_to(survey.all_neutrals, survey.neutrals))
     ions = ion_problem.refine(survey.ions, _up_to(survey.all_ions, survey.ions))
-    added = setting.responses(ion_problem, ions), setting.holes(ion_problem, ions, neutrals[0])
-    artificial = pseudo.pseudo_states(ion_problem, ions, *added)
+    ions, artificial = _with_added(setting, ion_problem, ions, neutrals[0])
     if target.is_automatic and spaces.correlated:
         _correct(artificial, ions[0], survey.ions[0], spaces)
     system = _system(setting, neutrals, ions, artificial, _omitted(setting, survey, ions[0].energy))
     system.missing_edge = setting.first_missing_edge(ion_problem, ions + artificial, neutrals[0])
     used = {"basis": basis, "method": spaces.method, "correlated_orbitals": sum(spaces.sizes)}
     return _record(setting, system, neutrals, ions, artificial, used)
+
+
+def _with_added(
+    setting: Setting, problem: Problem, ions: list[Multiplet], ground: Multiplet
+) -> tuple[list[Multiplet], list[Multiplet]]:
+    """The true states, with the holes of the deep shells, and the pseudo-states."""
+    deep = sum(shell.size for shell in setting.shells[: setting.deep_shells])
+    relaxed = deep_holes.relaxed_holes(problem, ground, deep)
+    added = setting.responses(problem, ions), setting.holes(problem, ions, ground), relaxed
+    found = pseudo.pseudo_states(problem, ions, *added)
+    main = deep_holes.main_lines(found, relaxed)
+    return ions + main, [each for each in found if each not in main]
 
 
 def _correct(
@@ -92,8 +106,10 @@ def _correct(
         each.correction = float(lacking * min(ion.energy - surveyed.energy, 0))
 
 
-def _split_core(shells: list[Shell], frozen: int) -> tuple[list[Shell], list[Shell]]:
-    ends = offsets([shell.size for shell in shells if shell.electrons == 2 * shell.size]).tolist()
+def _split_core(shells: list[Shell], target: Target) -> tuple[list[Shell], list[Shell]]:
+    sizes = [shell.size for shell in shells if shell.electrons == 2 * shell.size]
+    frozen = target.frozen_core
+    ends = (offsets(sizes) + frozen - target.explicit_core).tolist()
     if frozen not in ends:
         raise InputError(f"ci.frozen_core: {frozen} splits a shell; use one of {ends}")
     return shells[: ends.index(frozen)], shells[ends.index(frozen) :]
@@ -205,11 +221,12 @@ def _system(
         positions=frame.positions.tolist(),
         axes=frame.axes.tolist(),
         centre=frame.centre.tolist(),
-        core_orbitals=setting.target.frozen_core,
+        core_orbitals=setting.target.explicit_core,
         shells=species_of(setting.core + setting.shells),
         ions=levels_of(setting, ions + artificial, len(ions)),
         neutrals=levels_of(setting, neutrals, len(neutrals)),
         omitted=omitted,
+        core_electrons=setting.target.core_electrons,
     )
 
 
@@ -231,7 +248,10 @@ def _record(
         system=system,
         molecule=setting.molecule.dumps(),
         used=used
-        | {"frozen_core": system.core_orbitals, "functions": max(s.space.size for s in states)},
+        | {
+            "frozen_core": setting.target.frozen_core,
+            "functions": max(s.space.size for s in states),
+        },
         core_energy=setting.hamiltonian.constant,
         spaces=spaces,
         orbitals=stacked(setting.core + setting.shells),

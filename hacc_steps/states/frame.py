@@ -5,6 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
+from hacc_steps.config.heavy_atoms import cusp_charge
 from hacc_steps.config.target import Target
 from hacc_steps.numerics.groups import (
     PointGroup,
@@ -39,10 +40,15 @@ def images(charges: Array, positions: Array, flip: int) -> Array | None:
     return distance.argmin(axis=1) if distance.min(axis=1).max() < _TOLERANCE else None
 
 
+def cusps(target: Target) -> Array:
+    """The charges that grids must resolve: less than the nucleus's under a core potential."""
+    return np.array(list(map(cusp_charge, (n[0] for n in target.nuclei), target.core_electrons)))
+
+
 def body_frame(target: Target) -> Frame:
     charges = np.array([nucleus[0] for nucleus in target.nuclei])
     positions = symmetrised(charges, np.array([nucleus[1:] for nucleus in target.nuclei]))
-    frame = _frame_about(_default_centre(charges, positions), charges, positions)
+    frame = _frame_about(_default_centre(cusps(target), positions), charges, positions)
     standard, centre = frame, np.array(target.centre) if target.centre else frame.centre
     if not target.symmetry:
         frame = Frame(
@@ -53,7 +59,7 @@ def body_frame(target: Target) -> Frame:
     group = replace(
         standard.group,
         axes=standard.axes @ frame.axes.T,
-        centre=np.round(_default_centre(charges, frame.positions), 9) + 0.0,
+        centre=np.round(_default_centre(cusps(target), frame.positions), 9) + 0.0,
     )
     return replace(frame, group=group)
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from hacc_steps.config.heavy_atoms import REPLACED_SHELLS
 from hacc_steps.numerics.terms import ORBITAL_LETTERS, term_name
 from hacc_steps.states.multiplets import Multiplet
 from hacc_steps.states.record import Level
@@ -55,10 +56,12 @@ def _leading_configuration(setting: Setting, multiplet: Multiplet) -> str:
     degrees = [shell.size // 2 for shell in setting.core + setting.shells]
     weights = filling_weights(multiplet, [shell.size for shell in setting.shells], 1e-4)
     filling = max(weights, key=lambda each: weights[each])
+    replaced = REPLACED_SHELLS[setting.target.core_electrons[0]]
+    inner = [l for l, count in enumerate(replaced) for _ in range(count)]
     parts = [
-        f"{degrees[i] + 1 + degrees[:i].count(degrees[i])}{ORBITAL_LETTERS[degrees[i]]}"
+        f"{degrees[i] + 1 + (inner + degrees[:i]).count(degrees[i])}{ORBITAL_LETTERS[degrees[i]]}"
         + str(electrons) * (electrons > 1)
         for i, electrons in enumerate(filling, len(setting.core))
         if electrons
     ]
-    return " ".join(parts) or ("core" if setting.core else "bare")
+    return " ".join(parts) or ("core" if setting.target.frozen_core else "bare")

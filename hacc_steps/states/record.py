@@ -6,6 +6,7 @@ from string import ascii_lowercase
 
 import numpy as np
 
+from hacc_steps.config.heavy_atoms import cusp_charge
 from hacc_steps.numerics.linalg import offsets
 from hacc_steps.numerics.records import Array, labelled
 from hacc_steps.numerics.symmetry import Species, Symmetry
@@ -60,6 +61,21 @@ class System:
     # The binding energy of the outermost shell that no channel ionizes, by Koopmans' theorem.
     missing_edge: float | None = None
     fine_structure: FineStructure | None = None  # With it, species include the spin.
+    # For each nucleus, those that a core potential replaces; `core_orbitals` does not count them.
+    core_electrons: list[int] = field(default_factory=list)
+
+    @property
+    def _replaced(self) -> list[int]:
+        return self.core_electrons or [0] * len(self.charges)
+
+    @property
+    def valence_charges(self) -> Array:
+        """Those of the nuclei, less the electrons in their core potentials."""
+        return np.subtract(self.charges, self._replaced)
+
+    @property
+    def cusps(self) -> Array:
+        return np.array(list(map(cusp_charge, self.charges, self._replaced)))
 
     def term(self, species: Species) -> str:
         """Of a state of all the electrons."""
@@ -132,7 +148,7 @@ class System:
     @property
     def ion_electrons(self) -> int:
         """Those outside the frozen core."""
-        return sum(self.charges) - self.residual_charge - 2 * self.core_orbitals
+        return int(self.valence_charges.sum()) - self.residual_charge - 2 * self.core_orbitals
 
     @property
     def channels(self) -> int:

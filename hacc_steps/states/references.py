@@ -58,10 +58,12 @@ def final_spaces(
     neutrals: list[Multiplet],
     ions: list[Multiplet],
     budget: int,
+    deep: int = 0,
 ) -> Spaces:
     """`neutrals` and `ions` are the survey's states in these orbitals.
 
     `budget` is the number of determinants, in all irreps, that automatic choices aim to stay under.
+    The holes of the first `deep` shells are wanted too, although the survey does not reach them.
     """
     method = settings.method
     total, electrons = sum(s.size for s in shells), sum(s.electrons for s in shells)
@@ -79,7 +81,7 @@ def final_spaces(
     elif method == "casci":
         spaces = _active_space(shells, electrons, _affordable_orbitals(shells, electrons, budget))
     else:
-        return _selected(shells, neutrals, ions, budget)
+        return _selected(shells, neutrals, ions, budget, deep)
     level = 0 if method in ("koopmans", "casci") else 2
     return _with_excitations(spaces, "mrcisd" if method == "auto" else method, level)
 
@@ -138,7 +140,7 @@ def filling_weights(multiplet: Multiplet, sizes: list[int], floor: float) -> dic
 
 
 def _selected(
-    shells: list[Shell], neutrals: list[Multiplet], ions: list[Multiplet], budget: int
+    shells: list[Shell], neutrals: list[Multiplet], ions: list[Multiplet], budget: int, deep: int
 ) -> Spaces:
     """MR-CISD on the heaviest fillings, as many as the budget allows."""
     sizes, reference = internal_layout(shells, _internal_shells(shells))
@@ -152,6 +154,7 @@ def _selected(
         return excited(leading, sizes, 2) | limited
 
     leading_neutral, leading_ion = heavy(neutrals, _LEADING) | {reference}, heavy(ions, _LEADING)
+    deep_holes = {each for each in with_hole([reference]) if each[:deep] != reference[:deep]}
     for threshold, ion_threshold, external in _LADDER:
         ion = heavy(ions, ion_threshold)
         # The survey's ions lack the neutral's pair excitations, which weigh as much in them.
@@ -164,7 +167,7 @@ def _selected(
             "mrcisd",
             sizes,
             space(leading_neutral, heavy(neutrals, threshold), external),
-            space(leading_ion or with_hole([reference]), ion, external),
+            space((leading_ion or with_hole([reference])) | deep_holes, ion, external),
             leading_ion | (ion if external else set()),
         )
         if max(count_determinants(each, sizes) for each in (spaces.neutral, spaces.ion)) <= budget:

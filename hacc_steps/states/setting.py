@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hacc_steps.config.heavy_atoms import D_ORBITALS
 from hacc_steps.config.target import Target
 from hacc_steps.numerics.linalg import offsets
 from hacc_steps.numerics.records import Array
@@ -49,6 +50,12 @@ class Setting:
         """The energy of the highest occupied orbital."""
         return max(shell.value for shell in self.occupied)
 
+    @property
+    def deep_shells(self) -> int:
+        """How many of the first shells `d_shell` has taken from the frozen core."""
+        opened = D_ORBITALS * len(self.target.d_edges) * bool(self.target.d_shell)
+        return int((offsets([shell.size for shell in self.shells])[1:] <= opened).sum())
+
     def problem(self, fillings: set[Filling], sizes: list[int], twice_spins: list[int]) -> Problem:
         symmetry = self.frame.symmetry
         return Problem(
@@ -89,8 +96,8 @@ class Setting:
     def holes(self, problem: Problem, ions: list[Multiplet], ground: Multiplet) -> pseudo.Added:
         if not self.target.has_inner_holes:
             return {}
-        groups = []
-        for shell, start in zip(self.shells, offsets([s.size for s in self.shells]), strict=False):
+        groups, starts = [], offsets([s.size for s in self.shells])
+        for shell, start in list(zip(self.shells, starts, strict=False))[self.deep_shells :]:
             own, depth = range(start, start + shell.size), self.highest - shell.value
             if not shell.electrons or depth >= _INNER_VALENCE:
                 continue

@@ -13,6 +13,7 @@ from hacc_steps.config.gaussians import lacks_core
 from hacc_steps.config.target import Target
 from hacc_steps.errors import InputError
 from hacc_steps.states.basis_files import NEEDS_CORE_POTENTIAL, file_shells
+from hacc_steps.states.core_potentials import valence_set
 
 Shells = list[Any]
 
@@ -20,8 +21,11 @@ Shells = list[Any]
 _FOR_POTENTIALS = re.compile(r"ecp|^bfd|^gth|-gth|-pp\b", re.I)
 
 
-def load_shells(name: str, charge: int, text: str | None = None) -> Shells:
+def load_shells(name: str, charge: int, text: str | None = None, replaced: int = 0) -> Shells:
+    """`replaced` electrons are in a core potential."""
     symbol = ELEMENTS[charge - 1]
+    if replaced:
+        return _named_shells(valence_set(name, charge), symbol)
     shells = file_shells(text, charge) if text else _named_shells(name, symbol)
     s_shells = [
         ([row[0] for row in rows], [row[column] for row in rows])
@@ -55,16 +59,17 @@ def _named_shells(name: str, symbol: str) -> Shells:
     )
 
 
+def replaced_by_element(target: Target) -> dict[int, int]:
+    return {n[0]: count for n, count in zip(target.nuclei, target.core_electrons, strict=True)}
+
+
 def given_shells(target: Target, charge: int) -> Shells | None:
     """Those that the target asks for, or None where it leaves the choice to the default."""
-    name, text = (
-        each.get(ELEMENTS[charge - 1]) if isinstance(each, dict) else each
-        for each in (target.basis, target.basis_text)
-    )
+    (name, text), replaced = target.basis_of(charge), replaced_by_element(target)[charge]
     if not name:
         return None
-    shells = load_shells(name, charge, text)
-    if not text and _has_core_potential(name, ELEMENTS[charge - 1]):
+    shells = load_shells(name, charge, text, replaced)
+    if not (text or replaced) and _has_core_potential(name, ELEMENTS[charge - 1]):
         raise InputError(f"the basis {name!r} for {ELEMENTS[charge - 1]} {NEEDS_CORE_POTENTIAL}")
     return shells
 

@@ -1,6 +1,7 @@
 """The Gaussians and the frozen core of the coupled-cluster calculation, and what it costs."""
 
 from hacc_steps.config.geometry import core_orbitals
+from hacc_steps.config.heavy_atoms import d_edge
 
 # From the best down: the cardinal letter, whether it has diffuse functions, and the most functions
 # for which it is taken. Each limit is a few minutes of CCSD.
@@ -20,7 +21,8 @@ def frozen_orbitals(charge: int) -> int:
     return core_orbitals(2 * core) if has_soft_core(charge) else core
 
 
-def basis_names(charge: int, cardinal: str, is_diffuse: bool) -> list[str]:
+def basis_names(charge: int, cardinal: str, is_diffuse: bool, has_d_shell: bool) -> list[str]:
     """The first that has this element is used."""
-    name = f"cc-p{'wC' * has_soft_core(charge)}V{cardinal}Z"
+    is_tight = has_soft_core(charge) or (has_d_shell and bool(d_edge(charge)))
+    name = f"cc-p{'wC' * is_tight}V{cardinal}Z"
     return [*[f"aug-{name}"] * is_diffuse, name, _KARLSRUHE[cardinal]]

@@ -29,9 +29,7 @@ def compute_thresholds(states: States) -> Thresholds:
     system = states.system
     try:
         _check_reference(states)
-        molecule, name = affordable_molecule(
-            system.charges, system.positions, system.residual_charge - 1, system.twice_spin
-        )
+        molecule, name = affordable_molecule(system)
         method = "CCSD(T)" if system.twice_spin else "EOM-IP-CCSD"
         found = (
             _difference(system, molecule) if system.twice_spin else _main_lines(states, molecule)
@@ -59,15 +57,13 @@ def _difference(system: System, molecule: gto.Mole) -> dict[int, float]:
     if not system.ions[0].twice_spin and len(np.flatnonzero(system.channel_multiplet == 0)) > 1:
         raise ConvergenceError("no single determinant describes the ion")
     ion = molecule.copy().set(charge=molecule.charge + 1, spin=system.ions[0].twice_spin).build()
-    before, after = (
-        solve(each, system.core_orbitals).energy_with_triples for each in (molecule, ion)
-    )
+    before, after = (solve(each, system).energy_with_triples for each in (molecule, ion))
     own = system.ions[0].energy - system.neutrals[0].energy
     return {0: after - before} if abs(after - before - own) < _OTHER_STATE else {}
 
 
 def _main_lines(states: States, molecule: gto.Mole) -> dict[int, float]:
-    solution = solve(molecule, states.system.core_orbitals)
+    solution = solve(molecule, states.system)
     solver = solution.solver
     levels, dyson = _dyson_orbitals(states)
     occupied = solver.mo_coeff[:, solver.frozen : solver.frozen + solver.nocc]

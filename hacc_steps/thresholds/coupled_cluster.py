@@ -8,6 +8,8 @@ from pyscf import cc, gto, scf
 
 from hacc_steps.config.geometry import ELEMENTS
 from hacc_steps.errors import ConvergenceError, InputError
+from hacc_steps.states.core_potentials import potentials
+from hacc_steps.states.record import System
 from hacc_steps.states.shells import Shells, load_shells
 from hacc_steps.thresholds import basis
 
@@ -15,31 +17,40 @@ ENERGY_TOLERANCE, _AMPLITUDE_TOLERANCE = 1e-5, 1e-3
 _MEGABYTES = 4000
 
 
-def affordable_molecule(
-    charges: list[int], positions: Any, charge: int, twice_spin: int
-) -> tuple[gto.Mole, str]:
+def affordable_molecule(system: System) -> tuple[gto.Mole, str]:
     """With the name of its basis."""
+    charges, replaced = system.charges, (system.charges - system.valence_charges).tolist()
+    has_d_shell = system.core_orbitals < _frozen(system)
     for cardinal, is_diffuse, most in basis.LADDER:
+        names = {z: basis.basis_names(z, cardinal, is_diffuse, has_d_shell) for z in charges}
         molecule = gto.M(
-            atom=list(zip(charges, positions, strict=True)),
-            basis={ELEMENTS[z - 1]: _shells(z, cardinal, is_diffuse) for z in set(charges)},
+            atom=list(zip(charges, system.positions, strict=True)),
+            basis={
+                ELEMENTS[z - 1]: _shells(names[z], z, count)
+                for z, count in zip(charges, replaced, strict=True)
+            },
+            ecp=potentials(charges, replaced),
             unit="bohr",
-            charge=charge,
-            spin=twice_spin,
+            charge=system.residual_charge - 1,
+            spin=system.twice_spin,
             max_memory=_MEGABYTES,
             verbose=0,
         )
-        if molecule.nao <= most * (basis.OPEN_SHELL_SHARE if twice_spin else 1):
-            return molecule, basis.basis_names(max(charges), cardinal, is_diffuse)[0]
+        if molecule.nao <= most * (basis.OPEN_SHELL_SHARE if system.twice_spin else 1):
+            return molecule, names[max(charges)][0]
     raise ConvergenceError("the molecule is too large for it")
 
 
-def _shells(charge: int, cardinal: str, is_diffuse: bool) -> Shells:
-    *preferred, last = basis.basis_names(charge, cardinal, is_diffuse)
-    for name in preferred:
+def _frozen(system: System) -> int:
+    """The orbitals that no threshold needs, outside the core potentials."""
+    return sum(map(basis.frozen_orbitals, system.charges)) - sum(system.core_electrons) // 2
+
+
+def _shells(names: list[str], charge: int, replaced: int) -> Shells:
+    for name in names[:-1]:
         with contextlib.suppress(InputError):
-            return load_shells(name, charge)
-    return load_shells(last, charge)
+            return load_shells(name, charge, None, replaced)
+    return load_shells(names[-1], charge, None, replaced)
 
 
 @dataclass
@@ -55,13 +66,13 @@ class Solution:
         )
 
 
-def solve(molecule: gto.Mole, most_frozen: int) -> Solution:
+def solve(molecule: gto.Mole, system: System) -> Solution:
     mean_field = (
         (scf.UHF if molecule.spin else scf.RHF)(molecule).set(chkfile=None, conv_tol=1e-8).run()
     )
     if not mean_field.converged:
         mean_field = mean_field.newton().run()
-    frozen = min(sum(map(basis.frozen_orbitals, molecule.atom_charges().tolist())), most_frozen)
+    frozen = min(_frozen(system), system.core_orbitals)
     solver = cc.CCSD(mean_field, frozen=frozen).set(
         conv_tol=ENERGY_TOLERANCE, conv_tol_normt=_AMPLITUDE_TOLERANCE, async_io=False
     )
