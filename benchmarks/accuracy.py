@@ -38,11 +38,11 @@ def table(name: str, *columns: str, **equal: str) -> Array:
     ).T
 
 
-def update_rows(section: str, rows: list[Row]) -> None:
+def update_rows(section: str, rows: list[Row], page: str = "validation.md") -> None:
     """Rows replace those of the same quantity and reference, so that a part can be rerun alone."""
-    text = (ROOT / "docs" / "validation.md").read_text().split(f"<!-- {section} -->")[1]
+    text = (ROOT / "docs" / page).read_text().split(f"<!-- {section} -->")[1]
     known = [line.strip("|").split("|") for line in text.strip().splitlines()[2:]]
     merged = {
         (row[0].strip(), row[1].strip()): [cell.strip() for cell in row] for row in known + rows
     }
-    write_table("validation.md", section, HEADER, list(merged.values()))
+    write_table(page, section, HEADER, list(merged.values()))

@@ -43,7 +43,7 @@ CASES = {
     "Ne": Case("Ne", {"Chan": ("ne_sigma", "chan")}, (25, 100)),
     "Ar": Case(
         "Ar",
-        {"Chan": ("ar_sigma", "chan"), "Marr and West": ("ne_ar_sigma_recommended", "Ar_MarrWest")},
+        {"Chan": ("ar_sigma", "chan"), "Marr and West": ("ar_sigma_marr_west", "Ar_MarrWest")},
         (20, 100),
     ),
     "HCl": Case("H 0 0 0; Cl 0 0 1.2746", _leiden("HCl")),
@@ -70,7 +70,7 @@ CASES = {
         "C 0 1.399 0; C 1.2115 0.6995 0; C 1.2115 -0.6995 0; C 0 -1.399 0; C -1.2115 -0.6995 0;"
         " C -1.2115 0.6995 0; H 0 2.5 0; H 2.1651 1.25 0; H 2.1651 -1.25 0; H 0 -2.5 0;"
         " H -2.1651 -1.25 0; H -2.1651 1.25 0",
-        {"Boechat-Roberty": ("polyatomic_sigma_other", "C6H6_abs")},
+        {"Boechat-Roberty": ("benzene_sigma", "C6H6_abs")},
     ),
 }
 

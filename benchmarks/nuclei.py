@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 
 import hacc_steps
-from benchmarks.accuracy import HEADER, absolute, relative, table
-from benchmarks.common import ROOT, WORK, Row, run_all, write_table
+from benchmarks.accuracy import absolute, relative, table, update_rows
+from benchmarks.common import ROOT, WORK, Row, run_all
 from benchmarks.cross_sections import CASES, sigma, smoothed_row
 from hacc_steps.constants import HARTREE_IN_EV
 
@@ -30,7 +30,7 @@ def _time(name: str, result: xr.Dataset) -> Row:
 
 
 def hydrogen(cores: int) -> list[Row]:
-    energies, measured = table("h2_sigma_samson1994", "photon_eV", "sigma_Mb")[:, :-2]
+    energies, measured = table("h2_sigma_samson1994", "photon_eV", "sigma_Mb")
     target = {"atoms": "H 0 0 0; H 0 0 0.74", "unit": "angstrom", "vibrations": True}
     result = _run("h2_bands", target, energies, cores)
     ion, source = result.isel(channel=0, v=slice(11)), "exact curves"
@@ -115,15 +115,7 @@ def main() -> None:
     arguments = parser.parse_args()
     FIGURES.mkdir(exist_ok=True)
     for name in arguments.names or PARTS:
-        rows = PARTS[name](arguments.cores)
-        text = (ROOT / "docs" / "nuclei.md").read_text().split("<!-- nuclei -->")[1]
-        known = [
-            [cell.strip() for cell in line[1:-1].split("|")]
-            for line in text.strip().splitlines()[2:]
-        ]
-        write_table(
-            "nuclei.md", "nuclei", HEADER, list({row[0]: row for row in known + rows}.values())
-        )
+        update_rows("nuclei", PARTS[name](arguments.cores), "nuclei.md")
 
 
 if __name__ == "__main__":

@@ -128,7 +128,7 @@ def yields(only: str) -> list[Row]:
     SPEED.mkdir(parents=True, exist_ok=True)
     for row in _rows("strong_field_yields"):
         name = f"{row['atom']}, {row['nm']} nm, {row['intensity']} W/cm²"
-        if row["measure"] == "out20" and row["method"] != "TDHF" and only in name:
+        if row["measure"] == "out20" and only in name:
             run = {"target": row["atom"].lower()} | yield_run(row, SPEED)
             ours = beyond(*stored(run, "overlap", "propagation"), _OUTSIDE)  # type: ignore[call-arg]
             theirs = float(row["value"])

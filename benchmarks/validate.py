@@ -83,9 +83,7 @@ _MODEL, _HACC = "independent solver of the same model", "published haCC(5)"
 def helium(cores: int) -> None:
     p, near = published, {"kind": "levels", "near": "-0.693 hartree"}
     # Every point of the table below the doubly excited states.
-    samson = {
-        e: s for e, s in table("he_sigma_samson1994", "photon_eV", "sigma_Mb").T if 25 <= e <= 58
-    }
+    samson = dict(table("he_sigma_samson1994", "photon_eV", "sigma_Mb").T)
     r, _ = run_all(
         {
             "sigma": sigma("he", samson),

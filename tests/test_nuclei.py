@@ -1,14 +1,14 @@
 """Moving nuclei, against published curves, closed forms, and what must not matter."""
 
-import contextlib
 from dataclasses import replace
-from pathlib import Path
 
 import campaigns
 import numpy as np
 import pytest
 import stages
+from campaigns import result
 
+from benchmarks.accuracy import table
 from hacc_steps.config.target import Target
 from hacc_steps.constants import HARTREE_IN_EV
 from hacc_steps.densities.compute import compute_densities
@@ -18,33 +18,22 @@ from hacc_steps.nuclei.bands import bands_of
 from hacc_steps.nuclei.record import DALTON, Curves, Modes
 from hacc_steps.nuclei.tracking import dyson_orbitals, tracked
 
-TABLES = Path(__file__).parent.parent / "benchmarks" / "tables"
 SMALL = {"unit": "bohr", "basis": "6-31g", "grid": {"l_max": 3}}
 H2 = SMALL | {"atoms": "H 0 0 0; H 0 0 1.6", "ionic_states": 2, "vibrations": True}
 ONE_PHOTON = {"kind": "cross_section", "photon_energy": ["50 eV"]}
 WATER = {"atoms": "O; H 1 1.8; H 1 1.8 2 104", "unit": "bohr"}
 
 
-def table(name):
-    lines = (TABLES / f"{name}.csv").read_text().splitlines()
-    return np.genfromtxt([line for line in lines if line[0].isdigit()], delimiter=",")
-
-
-def result(target, **keys):
-    with contextlib.chdir(campaigns.folder()):  # Planning stores the normal modes.
-        return campaigns.result(target, **keys)
-
-
 @pytest.fixture(scope="module")
 def exact_bands():
-    rows = table("h2_h2plus_curves")
-    distance, neutral, *ions = rows[np.isfinite(rows).all(axis=1) & (rows[:, 0] > 0.55)].T
+    columns = "R", "H2_X", "H2plus_1s_sigma_g", "H2plus_2p_sigma_u"
+    distance, neutral, *ions = table("h2_h2plus_curves", *columns)
     curves = Curves(DALTON * 1.007276 / 2, ["g", "u"], [], distance, neutral, np.array(ions))
     return bands_of(curves, 0, np.linspace(1.0, 2.0, 5)), curves
 
 
 def test_published_curves_give_the_published_levels_and_factors(exact_bands):
-    band, expected = exact_bands[0].by_ion["g"], table("h2_franck_condon")[:11]
+    band, expected = exact_bands[0].by_ion["g"], table("h2_franck_condon", "v", "H2_eV", "H2_FCF").T
     assert band.energy[:11] * HARTREE_IN_EV == pytest.approx(expected[:, 1], abs=1e-3)
     assert band.factors[:11] == pytest.approx(expected[:, 2], abs=6e-4)
 

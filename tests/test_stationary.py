@@ -28,7 +28,7 @@ HE_EXACT = -2.903724377  # Drake, Springer Handbook of AMO Physics (2006).
 H2_EXACT = -1.174475714  # Sims and Hagstrom, J. Chem. Phys. 124, 094101.
 H2 = H2_ATOMS | {"ionic_states": 2}
 # Every point of the measured table below the doubly excited states: eV and Mb.
-SAMSON = {e: s for e, s in table("he_sigma_samson1994", "photon_eV", "sigma_Mb").T if 25 <= e <= 58}
+SAMSON = dict(table("he_sigma_samson1994", "photon_eV", "sigma_Mb").T)
 
 
 def rate(target, field, angle=0):
