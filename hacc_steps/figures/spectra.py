@@ -114,10 +114,12 @@ def _yields(axes: Axes, result: xr.Dataset, along: str) -> None:
 
 def polar_frame(axes: Axes, degrees: np.ndarray) -> None:
     """Only the quadrants that the scan enters."""
+    from matplotlib.ticker import MaxNLocator
+
     low, high = 90 * np.floor(degrees.min() / 90 + 1e-9), 90 * np.ceil(degrees.max() / 90 - 1e-9)
     axes.set_xlim(np.radians(low), np.radians(min(max(high, low + 90), low + 360)))
     axes.set_ylim(bottom=0)
-    axes.locator_params(axis="y", nbins=3)
+    axes.yaxis.set_major_locator(MaxNLocator(3))
     axes.yaxis.set_major_formatter("{x:.2g}")
 
 

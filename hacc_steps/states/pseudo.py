@@ -76,7 +76,7 @@ def inner_holes(
                 if group.is_deep:
                     hamiltonian = SpaceHamiltonian(problem.hamiltonian, space)
                     added[space].append(
-                        solve_outside(hamiltonian, _known(ions, space), vector, ions[0].energy)
+                        _solve_outside(hamiltonian, _known(ions, space), vector, ions[0].energy)
                     )
     return added
 
@@ -142,7 +142,7 @@ def responses(
     for space, terms in sources.items():
         hamiltonian, known = SpaceHamiltonian(problem.hamiltonian, space), _known(ions, space)
         added[space] = [
-            weight * solve_outside(hamiltonian, known, source, energy)
+            weight * _solve_outside(hamiltonian, known, source, energy)
             for source, energy, weight in terms
         ]
     return added
@@ -158,17 +158,13 @@ def _apply(operator: Array, state: State, space: Space, orbitals: int) -> Array:
     return space.contract(image[:, None])[:, 0]
 
 
-def solve_outside(
-    hamiltonian: SpaceHamiltonian,
-    known: Array,
-    source: Array,
-    energy: float,
-    within: Array | bool = True,
+def _solve_outside(
+    hamiltonian: SpaceHamiltonian, known: Array, source: Array, energy: float
 ) -> Array:
-    """(H - energy)^-1 source, orthogonal to the `known` states, on the functions `within`."""
+    """(H - energy)^-1 source, orthogonal to the `known` states."""
 
     def outside(vector: Array) -> Array:
-        return (vector - known @ (known.T @ vector)) * within
+        return vector - known @ (known.T @ vector)
 
     def shifted(vector: Array) -> Array:
         return outside((hamiltonian @ vector[:, None])[:, 0] - energy * vector)
