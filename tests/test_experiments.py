@@ -91,7 +91,11 @@ def test_dichroism_changes_sign_with_the_enantiomer_and_the_helicity():
     def pulsed(helicity):
         pulse = light(70, cycles=8, **CIRCULAR | {"ellipticity": helicity})
         return result(
-            twisted(TWISTED), pulse=pulse, ensemble={"points": 3}, spectrum={"energy": "8 eV"}
+            twisted(TWISTED),
+            pulse=pulse,
+            ensemble={"points": 3},
+            spectrum={"energy": "8 eV"},
+            numerics={"l_max": 3},  # The resolvent's, as so few l are not converged.
         )
 
     gas = pulsed(1)

@@ -187,3 +187,12 @@ def test_an_unbalanced_threshold_is_reported_unless_it_is_given():
     )
     assert any("out of balance" in each for each in basis(target).warnings)
     assert not any("balance" in each for each in basis(target, thresholds=["12.3 eV"]).warnings)
+
+
+def test_a_delta_state_without_its_partner_is_not_taken_for_sigma():
+    """The final CI needs no A2 state, and in it 2Delta drops below the second 2Sigma+."""
+    target = {"atoms": "H 0 0 0; Cl 0 0 1.2746", "unit": "angstrom", "basis": "cc-pVDZ"}
+    target |= {"ionic_states": 4, "ci": {"size": 2000}}
+    adapted, plain = (states(target | {"symmetry": each}).system for each in (True, False))
+    assert adapted.ions[-1].name == "2 2Sigma+"
+    assert adapted.ions[-1].energy == pytest.approx(plain.ions[-1].energy, abs=1e-5)

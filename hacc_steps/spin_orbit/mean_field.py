@@ -35,7 +35,7 @@ def spin_orbit_operator(molecule: gto.Mole, core: Array, active: Array) -> Array
     """Its four matrices [k, orbital, orbital]; `core` and `active` are orbitals [Gaussian, orbital]."""
     total = np.zeros((4, active.shape[1], active.shape[1]))
     known: dict[str, Array] = {}
-    for index in np.flatnonzero(molecule.atom_charges()):
+    for index in np.flatnonzero(molecule.atom_charges()).tolist():
         atom, label = _free_atom(molecule, index), molecule.atom_symbol(index)
         cross = gto.intor_cross("int1e_ovlp", atom, molecule)
         if label not in known:

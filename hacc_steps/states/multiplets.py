@@ -17,7 +17,7 @@ from hacc_steps.states.counts import split_message
 from hacc_steps.states.hamiltonian import OrbitalHamiltonian
 from hacc_steps.states.orbitals import orbital_generators
 from hacc_steps.states.partners import OrbitalGroup, connected
-from hacc_steps.states.solver import State, lowest_states, one_body_density
+from hacc_steps.states.solver import State, applied, lowest_states, one_body_density
 
 # Levels closer than this, such as 3s, 3p and 3d of a hydrogenic ion, are counted by rising j.
 _TIE = 5e-4
@@ -27,6 +27,8 @@ LARGEST_MULTIPLET = 7
 _CLUSTER = 1e-3
 # An operation that mixes two states by more than this makes them partners.
 _MIXING = 0.1
+# L^2 and M^2 are whole numbers.
+_OTHER_MOMENTUM = 0.1
 
 
 @dataclass(eq=False)
@@ -127,9 +129,20 @@ class Problem:
                 Multiplet([species], own, term_name(self.symmetry, spin, species), species[0])
                 for species, partners in adapted.items()
                 for own in _eigenstates(partners, members)
+                if self._has_momentum(own[0], species[0], rotations)
             ]
             result += _whole(found, self.group) if self.group else found
         return sorted(result, key=lambda each: each.energy + _TIE * each.j)
+
+    def _has_momentum(self, state: State, j: int, rotations: Array) -> bool:
+        """A state whose partners were not computed seems to have none, as Delta seems Sigma."""
+        axes = {"all": (0, 1, 2), "about_z": (2,), "none": ()}[self.symmetry.rotations]
+        square = 0.0
+        for axis in axes:
+            irrep = state.space.irrep ^ self.symmetry.irrep(7 - (1 << axis))
+            if (space := self.space(state.space.twice_spin, irrep)).size:
+                square += (applied(rotations[axis], state, space) ** 2).sum()
+        return abs(square - j * (j + (len(axes) == 3))) < _OTHER_MOMENTUM
 
 
 def _whole(parts: list[Multiplet], group: OrbitalGroup) -> list[Multiplet]:

@@ -21,9 +21,9 @@ from hacc_steps.errors import ConvergenceError
 from hacc_steps.numerics.linalg import orthonormaliser
 from hacc_steps.numerics.records import Array
 from hacc_steps.states.configurations import Space
-from hacc_steps.states.determinants import apply_one_body, keys_of
+from hacc_steps.states.determinants import keys_of
 from hacc_steps.states.multiplets import Multiplet, Problem
-from hacc_steps.states.solver import SpaceHamiltonian, State, removal_from
+from hacc_steps.states.solver import SpaceHamiltonian, State, applied, removal_from
 
 Added = dict[Space, list[Array]]
 
@@ -131,7 +131,7 @@ def responses(
             irrep = state.space.irrep ^ problem.symmetry.irrep(odd_axes)
             space = problem.space(state.space.twice_spin, irrep)
             if space.size:
-                images.append((space, _apply(operator, state, space, problem.orbitals)))
+                images.append((space, applied(operator, state, space)))
         # Excited states stay clear of their neighbours, whose poles would dominate the response.
         energy = state.energy - 0.25 * (state.energy - lowest)
         for order in range(orders):
@@ -146,16 +146,6 @@ def responses(
             for source, energy, weight in terms
         ]
     return added
-
-
-def _apply(operator: Array, state: State, space: Space, orbitals: int) -> Array:
-    spin = space.twice_spin
-    size = len(space.determinants(spin))
-    image = np.zeros(size)
-    for each in (0, 1):
-        bra, ket = (removal_from(s, spin, orbitals, each) for s in (space, state.space))
-        image += apply_one_body(operator, bra, size, ket, state.coefficients())
-    return space.contract(image[:, None])[:, 0]
 
 
 def _solve_outside(

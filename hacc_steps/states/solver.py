@@ -11,7 +11,13 @@ from hacc_steps.numerics.linalg import orthonormaliser
 from hacc_steps.numerics.records import Array
 from hacc_steps.states.budget import MOST_TABLE_BYTES
 from hacc_steps.states.configurations import Space
-from hacc_steps.states.determinants import Removal, add_transition, removal, spin_labels
+from hacc_steps.states.determinants import (
+    Removal,
+    add_transition,
+    apply_one_body,
+    removal,
+    spin_labels,
+)
 from hacc_steps.states.hamiltonian import DeterminantHamiltonian, OrbitalHamiltonian
 from hacc_steps.states.record import StoredSpace
 
@@ -79,6 +85,17 @@ def one_body_density(bra: State, ket: State, orbitals: int) -> Array:
             left, right = (removal_from(s.space, projection, orbitals, spin) for s in (bra, ket))
             add_transition(result, left, bra.coefficients(), right, ket.coefficients())
     return result
+
+
+def applied(operator: Array, state: State, space: Space) -> Array:
+    """A one-electron operator times a state, within a space of the same spin."""
+    spin, orbitals = space.twice_spin, len(operator)
+    size = len(space.determinants(spin))
+    image = np.zeros(size)
+    for each in (0, 1):
+        bra, ket = (removal_from(s, spin, orbitals, each) for s in (space, state.space))
+        image += apply_one_body(operator, bra, size, ket, state.coefficients())
+    return space.contract(image[:, None])[:, 0]
 
 
 class SpaceHamiltonian:
