@@ -50,6 +50,10 @@ REDUCED = {
         *[{"duration": "4 fs"}] * 3, {"duration": "5 fs", "delay": {"points": 3}},
     ]}}),
     "scan": (HE, {"he_scan": {"channels": [1, 2], "pulse": {"photon_energy": {"points": 2}}}}),
+    "spin_orbit": ({"atoms": "Ne", "basis": "6-31g", "ci": {"method": "koopmans"}, "ionic_states": 3}, {
+        "kr_sigma": {"photon_energy": {"start": "30 eV", "stop": "40 eV", "step": "5 eV"}},
+        "kr_spin": {"pulse": {"photon_energy": "35 eV", "cycles": 2}},
+    }),
     "stationary": (HE, {
         "he_sigma": {"photon_energy": {"step": "5 eV"}}, "he_static": {"field": "0.2 au"},
         "he_two_photon": {"photon_energy": "17 eV"},

@@ -2,7 +2,7 @@
 
 The model's one-electron space is two radial points times the harmonics up to l = 2. The numerical
 electron has those up to l = 1, and the orbitals are random, so the two overlap without either
-containing the other. PySCF's full-CI routines apply the operators.
+containing the other. One nucleus has a core potential. PySCF's full-CI routines apply the operators.
 """
 
 from dataclasses import replace
@@ -30,6 +30,7 @@ from hacc_steps.numerics.symmetry import Symmetry
 from hacc_steps.overlap.compute import compute_basis
 from hacc_steps.overlap.pseudo_inverse import independent_functions
 from hacc_steps.projection.compute import with_operators
+from hacc_steps.projection.core_potential import Semilocal, projectors
 from hacc_steps.projection.record import InnerRegion, RadialBasis
 from hacc_steps.states.configurations import excited, with_hole
 from hacc_steps.states.hamiltonian import OrbitalHamiltonian
@@ -41,6 +42,7 @@ NO_SYMMETRY, ONLY = Symmetry("none", ()), (0, 0)
 REGION = InnerRegion((0.0, 2.0), (3,), 0.0, 1, 1)
 HARMONICS, SIZE, GRID_SIZE, ORBITALS = harmonic_set(2), 18, 8, 6
 CHARGES, POSITIONS = [6, 3], [[0.0, 0.0, 0.0], [0.3, -0.5, 0.7]]
+CORE = [Semilocal(np.array(POSITIONS[1]), [np.array([[9.0, 4.0]]), np.array([[7.0, -2.0]])])]
 # Electrons, twice the spin, frozen orbitals, and the reference of MR-CISD (None is full CI).
 CASES = {
     "2 singlet": (2, 0, 0, None),
@@ -67,6 +69,8 @@ def model_integrals():
             series = (min(radius, distance) / max(radius, distance)) ** np.arange(5)
             values = np.polynomial.legendre.legval(directions @ position / (distance or 1), series)
             one_body[i::2, i::2] -= charge / max(radius, distance) * (y * weights * values) @ y.T
+    signs, _, values = projectors(CORE, REGION, HARMONICS, np.eye(SIZE).reshape(9, 2, -1))
+    one_body += values.T * signs @ values
     gaunt = np.einsum("ad,bd,md,d->abm", y, y, y, weights)
     kernels = np.array([REGION.grid.coulomb_kernel(degree) for degree in l])
     unit = np.eye(2)
@@ -153,7 +157,9 @@ class Explicit:
             hamiltonian.one_body,
             hamiltonian.two_body,
         )
-        projection = with_operators(self.system, REGION, HARMONICS, self.orbitals.reshape(9, 2, -1))
+        projection = with_operators(
+            self.system, REGION, HARMONICS, self.orbitals.reshape(9, 2, -1), CORE
+        )
         self.inputs = states, projection
         self.integrals = compute_integrals(self.system, projection, compute_densities(states))
         # Determinants are built in a basis whose first functions are the orbitals.
