@@ -3,7 +3,7 @@ CORES ?= all
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: run test lint validate benchmark experiments paper references docs stage-outputs
+.PHONY: run test lint validate benchmark experiments strong-fields fine-structure nuclei paper references docs stage-outputs
 
 run: $(INSTALLED)
 	@$(BIN)/hacc run config/default.yaml --cores $(CORES)
@@ -23,9 +23,18 @@ validate: $(INSTALLED)
 benchmark: $(INSTALLED)
 	$(BIN)/python -m benchmarks.speed $(if $(SCID),--scid "$(SCID)") $(if $(MP_CITDSE),--mp-citdse "$(MP_CITDSE)")
 
-# Rewrites the tables in docs/experiments.md.
+# Each rewrites the tables of its page in docs/. NAMES picks parts.
 experiments: $(INSTALLED)
 	$(BIN)/python -m benchmarks.experiments $(NAMES)
+
+strong-fields: $(INSTALLED)
+	$(BIN)/python -m benchmarks.strong_fields $(NAMES)
+
+fine-structure: $(INSTALLED)
+	$(BIN)/python -m benchmarks.fine_structure $(NAMES)
+
+nuclei: $(INSTALLED)
+	$(BIN)/python -m benchmarks.nuclei $(NAMES)
 
 # NAMES picks runs by the beginning of their names, as in NAMES=he.
 paper: $(INSTALLED)
