@@ -40,10 +40,14 @@ def hydrogen(cores: int) -> list[Row]:
     rows = [
         absolute("H2+ spacings, v = 0-10", source, 1e3 * spacings, 1e3 * np.diff(levels), "meV"),
         absolute("H2+ Franck-Condon factors", source, ion.franck_condon, factors, ""),
-        relative(
-            "H2, sum of the parts", "the average", parts.sum("channel"), result.sigma, energies
-        ),
     ]
+    for low, high in ((18, 29), (30, 44), (45, 100)):
+        own, name = (energies >= low) & (energies <= high), f"H2, sum of the parts, {low}-{high} eV"
+        rows.append(
+            relative(
+                name, "the average", parts.sum("channel")[own], result.sigma[own], energies[own]
+            )
+        )
     for low, high in ((18, 26), (27, 39), (40, 100)):
         own = (energies >= low) & (energies <= high)
         ours, name = result.sigma.values[own], f"H2 cross section, {low}-{high} eV"

@@ -205,9 +205,9 @@ def test_bad_input_names_the_key_and_a_remedy(tmp_path, old, new, message):
     ("old", "new", "shared"),
     [
         ("800 nm", "400 nm", 5),
-        ("1e14", "2e14", 5),
+        ("1e14", "5e13", 5),
         ("target: mol", "target: mol\n    channels: 1", 4),
-        ("target: mol", "target: mol\n    spectrum: {theta: 11}", 6),
+        ("target: mol", "target: mol\n    spectrum: {theta: 11}", 7),
         ("unit: bohr", "unit: bohr\n    grid: {order: 10}", 2),
         ("800 nm", "5 nm", 2),
     ],
@@ -227,7 +227,7 @@ def test_scans_expand_to_a_grid_and_a_new_point_adds_only_its_jobs(tmp_path):
     plan, longer = plan_of(tmp_path, text), plan_of(tmp_path, text.replace("400 nm", "500 nm"))
     assert [job["stage"] for job in plan.jobs.values()].count("propagation") == 6
     added = sorted(longer.jobs[key]["stage"] for key in longer.jobs.keys() - plan.jobs.keys())
-    assert added == ["propagation", "propagation", "publish", "spectrum", "spectrum"]
+    assert added == sorted(["publish", *2 * ["propagation", "amplitudes", "spectrum"]])
 
 
 @pytest.mark.parametrize(

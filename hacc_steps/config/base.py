@@ -70,7 +70,7 @@ class Section(BaseModel):
         for name, field in type(self).model_fields.items():
             value, default = getattr(self, name), field.get_default(call_default_factory=True)
             plain = _departures(value)
-            if plain != ({} if isinstance(default, Section) else default):
+            if not field.exclude and plain != ({} if isinstance(default, Section) else default):
                 found[name] = plain
         return found
 

@@ -35,7 +35,10 @@ def resolving(target: Target, run: Run) -> Target:
     grid = target.grid.changed(max_energy=points and points / _SPARE_ENERGY)
     # Only nuclei off the centre tie l to the energy.
     if run.method == "hacc" and (len(target.nuclei) > 1 or target.centre):
-        grid = grid.changed(fastest=_doubled(LEAST_ENERGY, fastest))
+        # A pulse's range ends with a margin, where hardly any electrons are.
+        grid = grid.changed(
+            fastest=_doubled(LEAST_ENERGY, fastest / (_SPARE_ENERGY if run.pulse else 1))
+        )
     return target.changed(grid=grid)
 
 

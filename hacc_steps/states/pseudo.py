@@ -15,7 +15,6 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, cg
 
 from hacc_steps.errors import ConvergenceError
 from hacc_steps.numerics.linalg import orthonormaliser
@@ -28,6 +27,9 @@ from hacc_steps.states.solver import SpaceHamiltonian, State, applied, removal_f
 Added = dict[Space, list[Array]]
 
 _INDEPENDENT = 1e-3
+_TOLERANCE, _MOST_ITERATIONS = 1e-10, 1000
+# In hartree; it keeps the preconditioner positive.
+_LEAST_GAP = 0.1
 
 
 def pseudo_states(problem: Problem, ions: list[Multiplet], *parts: Added) -> list[Multiplet]:
@@ -68,16 +70,17 @@ def inner_holes(
 ) -> Added:
     """Those of these holes that `ions` mostly lack."""
     added: Added = defaultdict(list)
+    deep: Added = defaultdict(list)
     for group in groups:
         holes = holes_of(problem, ground, group)
         if share_present(holes, ions) < 0.5:
             for space, vector in holes:
                 added[space].append(vector)
                 if group.is_deep:
-                    hamiltonian = SpaceHamiltonian(problem.hamiltonian, space)
-                    added[space].append(
-                        _solve_outside(hamiltonian, _known(ions, space), vector, ions[0].energy)
-                    )
+                    deep[space].append(vector)
+    for space, vectors in deep.items():
+        energies = np.full(len(vectors), ions[0].energy)
+        added[space] += list(_solve_outside(problem, ions, space, vectors, energies))
     return added
 
 
@@ -140,34 +143,36 @@ def responses(
                 sources[space].append((image, energy - shift, 1 + shift / scale))
     added: Added = {}
     for space, terms in sources.items():
-        hamiltonian, known = SpaceHamiltonian(problem.hamiltonian, space), _known(ions, space)
-        added[space] = [
-            weight * _solve_outside(hamiltonian, known, source, energy)
-            for source, energy, weight in terms
-        ]
+        vectors, energies, weights = zip(*terms, strict=True)
+        solved = _solve_outside(problem, ions, space, list(vectors), np.array(energies))
+        added[space] = list(np.array(weights)[:, None] * solved)
     return added
 
 
 def _solve_outside(
-    hamiltonian: SpaceHamiltonian, known: Array, source: Array, energy: float
+    problem: Problem, ions: list[Multiplet], space: Space, sources: list[Array], energies: Array
 ) -> Array:
-    """(H - energy)^-1 source, orthogonal to the `known` states."""
+    """(H - energy)^-1 source as rows, orthogonal to the `ions`.
 
-    def outside(vector: Array) -> Array:
-        return vector - known @ (known.T @ vector)
+    The conjugate gradients of all sources advance together, as H takes eight for the price of one.
+    """
+    hamiltonian, known = SpaceHamiltonian(problem.hamiltonian, space), _known(ions, space)
 
-    def shifted(vector: Array) -> Array:
-        return outside((hamiltonian @ vector[:, None])[:, 0] - energy * vector)
+    def outside(vectors: Array) -> Array:
+        return vectors - known @ (known.T @ vectors)
 
-    shape, gaps = (len(source),) * 2, np.maximum(hamiltonian.diagonal - energy, 0.1)
-    solution, failed = cg(
-        LinearOperator(shape, shifted, dtype=float),
-        outside(source),
-        rtol=0,
-        atol=1e-10,
-        maxiter=1000,
-        M=LinearOperator(shape, lambda vector: outside(vector / gaps), dtype=float),
-    )
-    if failed:
-        raise ConvergenceError("the polarisation response did not converge; lower pseudo_states")
-    return outside(solution)
+    gaps = np.maximum(hamiltonian.diagonal[:, None] - energies, _LEAST_GAP)
+    residual = outside(np.array(sources).T)
+    solution, step = np.zeros_like(residual), np.zeros_like(residual)
+    previous = np.ones(len(sources))
+    for _ in range(_MOST_ITERATIONS):
+        if not len(own := np.flatnonzero(np.linalg.norm(residual, axis=0) > _TOLERANCE)):
+            return outside(solution).T
+        guess = outside(residual[:, own] / gaps[:, own])
+        size = (guess * residual[:, own]).sum(axis=0)
+        step[:, own] = direction = guess + size / previous[own] * step[:, own]
+        image = outside(hamiltonian @ direction - energies[own] * direction)
+        length, previous[own] = size / (direction * image).sum(axis=0), size
+        solution[:, own] += length * direction
+        residual[:, own] -= length * image
+    raise ConvergenceError("the polarisation response did not converge; lower pseudo_states")

@@ -65,7 +65,7 @@ def replaced_by_element(target: Target) -> dict[int, int]:
 
 def given_shells(target: Target, charge: int) -> Shells | None:
     """Those that the target asks for, or None where it leaves the choice to the default."""
-    (name, text), replaced = target.basis_of(charge), replaced_by_element(target)[charge]
+    (name, text), replaced = target.basis_of(charge), replaced_by_element(target).get(charge, 0)
     if not name:
         return None
     shells = load_shells(name, charge, text, replaced)
