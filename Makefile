@@ -3,13 +3,16 @@ CORES ?= all
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: run test lint validate benchmark experiments strong-fields fine-structure nuclei paper references docs stage-outputs
+.PHONY: run test test-long lint validate benchmark experiments strong-fields fine-structure nuclei paper references docs stage-outputs
 
 run: $(INSTALLED)
 	@$(BIN)/hacc run config/default.yaml --cores $(CORES)
 
 test: lint
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile -m "not long"
+
+test-long: $(INSTALLED)
+	$(BIN)/pytest -n 2 --dist loadfile -m long
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -72,6 +72,7 @@ def test_computed_thresholds_hold_for_any_channels_unless_the_run_gives_its_own(
         assert result.system.ions[0].energy - result.ground_energy == pytest.approx(expected)
 
 
+@pytest.mark.long
 def test_a_nearby_channel_comes_by_itself():
     stretched = basis(
         {"atoms": "H 0 0 -2; H 0 0 2", "unit": "bohr", "grid": {"l_max": 4, "order": 8}}

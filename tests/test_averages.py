@@ -95,6 +95,7 @@ def test_each_variable_has_its_own_rule():
     )
 
 
+@pytest.mark.long
 def test_an_aligned_gas_weighs_the_molecules_own_axis():
     """cos^4 gives a mean cos^2 of 5/7; this molecule is typed along x."""
     across, along = result(H2_ION, pulse=light(45), angle=["0 deg", "90 deg"]).total_yield.values
@@ -121,6 +122,7 @@ def test_focal_rules_give_the_analytic_factors(order):
         assert (weights >= 0).all()
 
 
+@pytest.mark.long
 def test_a_two_photon_yield_gets_its_focal_factor_and_reuses_points():
     keys = {"pulse": light(8.2, 1e11, 12)}
     peak = result(H, **keys)

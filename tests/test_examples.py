@@ -80,6 +80,9 @@ def replaced(original, change):
 def test_an_example_runs_and_draws_its_figures(example):
     config, (target, runs) = yaml.safe_load(EXAMPLES[example].read_text()), REDUCED[example]
     change = {"targets": dict.fromkeys(config["targets"], target), "runs": runs}
+    for run in config["runs"].values():  # Most of a small run's time goes into its box.
+        if "pulse" in run and not {"initial_state", "harmonics", "absorption"} & run.keys():
+            run["numerics"] = {"radius": "30 bohr"} | run.get("numerics", {})
     plan = plan_of(replaced(config, change))
     for name, found in run_plan(plan, figures=True).items():
         assert all({"units", "long_name"} <= each.attrs.keys() for each in found.variables.values())

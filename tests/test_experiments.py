@@ -87,6 +87,7 @@ def twisted(positions):
     return geometry("HHHH", positions) | {"charge": 3, "basis": "sto-3g", "grid": {"l_max": 3}}
 
 
+@pytest.mark.long
 def test_dichroism_changes_sign_with_the_enantiomer_and_the_helicity():
     def pulsed(helicity):
         pulse = light(70, cycles=8, **CIRCULAR | {"ellipticity": helicity})
@@ -147,6 +148,7 @@ def test_a_velocity_map_is_the_abel_transform():
     assert mean_beta(found, 2) == pytest.approx(2, abs=1e-4)
 
 
+@pytest.mark.long
 def test_dressed_helium_shows_the_lines_of_floquet_theory():
     """Six levels, with the oscillator strengths of Drake and Morton, ApJS 170, 251 (2007)."""
     helium, photon, field = {"atoms": "He", "ionic_states": 1}, 0.05695, 0.006

@@ -22,6 +22,7 @@ def test_the_grid_has_the_one_electron_integrals_of_pyscf(target):
     assert stages.projection(target).hamiltonian == pytest.approx(analytic, abs=1e-3)
 
 
+@pytest.mark.long
 def test_the_grid_lowers_the_ground_state_but_not_below_the_hartree_fock_limit():
     states = stages.states(XE)
     shells = [[l, [0.05 * 1.5**k, 1.0]] for l in range(3) for k in range(22)]

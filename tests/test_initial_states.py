@@ -86,6 +86,15 @@ def test_a_degenerate_ground_state_is_averaged_by_both_routes():
     assert (along + 2 * across) / 3 == pytest.approx(direct.sigma.item(), rel=1e-4)
 
 
+def test_a_pulse_reaches_the_states_of_unnatural_parity():
+    """From 2Po, with a 3P ion, a third of the strength goes into 2P."""
+    fluorine = {"atoms": "F", "basis": "sto-3g", "ionic_states": 3, "grid": {"order": 7}}
+    keys = {"kind": "cross_section", "photon_energy": "30 eV", "numerics": {"radius": "25 bohr"}}
+    direct, by_pulse = result(fluorine, **keys), result(fluorine, route="pulse", **keys)
+    assert by_pulse.sigma.values == pytest.approx(direct.sigma.values, rel=5e-3)
+    assert by_pulse.beta.values.ravel() == pytest.approx(direct.beta.values.ravel(), abs=0.01)
+
+
 def test_circulating_states_know_the_helicity():
     """Light that turns with a 2p electron makes only l = 2, m = 2, which goes as sin^4."""
 
@@ -166,6 +175,7 @@ def test_a_state_that_the_field_splits_is_reported_lost():
     assert found.stark_shift.item() == pytest.approx(3e-3 - 84e-6 + 1560e-9, abs=5e-7)
 
 
+@pytest.mark.long
 def test_the_stark_shift_holds_the_nuclear_dipole():
     lih = {"atoms": "Li 0 0 0; H 0 0 3.015", "unit": "bohr", "basis": "6-31g", "ionic_states": 1}
     keys = {"kind": "static_rate", "field": "0.002 au", "angle": ["0 deg", "180 deg"]}

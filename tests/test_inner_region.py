@@ -63,6 +63,7 @@ def test_few_radial_functions_give_the_cross_section_of_the_whole_grid(monkeypat
     assert few[2] == pytest.approx(whole[2], rel=3e-3)
 
 
+@pytest.mark.long
 def test_both_sums_for_the_exchange_agree_with_symmetry(monkeypatch):
     water = {"atoms": "O 0 0 0; H 0 1.4 1.1; H 0 -1.4 1.1", "unit": "bohr", "basis": "sto-3g"}
     water |= {"grid": {"l_max": 3, "order": 6, "orbital_l_max": 20}}

@@ -81,19 +81,25 @@ def comparable(found):
     )
 
 
+TOLERANCES = {"retyped": 1e-4, "no symmetry": 5e-3, "centre": 0.02}
 CASES = [
-    (molecule, kind)
+    pytest.param(
+        molecule,
+        kind,
+        change,
+        marks=[]
+        if molecule == "linear" and (change == "retyped" or kind == "cross_section")
+        else pytest.mark.long,
+    )
     for molecule in MOLECULES
     for kind in runs(Rotation.identity())
+    for change in TOLERANCES
     if (molecule, kind) not in {("bent", "ensemble"), ("bent", "static_rate")}
 ]
 
 
-@pytest.mark.parametrize(
-    ("change", "tolerance"), [("retyped", 1e-4), ("no symmetry", 5e-3), ("centre", 0.02)]
-)
-@pytest.mark.parametrize(("molecule", "kind"), CASES)
-def test_every_variable_stays_the_same(molecule, kind, change, tolerance):
+@pytest.mark.parametrize(("molecule", "kind", "change"), CASES)
+def test_every_variable_stays_the_same(molecule, kind, change):
     """A new centre changes what a finite l leaves out, and so needs more of it."""
     plain, other = (
         comparable(variant(molecule, each, kind, change == "centre")) for each in ("none", change)
@@ -108,4 +114,4 @@ def test_every_variable_stays_the_same(molecule, kind, change, tolerance):
             name, 1e-30
         )
         errors[name] = abs(changed - values).max() / max(abs(values).max(), floor)
-    assert {name: error for name, error in errors.items() if not error < tolerance} == {}
+    assert {name: error for name, error in errors.items() if not error < TOLERANCES[change]} == {}

@@ -189,6 +189,7 @@ def test_an_unbalanced_threshold_is_reported_unless_it_is_given():
     assert not any("balance" in each for each in basis(target, thresholds=["12.3 eV"]).warnings)
 
 
+@pytest.mark.long
 def test_a_delta_state_without_its_partner_is_not_taken_for_sigma():
     """The final CI needs no A2 state, and in it 2Delta drops below the second 2Sigma+."""
     target = {"atoms": "H 0 0 0; Cl 0 0 1.2746", "unit": "angstrom", "basis": "cc-pVDZ"}

@@ -49,6 +49,7 @@ def test_a_repulsive_curve_releases_its_mean_height(exact_bands):
     assert np.trapezoid(grid * density, grid) == pytest.approx(expected, rel=0.01)
 
 
+@pytest.mark.long
 def test_levels_add_up_and_a_short_pulse_agrees_with_the_resolvent():
     fixed = result(H2, **ONE_PHOTON, angle=[0, "90 deg"]).squeeze("photon_energy")
     gas = result(H2, figures=True, **ONE_PHOTON).squeeze("photon_energy")
@@ -73,6 +74,7 @@ def test_levels_add_up_and_a_short_pulse_agrees_with_the_resolvent():
     )
 
 
+@pytest.mark.long
 def test_neither_the_start_nor_the_direction_of_the_bond_matters_but_the_isotope_does():
     first = result(H2, **ONE_PHOTON)
     turned = result(H2 | {"atoms": "H 1 2 3; H 1.6 2.6 3.9"}, **ONE_PHOTON)

@@ -62,6 +62,7 @@ def test_balance_holds_for_a_yield_far_below_the_polarisation():
     assert result["flux_balance"] == pytest.approx(1, abs=2e-3)
 
 
+@pytest.mark.long
 def test_a_long_pulse_near_a_resonance_is_converged_in_the_step():
     # Four photons just reach the threshold. With steps of 0.57 au, the yield is off by 1%.
     default, fine = (
@@ -115,6 +116,7 @@ def test_weak_pulse_gives_the_cross_section_times_the_fluence():
         (HE, {"integrator": "rk4"}),
     ],
 )
+@pytest.mark.long
 def test_gauge_radius_scaling_angle_and_integrator_change_nothing(target, numerics):
     light = pulse(100, 3e14, 2)
     reference, other = (
@@ -160,6 +162,7 @@ def test_helicities_give_mirror_images_and_one_photon_a_doughnut():
     assert pattern / pattern.max() == pytest.approx(np.sin(weak["theta"]) ** 2, abs=1e-3)
 
 
+@pytest.mark.long
 def test_turning_molecule_and_field_together_changes_nothing():
     light, grid = (
         pulse(60, 1e14, 1),
@@ -215,6 +218,7 @@ def test_decay_rates_give_one_and_two_photon_cross_sections():
     assert flat_top(basis(HE), 16, photons=2)["sigma"] / 1.046e-51 == pytest.approx(1, abs=0.07)
 
 
+@pytest.mark.long
 def test_two_electron_solver_agrees_with_hacc():
     bound = BoundElectron.model_validate({"max_energy": "-0.4 hartree"})
     settings = TwoElectron.model_construct(

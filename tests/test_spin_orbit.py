@@ -77,6 +77,7 @@ def coupled_energies(target):
 
 
 @pytest.mark.parametrize("target", [NE, HF])
+@pytest.mark.long
 def test_strong_coupling_does_not_depend_on_the_symmetry_that_is_used(target):
     target = target | {"grid": {"order": 4, "l_max": 1, "max_energy": "0.3 hartree"}}
     high, none = (coupled_energies(target | {"symmetry": each}) for each in (True, False))
@@ -105,6 +106,7 @@ def test_a_circular_pulse_has_the_spin_polarization_of_the_cross_section():
         assert np.allclose(spin.interp(energy=energy), expected, atol=5e-3)
 
 
+@pytest.mark.long
 def test_a_sudden_hole_starts_without_fine_structure_and_then_beats():
     pulse = light(45, cycles=2)
     plain, split = result(NE, pulse=pulse), result(coupled(NE), pulse=pulse)

@@ -128,6 +128,7 @@ def test_helium_2s2p_resonance_equals_an_independent_solver_of_this_model():
     assert result["width"][nearest] == pytest.approx(1.61e-3, rel=0.05)
 
 
+@pytest.mark.long
 def test_pseudo_states_give_the_published_resonance_and_cross_section():
     target = HE | {"pseudo_states": 1}
     result = levels(target, near="-0.693 hartree", states=1)
@@ -139,6 +140,7 @@ def test_pseudo_states_give_the_published_resonance_and_cross_section():
     assert errors.mean() < 0.012 and errors.max() < 0.035
 
 
+@pytest.mark.long
 def test_further_neutral_states_and_triplets():
     singlet_2s, triplet_2s = -2.145974, -2.175229  # Drake (2006).
     alone, helped = (
@@ -154,6 +156,7 @@ def test_further_neutral_states_and_triplets():
     )
 
 
+@pytest.mark.long
 def test_static_rates_equal_published_hacc():
     # Majety and Scrinzi, J. Phys. B 48, 245603, Tables 1 to 3.
     assert [rate(HE, field) for field in (0.08, 0.2)] == pytest.approx(
@@ -164,6 +167,7 @@ def test_static_rates_equal_published_hacc():
     )
 
 
+@pytest.mark.long
 def test_many_electron_cross_sections():
     # Verner, Ferland, Korista and Yakovlev, ApJ 465, 487; Chan et al., Phys. Rev. A 45, 1420.
     assert cross_section({"atoms": "Li"}, [6, 10, 20])["sigma"] == pytest.approx(

@@ -88,6 +88,7 @@ def test_harmonic_forms_that_part_are_reported():
         (SMALL_H2, {"pulse": pulse(400, 3e14, 0.75), "angle": "60 deg"}, 28),
     ],
 )
+@pytest.mark.long
 def test_the_basis_that_follows_the_wave_equals_a_whole_one_in_every_bin(target, keys, l_max):
     ours = spectrum(target, **keys)
     whole = spectrum(target, numerics={"smallest_weight": 0, "l_max": l_max}, **keys)

@@ -267,6 +267,7 @@ def test_inspect_and_export(finished, tmp_path, capsys):
     assert "did you mean 'dP_dE'" in capsys.readouterr().err
 
 
+@pytest.mark.long
 def test_convergence_study_ensemble_and_report(tmp_path):
     light = {"photon_energy": "25 eV", "intensity": "1e11 W/cm2", "cycles": 4}
     molecule = {

@@ -50,7 +50,8 @@ def bound_multiplets(layout: Layout) -> list[BoundMultiplet]:
             for i, energy in enumerate(energies)
             if energy < ceiling
         ]
-    return sorted(found, key=lambda each: (each.energy, each.name))
+    # Noise must not decide the order of a hydrogenic shell.
+    return sorted(found, key=lambda each: (round(each.energy, 4), each.name))
 
 
 def _lowest_states(model: Discretisation, sector: Sector) -> tuple[Array, Array]:

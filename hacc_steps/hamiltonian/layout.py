@@ -48,12 +48,13 @@ def reachable(
     irreps = {symmetry.partner_irreps(each.species)[each.partner] for each in start}
     for axis in np.flatnonzero(abs(directions).any(axis=0)):
         irreps |= {irrep ^ symmetry.irrep(1 << int(axis)) for irrep in irreps}
-    own_m = {symmetry.projections(each.species[0])[each.partner] for each in start}
+    # The irrep tells m from -m: in a species of unnatural parity, they change places.
+    own_m = {abs(symmetry.projections(each.species[0])[each.partner]) for each in start}
     return [
         (species, partner)
         for species in model.waves
         for partner, m in enumerate(symmetry.projections(species[0]))
-        if (not axial or m in own_m) and symmetry.partner_irreps(species)[partner] in irreps
+        if (not axial or abs(m) in own_m) and symmetry.partner_irreps(species)[partner] in irreps
     ]
 
 

@@ -35,6 +35,8 @@ _LAGS = np.linspace(-30.0, 30.0, 61)  # The shifts that are tried, in atomic uni
 _FAINTEST = 1e-7  # Of all electrons along the direction.
 # Channels closer than this, which is 0.3 eV, make one line of a spectrogram.
 _ONE_LINE = 0.011
+# Between these gaps, two multiplets are so close that the field gives the ion a permanent dipole.
+_ONE_MULTIPLET, _DEGENERATE = 1e-9, 5e-4
 _POOR_FIT = 0.05  # The residual, over the swing of the line.
 _NO_LINE = "the channel has no line along this direction"
 
@@ -140,6 +142,12 @@ def add_delays(result: xr.Dataset, run: Settings) -> list[str]:
         warnings.append(
             f"the line of {', '.join(poor)} does not follow the vector potential, so its delay is"
             " uncertain; scan the delay over a cycle within the streaking pulse, or shorten the XUV"
+        )
+    gaps = abs(energies - energies.rename(channel="other"))
+    if ((gaps > _ONE_MULTIPLET) & (gaps < _DEGENERATE) & result.streaking_delay.notnull()).any():
+        warnings.append(
+            "the delay of degenerate ionic states, such as 2s and 2p, follows the phase between their"
+            " amplitudes, and may be off by 10 as; see how it changes with pseudo_states"
         )
     return warnings
 
