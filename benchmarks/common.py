@@ -1,10 +1,11 @@
 """Running configs in the benchmarks' own folder, and writing tables into the docs."""
 
+import argparse
 import os
 import platform
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
@@ -57,6 +58,17 @@ def run_all(
         config, folder, cores=cores, options=["--quiet", "rules", "progress", "--keep-going"]
     )
     return results, time.monotonic() - started
+
+
+def chosen_parts(description: str | None, parts: Collection[str]) -> tuple[list[str], int]:
+    """The parts that the command line names, or else all, and the number of cores."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; default: all")
+    parser.add_argument("--cores", type=int, default=2)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(parts):
+        parser.error(f"there is no part {min(unknown)!r}")
+    return arguments.parts or list(parts), arguments.cores
 
 
 def cost(result: xr.Dataset, stage: str) -> dict[str, Any]:

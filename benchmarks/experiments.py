@@ -1,12 +1,11 @@
 """Streaking delays and dichroism beside their references: `python -m benchmarks.experiments [part]`."""
 
-import sys
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from benchmarks.common import WORK, Row, machine, run_all, write_table
+from benchmarks.common import WORK, Row, chosen_parts, machine, run_all, write_table
 from hacc_steps.constants import HARTREE_IN_EV, TIME_IN_FS
 
 FOLDER = WORK / "experiments"
@@ -113,7 +112,12 @@ def dichroism(cores: int) -> None:
     )
 
 
-if __name__ == "__main__":
+def main() -> None:
     parts = {each.__name__: each for each in (streaking, dichroism, trace)}
-    for name in sys.argv[1:] or parts:
-        parts[name](2)
+    names, cores = chosen_parts(__doc__, parts)
+    for name in names:
+        parts[name](cores)
+
+
+if __name__ == "__main__":
+    main()

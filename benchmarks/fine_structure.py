@@ -1,6 +1,5 @@
 """Spin-orbit coupling and heavy atoms against references: the table of docs/spin-orbit.md."""
 
-import argparse
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -10,7 +9,7 @@ import xarray as xr
 from scipy.ndimage import median_filter
 
 from benchmarks.accuracy import absolute, relative, table, update_rows
-from benchmarks.common import WORK, Row, pulse, run_all
+from benchmarks.common import WORK, Row, chosen_parts, pulse, run_all
 from benchmarks.cross_sections import sigma, smoothed_row, thresholds
 from hacc_steps.constants import HARTREE_IN_EV
 
@@ -123,12 +122,9 @@ PARTS: dict[str, Callable[[int], list[Row]]] = {
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"of {', '.join(PARTS)}; default: all")
-    parser.add_argument("--cores", type=int, default=2)
-    arguments = parser.parse_args()
-    for name in arguments.names or PARTS:
-        update_rows("fine structure", PARTS[name](arguments.cores), "spin-orbit.md")
+    names, cores = chosen_parts(__doc__, PARTS)
+    for name in names:
+        update_rows("fine structure", PARTS[name](cores), "spin-orbit.md")
 
 
 if __name__ == "__main__":

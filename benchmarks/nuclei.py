@@ -1,6 +1,5 @@
 """Moving nuclei against references: the table and the figures of docs/nuclei.md."""
 
-import argparse
 import shutil
 from collections.abc import Callable
 from functools import partial
@@ -11,7 +10,7 @@ import xarray as xr
 
 import hacc_steps
 from benchmarks.accuracy import absolute, relative, table, update_rows
-from benchmarks.common import ROOT, WORK, Row, run_all
+from benchmarks.common import ROOT, WORK, Row, chosen_parts, run_all
 from benchmarks.cross_sections import CASES, sigma, smoothed_row
 from hacc_steps.constants import HARTREE_IN_EV
 
@@ -113,13 +112,10 @@ PARTS: dict[str, Callable[[int], list[Row]]] = {
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"of {', '.join(PARTS)}; default: all")
-    parser.add_argument("--cores", type=int, default=2)
-    arguments = parser.parse_args()
+    names, cores = chosen_parts(__doc__, PARTS)
     FIGURES.mkdir(exist_ok=True)
-    for name in arguments.names or PARTS:
-        update_rows("nuclei", PARTS[name](arguments.cores), "nuclei.md")
+    for name in names:
+        update_rows("nuclei", PARTS[name](cores), "nuclei.md")
 
 
 if __name__ == "__main__":

@@ -3,7 +3,6 @@
 Each part rewrites its own rows of docs/validation.md, and finished stages are cached.
 """
 
-import argparse
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -15,7 +14,7 @@ from scipy.special import loggamma
 
 from benchmarks import cross_sections, published
 from benchmarks.accuracy import absolute, relative, table, update_rows
-from benchmarks.common import ROOT, Row, pulse, run_all
+from benchmarks.common import ROOT, Row, chosen_parts, pulse, run_all
 from benchmarks.cross_sections import sigma, thresholds
 from hacc_steps.constants import HARTREE_IN_EV, TIME_IN_FS
 
@@ -233,14 +232,9 @@ PARTS: dict[str, Callable[[int], None]] = {
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; default: all")
-    parser.add_argument("--cores", type=int, default=2)
-    arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - PARTS.keys():
-        parser.error(f"there is no part {min(unknown)!r}")
-    for name in arguments.parts or PARTS:
-        PARTS[name](arguments.cores)
+    names, cores = chosen_parts(__doc__, PARTS)
+    for name in names:
+        PARTS[name](cores)
 
 
 if __name__ == "__main__":

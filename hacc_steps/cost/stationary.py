@@ -6,8 +6,10 @@ from hacc_steps.cost.target import TargetSize
 
 _LIBRARY_BYTES, _START_SECONDS = 3e8, 2.0
 _BYTES_PER_SECOND = 5e9  # A solve reads the inner eigenstates once.
+_COUPLING_SECONDS = 5e-6  # For each pair of waves that the ion's multipoles couple outside.
 
 
 def solves_cost(size: TargetSize, run: Run, solves: float) -> Cost:
-    inner = size.inner(run).bytes
-    return Cost(_LIBRARY_BYTES + 3 * inner, _START_SECONDS + solves * inner / _BYTES_PER_SECOND)
+    inner = size.inner(run)
+    each = inner.bytes / _BYTES_PER_SECOND + _COUPLING_SECONDS * inner.waves**2
+    return Cost(_LIBRARY_BYTES + 3 * inner.bytes, _START_SECONDS + solves * each)
