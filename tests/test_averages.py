@@ -67,6 +67,7 @@ def test_a_short_circular_pulse_gets_all_three_euler_angles():
     assert len({np.sign(np.linalg.det(r[1:] - r[0])) for _, _, r in found}) == 1
 
 
+@pytest.mark.long
 def test_a_random_gas_has_the_resolvents_beta_and_no_higher_order():
     gas = result(H2_ION, pulse=light(45, cycles=6), ensemble="random", spectrum={"energy": "15 eV"})
     photon = 15 + gas.ionization_potential.item() * HARTREE_IN_EV

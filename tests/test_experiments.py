@@ -17,6 +17,7 @@ TWISTED = np.array([[0, 0.7, 0], [0, -0.7, 0], [1.2, 1.1, 0.7], [-1.2, -1.1, 0.7
 CIRCULAR = {"polarization": "x", "ellipticity": 1}
 
 
+@pytest.mark.long
 def test_absorption_alone_is_the_cross_section_with_its_resonances():
     found = result(HE, pulse=light(60, 1e10, 6), absorption=True)
     inside = found.sel(photon_energy=slice(57 / HARTREE_IN_EV, 64 / HARTREE_IN_EV))
@@ -114,6 +115,7 @@ def test_dichroism_changes_sign_with_the_enantiomer_and_the_helicity():
     assert 2 * pulsed(-1).beta.sel(order=1).item() == pytest.approx(-right, rel=0.01)
 
 
+@pytest.mark.long
 def test_the_attoclock_needs_the_coulomb_tail_and_ignores_the_fields_orientation():
     pulse = {
         "wavelength": "300 nm",

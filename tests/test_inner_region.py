@@ -76,6 +76,7 @@ def test_both_sums_for_the_exchange_agree_with_symmetry(monkeypatch):
         assert abs(first.field - second.field).max() < 1e-7
 
 
+@pytest.mark.long
 def test_a_one_electron_molecule_has_no_false_resonance():
     target = {"atoms": "H 0 0 -2; H 0 0 2", "unit": "bohr", "charge": 1}
     run = photons(*range(100, 211, 2), angle=["0 deg", "90 deg"])

@@ -82,14 +82,14 @@ def comparable(found):
 
 
 TOLERANCES = {"retyped": 1e-4, "no symmetry": 5e-3, "centre": 0.02}
+QUICK = {("linear", "cross_section", change) for change in TOLERANCES}
+QUICK |= {("linear", kind, "retyped") for kind in ("levels", "spectrum")}
 CASES = [
     pytest.param(
         molecule,
         kind,
         change,
-        marks=[]
-        if molecule == "linear" and (change == "retyped" or kind == "cross_section")
-        else pytest.mark.long,
+        marks=[] if (molecule, kind, change) in QUICK else pytest.mark.long,
     )
     for molecule in MOLECULES
     for kind in runs(Rotation.identity())

@@ -298,6 +298,7 @@ pickle.dump((numba.get_num_threads(), result.final_state), open("out", "wb"))
     assert_close(state, propagate(own, stages.run_of(**keys)).final_state, 1e-6)
 
 
+@pytest.mark.long
 def test_windows_of_a_slice_equal_the_sum_over_its_poles():
     generator = np.random.default_rng(2)
     poles, coupling = np.sort(generator.uniform(-3, 9, 700)), generator.normal(size=(700, 40))

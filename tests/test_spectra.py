@@ -47,6 +47,7 @@ def test_hydrogen_equals_scid(numerics, reference):
     ("channels", "light", "expected", "tolerance"),
     [(1, XUV, 2.374e-2, 0.03), (5, XUV, 2.554e-2, 0.03), (1, pulse(400, 3e14), 1.01e-4, 0.08)],
 )
+@pytest.mark.long
 def test_helium_yields_equal_an_independent_solver_of_this_model(
     channels, light, expected, tolerance
 ):
@@ -190,6 +191,7 @@ def test_turning_molecule_and_field_together_changes_nothing():
     )
 
 
+@pytest.mark.long
 def test_harmonics_from_dipole_and_acceleration_agree_and_end_at_the_cutoff():
     result = spectrum(H, pulse=pulse(600, 1.5e14, 2), harmonics=True)
     energy, dipole = result["harmonic_energy"], result["harmonic_spectrum"][:, 2]
@@ -210,6 +212,7 @@ def flat_top(own, electronvolts, **keys):
     return compute_rate_cross_section(own, propagate(own, run), run)
 
 
+@pytest.mark.long
 def test_decay_rates_give_one_and_two_photon_cross_sections():
     by_pulse = flat_top(basis(HE), 35, route="pulse")
     assert by_pulse["sigma"] == pytest.approx(cross_section(HE, [35])["sigma"][0], rel=0.01)

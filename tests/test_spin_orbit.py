@@ -27,7 +27,12 @@ def splitting(dataset):
 
 
 @pytest.mark.parametrize(
-    "target", [NE | {"ci": {"method": "cisd"}, "pseudo_states": 1, "ionic_states": 4}, HF, WATER]
+    "target",
+    [
+        NE | {"ci": {"method": "cisd"}, "pseudo_states": 1, "ionic_states": 4},
+        HF,
+        pytest.param(WATER, marks=pytest.mark.long),
+    ],
 )
 def test_without_coupling_nothing_changes(target):
     plain, split = result(target, **SIGMA), result(coupled(target, 0), **SIGMA)
@@ -95,6 +100,7 @@ def test_thresholds_and_channels_name_fine_structure_levels():
         result(coupled(NE), channels=3, **SIGMA)
 
 
+@pytest.mark.long
 def test_a_circular_pulse_has_the_spin_polarization_of_the_cross_section():
     target, pulse = coupled(NE, 10), light(45, cycles=6, ellipticity=1, polarization="x")
     spectrum, sigma = result(target, pulse=pulse), result(target, **SIGMA)

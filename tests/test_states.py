@@ -36,6 +36,7 @@ def test_cisd_equals_pyscf(frozen):
     assert result.neutral_energy[0] == pytest.approx(expected, abs=1e-8)
 
 
+@pytest.mark.long
 def test_cisd_equals_pyscf_beyond_64_orbitals():
     atoms = "H 0 0 -0.7; H 0 0 0.7"
     reference = mean_field(atoms, "aug-cc-pVQZ")
@@ -89,6 +90,7 @@ def test_spin_functions_are_eigenfunctions_of_total_spin(open_shells, spin):
         assert np.allclose(functions.T @ functions, np.eye(functions.shape[1]))
 
 
+@pytest.mark.long
 def test_default_basis_holds_the_helium_ion_up_to_the_third_shell():
     result = states({"atoms": "He", "ionic_states": 14})
     assert result.ion_energy == pytest.approx(np.repeat([-2, -1 / 2, -2 / 9], [1, 4, 9]), abs=1e-3)

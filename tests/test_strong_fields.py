@@ -65,6 +65,7 @@ def test_a_freed_electron_follows_the_field_and_the_dipole_has_the_other_sign():
         (SMALL_H2, {"pulse": pulse(200, 1.5e15, 1.5), "angle": "50 deg"}, 0.2278),
     ],
 )
+@pytest.mark.long
 def test_both_harmonic_forms_agree_with_a_core_and_in_a_molecule(target, keys, photon):
     result = spectrum(target, harmonics=True, **keys)
     assert result["total_yield"] > 0.01

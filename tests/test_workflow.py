@@ -112,6 +112,7 @@ def test_second_run_does_nothing_and_new_pulses_or_channels_reuse_the_integrals(
     assert hacc_steps.open_result(project / "results/xuv").total_yield == result.total_yield[1, 0]
 
 
+@pytest.mark.long
 def test_a_scan_is_batched_and_gives_what_single_jobs_give(project):
     def scan(*wavelengths):
         return CONFIG.replace("30 nm", str([f"{each} nm" for each in wavelengths]))
@@ -225,6 +226,7 @@ def test_a_damaged_input_is_refused_by_name_and_rebuilt_once_deleted(project):
     assert snakemake(project, changed).returncode == 0
 
 
+@pytest.mark.long
 def test_projects_share_a_cache_at_the_same_time_and_prune_it(tmp_path, capsys):
     text = "targets: {h: {atoms: H}}\nruns: {a: {target: h, kind: levels, states: N}}\n"
     text += "cache: ../common cache\n"
