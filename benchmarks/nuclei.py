@@ -25,7 +25,7 @@ def _run(name: str, target: dict[str, Any], energies: Any, cores: int) -> xr.Dat
 
 def _time(name: str, result: xr.Dataset) -> Row:
     minutes = sum(each["seconds"] * each["threads"] for each in result.attrs["stages"]) / 60
-    return [f"{name}, all stages", f"{minutes:.1f} core-minutes", "", "", ""]
+    return [f"{name}, all stages", "", "", f"{minutes:.1f} core-minutes", ""]
 
 
 def hydrogen(cores: int) -> list[Row]:
