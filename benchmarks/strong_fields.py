@@ -113,7 +113,7 @@ def yield_run(row: dict[str, str], folder: Path) -> dict[str, Any]:
         path := folder / f"{row['atom']}-{row['intensity']}.txt", np.c_[phase / frequency, field]
     )
     numerics = {
-        "radius": f"{_OUTSIDE + 10 + 1.15 * amplitude / frequency**2:.0f} bohr",
+        "radius": f"{_OUTSIDE + 14 + 1.15 * amplitude / frequency**2:.0f} bohr",
         "max_energy": f"{0.6 * (amplitude / frequency) ** 2 + 1:.1f} hartree",
         "smallest_weight": 1e-5,
     }
