@@ -292,8 +292,9 @@ def test_pseudo_inverse_equals_the_dense_one_on_a_singular_overlap(case):
     overlap = primitives @ primitives.T
     dense = np.linalg.pinv(overlap, rcond=1e-10, hermitian=True)
     found = independent_functions(block.inner_overlap, block.orbital_overlap, 1e-6)
-    zeros = np.zeros((len(found.grid), found.inner.shape[1]))
-    factor = np.block([[found.inner, -found.orbital], [zeros, found.grid]])
+    outer = found.tested(np.eye(len(overlap))).T
+    factor = np.hstack([np.pad(found.inner, ((0, len(outer) - len(found.inner)), (0, 0))), outer])
+    assert np.allclose(found.grid.times(np.eye(outer.shape[1])), outer[len(found.inner) :])
     assert factor.shape[1] == np.linalg.matrix_rank(overlap, 1e-9) < len(overlap)
     # Generalised inverses differ along the null space, which stands for no state.
     on_range = overlap @ dense

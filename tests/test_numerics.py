@@ -127,6 +127,7 @@ def test_refinement_finds_a_resonance_far_narrower_than_the_grid():
         amplitude,
         lambda energy: np.ones((len(energy), 1)),
         np.arange(2),
+        np.zeros(1),
         np.inf,
     )
     assert np.sum(asked, axis=0)[1] == 599 < len(samples.energies)
@@ -139,7 +140,19 @@ def test_refinement_finds_a_resonance_far_narrower_than_the_grid():
 def test_interpolation_does_not_magnify_noise_in_a_cluster_of_points():
     grid = np.sort(np.concatenate([np.arange(10.0), 5 + np.array([1e-7, 1e-5, 1e-3])]))
     values = np.where((grid > 5) & (grid < 5.1), 1.0, 0.0)[:, None]
-    assert abs(interpolate(grid, values, np.linspace(0, 9, 200))).max() < 5
+    assert abs(interpolate(grid, values, np.linspace(0, 9, 200), np.zeros(1))).max() < 5
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_poles_under_a_threshold_do_not_reach_the_open_side(seed):
+    generator = np.random.default_rng(seed)
+    thresholds = np.array([0, 0.3, 0.3 + 1e-9, 0.31, 0.6])
+    grid = np.sort(np.concatenate([generator.uniform(0, 1, 300), thresholds[[0, 2, 3, 4]] + 1e-7]))
+    for threshold in thresholds[2:]:
+        values = np.where(grid > threshold, 1 + grid, 1e6 * generator.normal(size=len(grid)))
+        at = threshold + np.geomspace(1e-8, 0.3, 200)
+        found = interpolate(grid, values[:, None], at, thresholds)
+        assert found[:, 0] == pytest.approx(1 + at)
 
 
 @pytest.mark.parametrize("power", [0, 1, 3.5])

@@ -8,7 +8,7 @@ from hacc_steps.cost import sizes
 from hacc_steps.cost.record import Cost
 from hacc_steps.densities.record import MOST_STORED_ELEMENTS
 from hacc_steps.projection.operators import NAMES
-from hacc_steps.states.budget import MOST_TABLE_BYTES
+from hacc_steps.states.budget import MOST_TABLE_BYTES, surveyed_orbitals
 from hacc_steps.states.frame import body_frame
 from hacc_steps.thresholds import basis
 
@@ -104,13 +104,14 @@ class TargetSize:
 
     def _states(self) -> Cost:
         model = self.model
-        doubles = 1.5 * (model.occupied * model.gaussians) ** 2 / self.irreps
+        surveyed = surveyed_orbitals(self.target, self.frame, int(model.gaussians))
+        doubles = 1.5 * (model.occupied * surveyed) ** 2 / self.irreps
         doubles *= (self.target.ci.method != "koopmans") * (
             _OPEN_SHELL if self.target.twice_spin else 1
         )
         survey = _SURVEY_ENTRY * sizes.pair_entries(doubles, model.electrons)
         return (
-            _INTEGRAL * (model.gaussians**4 * (1 + 1 / self.irreps))
+            _INTEGRAL * (model.gaussians**4 / 4 + surveyed**4 * (0.75 + 1 / self.irreps))
             + survey
             + self._tables(_CI_ENTRY)
         )

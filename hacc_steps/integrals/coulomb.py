@@ -2,35 +2,24 @@
 
 A *test function* f is a grid function (harmonic, radial function) or an orbital. Everything with a numerical
 electron in it is integrated on the same grid, so that near-dependent combinations of the two
-kinds cancel their errors.
+kinds cancel their errors. For the same reason, all terms end at the same multipole.
 """
 
 from functools import cached_property
 
 import numpy as np
 
-from hacc_steps.numerics.groups import flip_signs
-from hacc_steps.numerics.harmonics import evaluate, harmonic_set, sphere_quadrature
+from hacc_steps.densities.record import pair_numbers
+from hacc_steps.numerics.harmonics import harmonic_set
+from hacc_steps.numerics.inner_sizes import highest_multipole
 from hacc_steps.numerics.records import Array
 from hacc_steps.numerics.threads import for_each, in_threads
-from hacc_steps.projection.nuclei import nuclear_potential
+from hacc_steps.numerics.transform import SphereTransform, gaunt
+from hacc_steps.projection.nuclei import nuclear_multipoles
 from hacc_steps.projection.record import Projection
 from hacc_steps.states.record import System
 
 _NEGLIGIBLE = 1e-11
-# With smaller pieces, threads spend their time handing over Python's lock.
-_RADII_AT_ONCE = 4
-
-
-def _wedge(flips: tuple[int, ...], directions: Array, weights: Array) -> tuple[Array, Array]:
-    """One direction of each set of symmetry-equivalent ones, with the weight of the set."""
-    images, code = [np.round(directions, 9) + 0.0], np.array([1.0, np.pi, np.pi**2])
-    for flip in flips:
-        images += [each * flip_signs(flip) for each in images]
-    _, first, inverse = np.unique(
-        np.max(np.array(images) @ code, axis=0).round(8), return_index=True, return_inverse=True
-    )
-    return directions[first], np.bincount(inverse, weights)
 
 
 class CoulombIntegrals:
@@ -38,24 +27,13 @@ class CoulombIntegrals:
         self.system, self.region, self.r = system, projection.region, projection.r
         region, symmetry = self.region, system.symmetry
         present = abs(projection.orbitals).max(axis=(1, 2)) > _NEGLIGIBLE
-        l_orbital, m_orbital = abs(projection.lm[present]).max(axis=0)
-        highest = min(region.l_max + l_orbital, max(l_orbital, 2 * region.l_max))
+        self._lm, self._orbitals = projection.lm[present], projection.orbitals[present]
+        l_orbital, m_orbital = abs(self._lm).max(axis=0)
+        highest = highest_multipole(region.l_max, l_orbital)
         is_axial = symmetry.rotations == "about_z"
         self.multipoles = harmonic_set(highest, region.m_max + m_orbital if is_axial else None)
-        self.directions, self.weights = _wedge(
-            symmetry.flips,
-            *sphere_quadrature(
-                highest + 2 * max(l_orbital, region.l_max),
-                2 * (region.m_max + m_orbital) if is_axial else None,
-            ),
-        )
+        self._degrees = highest + 2 * l_orbital, region.m_max + 3 * m_orbital if is_axial else None
         self.harmonics, self.radial = region.harmonics, projection.radial
-        self.harmonic_values = evaluate(region.harmonics, self.directions)
-        self.multipole_values = evaluate(self.multipoles, self.directions)
-        # [r, direction, orbital], with the radial weight in it.
-        self._orbitals = evaluate(projection.lm[present], self.directions).T @ projection.orbitals[
-            present
-        ].transpose(1, 0, 2)
         self.kernels = [region.grid.coulomb_kernel(degree) for degree in range(highest + 1)]
         self.harmonic_irreps = symmetry.harmonic_irreps(region.harmonics)
         self.multipole_irreps = symmetry.harmonic_irreps(self.multipoles)
@@ -63,29 +41,45 @@ class CoulombIntegrals:
         self.pair_irreps = (
             system.orbital_irreps[self.pairs[0]] ^ system.orbital_irreps[self.pairs[1]]
         )
+        self._gaunt = gaunt(self.harmonics, self.multipoles, self._lm)
 
     @cached_property
-    def pair_potentials(self) -> list[Array]:
-        """The potential of each pair density phi_l phi_m, as [r, multipole, pair] for each irrep."""
-        return [self._potentials(irrep) for irrep in range(2 ** len(self.system.symmetry.flips))]
-
-    def _potentials(self, irrep: int) -> Array:
-        projector = self.multipole_values[self.multipole_irreps == irrep] * self.weights
-        l, m = (each[self.pair_irreps == irrep] for each in self.pairs)
-        degrees = self.multipoles[self.multipole_irreps == irrep, 0]
-        result = np.empty((len(self.r), len(projector), len(l)))
+    def _of_pairs(self) -> list[tuple[Array, Array]]:
+        """For each irrep of the pairs phi_l phi_m: potentials [r, multipole, pair], and (pair|pair)."""
+        orbitals, multipoles = (
+            SphereTransform(each, *self._degrees) for each in (self._lm, self.multipoles)
+        )
+        members = [
+            (np.flatnonzero(self.multipole_irreps == i), np.flatnonzero(self.pair_irreps == i))
+            for i in range(2 ** len(self.system.symmetry.flips))
+        ]
+        densities = [np.empty((len(self.r), *map(len, each))) for each in members]
 
         def project(i: int) -> None:
-            values = self._orbitals[i].T.copy()
-            result[i] = projector @ (values[l] * values[m]).T
-
-        def integrate(degree: int) -> None:
-            own = result[:, slice(*np.searchsorted(degrees, [degree, degree + 1]))]
-            own[:] = np.tensordot(self.kernels[degree], own, 1)
+            values = orbitals.values(self._orbitals[:, i])
+            rows = (values[:, : l + 1] * values[:, [l]] for l in range(self.system.orbitals))
+            whole = np.hstack([multipoles.coefficients(each) for each in rows])
+            for density, own in zip(densities, members, strict=True):
+                density[i] = whole[np.ix_(*own)]
 
         for_each(project, range(len(self.r)))
-        for_each(integrate, np.unique(degrees))
-        return result
+        return [
+            self._integrated(density, self.multipoles[own, 0])
+            for density, (own, _) in zip(densities, members, strict=True)
+        ]
+
+    def _integrated(self, densities: Array, degrees: Array) -> tuple[Array, Array]:
+        """They become their potentials, in place."""
+
+        def integrate(degree: int) -> Array:
+            own = densities[:, slice(*np.searchsorted(degrees, [degree, degree + 1]))]
+            potentials = np.tensordot(self.kernels[degree], own, 1)
+            integrals = np.tensordot(own, potentials, ([0, 1], [0, 1]))
+            own[:] = potentials
+            return integrals
+
+        none = np.zeros((densities.shape[2],) * 2)
+        return densities, sum(in_threads(integrate, np.unique(degrees)), none)
 
     def packed(self, matrices: Array) -> Array:
         """Fold the last two orbital indices into pairs, for contraction with the integrals."""
@@ -99,43 +93,29 @@ class CoulombIntegrals:
 
     def three_orbital(self, irrep: int) -> Array:
         """(f k|l m) as [f, triple] for the f of one irrep: the grid functions, then the orbitals."""
-        orbital_irreps, k = self.system.orbital_irreps, self.triples(irrep)[0]
-        is_own, potentials = self.harmonic_irreps == irrep, self.pair_potentials
-        harmonics = self.harmonic_values[is_own] * self.weights
-        on_grid = np.empty((len(harmonics), len(self.r), len(k)))
+        irreps, k, of_pairs = self.system.orbital_irreps, self.triples(irrep)[0], self._of_pairs
+        harmonics, p = (np.flatnonzero(each == irrep) for each in (self.harmonic_irreps, irreps))
+        count = self.radial.functions.shape[2]
+        result = np.empty((len(harmonics) * count + len(p), len(k)))
+        on_grid = result[: len(harmonics) * count].reshape(len(harmonics), count, len(k))
         # An orbital k of the irrep `other` meets the multipoles and pairs of irrep ^ other.
-        others = np.unique(orbital_irreps)
-        multipoles = [
-            self.multipole_values[self.multipole_irreps == irrep ^ each].T for each in others
-        ]
-        order = np.argsort(np.argsort(orbital_irreps[k], kind="stable"))
+        columns = {other: irreps[k] == other for other in np.unique(irreps)}
 
-        def at_radii(first: int) -> Array:
-            radii = slice(first, first + _RADII_AT_ONCE)
-            values = self._orbitals[radii].transpose(0, 2, 1).copy()
-            count, blocks = len(values), []
-            tests = np.concatenate(
-                [
-                    np.tile(harmonics, (count, 1, 1)),
-                    values[:, orbital_irreps == irrep] * self.weights,
-                ],
-                1,
-            )
-            for other, own in zip(others, multipoles, strict=True):
-                products = tests[:, :, None] * values[:, None, orbital_irreps == other]
-                block = (
-                    products.reshape(count, -1, len(own)) @ own @ potentials[irrep ^ other][radii]
-                )
-                blocks.append(
-                    block.reshape(count, tests.shape[1], (orbital_irreps[k] == other).sum())
-                )
-            whole = np.concatenate(blocks, 2).take(order, axis=2)
-            on_grid[:, radii] = whole[:, : len(harmonics)].transpose(1, 0, 2)
-            return whole[:, len(harmonics) :].sum(axis=0)
+        def of_harmonic(row: int) -> None:
+            for other, own in columns.items():
+                multipoles = np.flatnonzero(self.multipole_irreps == irrep ^ other)
+                moments = self._moments(harmonics[row], multipoles, other).transpose(1, 2, 0)
+                on_points = (moments @ of_pairs[irrep ^ other][0]).reshape(1, len(self.r), -1)
+                l = self.harmonics[harmonics[[row]], 0]
+                on_grid[row][:, own] = self.radial.contract(l, on_points)[0]
 
-        on_orbitals = sum(in_threads(at_radii, range(0, len(self.r), _RADII_AT_ONCE)))
-        contracted = self.radial.contract(self.harmonics[is_own, 0], on_grid)
-        return np.vstack([*contracted, on_orbitals])
+        for_each(of_harmonic, range(len(harmonics)))
+        for other, own in columns.items():
+            pairs = pair_numbers(len(irreps))[p][:, irreps == other]
+            places = np.cumsum(self.pair_irreps == irrep ^ other)[pairs] - 1
+            integrals = of_pairs[irrep ^ other][1][places]
+            result[len(harmonics) * count :, own] = integrals.reshape(len(p), own.sum())
+        return result
 
     def local_potentials(self, direct: Array) -> tuple[Array, Array]:
         """The electronic and nuclear potential [r, bra channel, ket channel, multipole].
@@ -143,53 +123,48 @@ class CoulombIntegrals:
         It has the multipoles that couple inner harmonics, by [harmonic, multipole, harmonic], which
         comes second.
         """
-        region, is_axial = self.region, self.system.symmetry.rotations == "about_z"
-        count = int(np.searchsorted(self.multipoles[:, 0], 2 * region.l_max + 1))
-        directions, weights = sphere_quadrature(
-            4 * region.l_max, 4 * region.m_max if is_axial else None
-        )
-        multipoles = evaluate(self.multipoles[:count], directions) * weights
+        count = int(np.searchsorted(self.multipoles[:, 0], 2 * self.region.l_max + 1))
         result, packed = np.zeros((len(self.r), *direct.shape[:2], count)), self.packed(direct)
-        for irrep, potentials in enumerate(self.pair_potentials):
+        for irrep, (potentials, _) in enumerate(self._of_pairs):
             own = np.flatnonzero(self.multipole_irreps[:count] == irrep)
             part = np.tensordot(
                 potentials[:, : len(own)], packed[..., self.pair_irreps == irrep], (2, 2)
             )
             result[..., own] = part.transpose(0, 2, 3, 1)
-        channels = np.arange(len(direct))
-        for radius, on_sphere in zip(self.r, result, strict=True):
-            nuclear = nuclear_potential(self.system, radius, directions, 2 * region.l_max)
-            on_sphere[channels, channels] += multipoles @ nuclear
-        harmonics = evaluate(self.harmonics, directions)
-        return result, np.array([multipoles @ (each * harmonics).T for each in harmonics])
+        channels, multipoles = np.arange(len(direct)), self.multipoles[:count]
+        result[:, channels, channels] += nuclear_multipoles(self.system, self.r, multipoles).T[
+            :, None
+        ]
+        angular = gaunt(self.harmonics, multipoles, self.harmonics).toarray()
+        return result, angular.reshape(len(self.harmonics), count, -1)
 
     @cached_property
     def _orbitals_by_irrep(self) -> dict[int, Array]:
-        """As [direction, (orbital, r)]."""
-        irreps, by_direction = self.system.orbital_irreps, self._orbitals.transpose(1, 2, 0)
-        return {
-            each: by_direction[:, irreps == each].reshape(len(by_direction), -1)
-            for each in np.unique(irreps)
-        }
+        """As [harmonic, r, orbital]."""
+        irreps = self.system.orbital_irreps
+        return {each: self._orbitals.compress(irreps == each, 2) for each in np.unique(irreps)}
+
+    def _moments(self, harmonics: Array, multipoles: Array, irrep: int) -> Array:
+        """Those of `mixed_moments` for the orbitals of an irrep, as [pair of indices, r, orbital]."""
+        orbitals = self._orbitals_by_irrep[irrep]
+        angular = self._gaunt[harmonics * len(self.multipoles) + multipoles]
+        return (angular @ orbitals.reshape(len(orbitals), -1)).reshape(-1, *orbitals.shape[1:])
 
     def mixed_moments(self, degree: int) -> tuple[Array, Array]:
         """The integrals of Y_harmonic Y_multipole phi_k over angles, as [row, r].
 
         Before them comes the row of each [harmonic, multipole, k], or -1 where the integral is zero.
         """
-        chosen = self.multipoles[:, 0] == degree
-        harmonics, multipoles = self.harmonic_values * self.weights, self.multipole_values[chosen]
+        chosen = np.flatnonzero(self.multipoles[:, 0] == degree)
         irreps = self.harmonic_irreps[:, None] ^ self.multipole_irreps[chosen]
         rows = np.full((*irreps.shape, self.system.orbitals), -1)
         parts: list[Array] = []
         for irrep in np.unique(self.system.orbital_irreps):
             own = np.flatnonzero(self.system.orbital_irreps == irrep)
             harmonic, multipole = np.nonzero(irreps == irrep)
-            orbitals = self._orbitals_by_irrep[irrep]
-            part = (harmonics[harmonic] * multipoles[multipole] @ orbitals).reshape(-1, len(self.r))
-            present = np.flatnonzero(np.einsum("ir,ir->i", part, part) > _NEGLIGIBLE**2)
-            pair, k = np.divmod(present, len(own))
+            part = self._moments(harmonic, chosen[multipole], irrep)
+            pair, k = np.nonzero(np.einsum("irk,irk->ik", part, part) > _NEGLIGIBLE**2)
             first = sum(map(len, parts))
-            rows[harmonic[pair], multipole[pair], own[k]] = first + np.arange(len(present))
-            parts.append(part[present])
+            rows[harmonic[pair], multipole[pair], own[k]] = first + np.arange(len(pair))
+            parts.append(part[pair, :, k])
         return rows, np.vstack(parts)

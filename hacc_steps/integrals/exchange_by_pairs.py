@@ -19,6 +19,8 @@ from hacc_steps.numerics.threads import for_each, in_threads
 
 # Degrees are taken together until they have this many multipoles.
 _MULTIPOLES_AT_ONCE = 300
+# Higher degrees add under 1e-2 to any element, so single precision leaves it good to 1e-9.
+_LAST_DOUBLE = 6
 
 
 def is_quicker(coulomb: CoulombIntegrals, assemblies: list[Assembly]) -> bool:
@@ -56,18 +58,15 @@ def add_exchange(coulomb: CoulombIntegrals, exchange: Array, assemblies: list[As
     sums, degrees = _Sums(coulomb, exchange, assemblies), []
     for degree in range(len(coulomb.kernels)):
         degrees.append(degree)
-        if sum(2 * each + 1 for each in degrees) >= _MULTIPOLES_AT_ONCE or degree + 1 == len(
-            coulomb.kernels
-        ):
+        is_full = sum(2 * each + 1 for each in degrees) >= _MULTIPOLES_AT_ONCE
+        if is_full or degree in (_LAST_DOUBLE, len(coulomb.kernels) - 1):
+            moments = _moments(coulomb, degrees, np.float32 if degree > _LAST_DOUBLE else float)
             # Each harmonic writes to rows and columns of its own.
-            for_each(
-                partial(sums.add, _moments(coulomb, degrees)),
-                reversed(range(len(coulomb.harmonics))),
-            )
+            for_each(partial(sums.add, moments), reversed(range(len(coulomb.harmonics))))
             degrees = []
 
 
-def _moments(coulomb: CoulombIntegrals, degrees: list[int]) -> list[Moments]:
+def _moments(coulomb: CoulombIntegrals, degrees: list[int], precision: type) -> list[Moments]:
     parts = list(in_threads(coulomb.mixed_moments, degrees))
     radii = significant_radii(parts)
     irreps, result = coulomb.harmonic_irreps[:, None] ^ coulomb.system.orbital_irreps, []
@@ -75,7 +74,7 @@ def _moments(coulomb: CoulombIntegrals, degrees: list[int]) -> list[Moments]:
     for irrep in np.unique(coulomb.multipole_irreps[chosen]) if len(radii) else []:
         harmonic, orbital = np.nonzero(irreps == irrep)
         own_degrees = coulomb.multipoles[chosen & (coulomb.multipole_irreps == irrep), 0]
-        values = np.zeros((len(radii), len(own_degrees), len(harmonic)))
+        values = np.zeros((len(radii), len(own_degrees), len(harmonic)), precision)
         for degree, (rows, moments) in zip(degrees, parts, strict=True):
             own = coulomb.multipole_irreps[coulomb.multipoles[:, 0] == degree] == irrep
             rows = rows[harmonic, :, orbital].T[own]
@@ -127,6 +126,7 @@ class _Sums:
                 if not (own := local[:, each.starts[bra] : each.starts[bra + 1]]).size:
                     continue
                 functions = coulomb.radial.of(coulomb.harmonics[bra, 0])[each.radii]
+                functions = functions.astype(own.dtype)
                 integrals = (functions.T @ own.reshape(len(own), -1)).reshape(
                     functions.shape[1], -1, count
                 )
@@ -142,13 +142,14 @@ class _Sums:
     def _potentials(self, moments: Moments, ket: int) -> Array:
         """Of the products of each radial function b and orbital l, as [radius, multipole, (l, b)]."""
         coulomb, radii = self.coulomb, moments.radii
-        functions = coulomb.radial.of(coulomb.harmonics[ket, 0])[radii]
+        functions = coulomb.radial.of(coulomb.harmonics[ket, 0])[radii].astype(moments.values.dtype)
         own = moments.values[:, :, moments.starts[ket] : moments.starts[ket + 1]]
         result = (own[..., None] * functions[:, None, None]).reshape(len(radii), -1)
         width = own.shape[2] * functions.shape[1]
         for degree in np.unique(moments.degrees):
             columns = slice(*width * np.searchsorted(moments.degrees, [degree, degree + 1]))
-            result[:, columns] = coulomb.kernels[degree][np.ix_(radii, radii)] @ result[:, columns]
+            kernel = coulomb.kernels[degree][np.ix_(radii, radii)].astype(result.dtype)
+            result[:, columns] = kernel @ result[:, columns]
         return result.reshape(len(radii), len(moments.degrees), width)
 
     def _subtract(self, bra: int, ket: int, total: Array) -> None:

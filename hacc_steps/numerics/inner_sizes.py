@@ -15,6 +15,8 @@ _SOFTEST_CHARGE = 2.5
 _INNER_PER_SHARPNESS, _ORBITAL_PER_SHARPNESS = 0.6, 4.0
 # Any off-centre Gaussian spreads over this many more l.
 _OFF_CENTRE_SPREAD = 8
+# Up to this degree, no multipole of the repulsion is left out.
+_CHEAP_MULTIPOLES = 24
 # The quadratic gauge term reaches two steps beyond the orbitals.
 _GAUGE_STEPS = 2
 # A pseudo-state's electron is slow or bound, and does with this many l fewer than the others.
@@ -84,6 +86,12 @@ def orbital_l(settings: InnerGrid, charges: Array, positions: Array, highest: in
     spread = _OFF_CENTRE_SPREAD + ceil(_ORBITAL_PER_SHARPNESS * cusps) if cusps else 0
     l_max = settings.orbital_l_max or highest + spread
     return l_max * 5 // 4 if settings.enlarged == "l_max" else l_max
+
+
+def highest_multipole(l_max: int, orbital_l_max: int) -> int:
+    """Of the electrons' repulsion. Beyond half of the orbitals' l, it only shapes the cores' tips."""
+    of_orbitals = max(orbital_l_max // 2, min(orbital_l_max, _CHEAP_MULTIPOLES))
+    return min(l_max + orbital_l_max, max(of_orbitals, 2 * l_max))
 
 
 def has_axis(positions: Array) -> bool:

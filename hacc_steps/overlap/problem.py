@@ -7,6 +7,7 @@ from hacc_steps.integrals.adapted import NEUTRAL
 from hacc_steps.integrals.record import Block, Integrals
 from hacc_steps.numerics.linalg import canonical_signs, orthonormaliser
 from hacc_steps.numerics.records import Array
+from hacc_steps.overlap.ground import lowest_eigenstates
 from hacc_steps.overlap.pseudo_inverse import independent_functions
 from hacc_steps.overlap.record import Eigenstates
 from hacc_steps.states.record import whole_multiplets
@@ -50,8 +51,8 @@ class Problem:
         self._pending = np.array([level.correction for level in system.ions])
         if count := system.ground_species.count(block.species):
             self.shift_thresholds(0 * self._pending)
-            self.ground_energies, self.ground = eigh(
-                self.hamiltonian, subset_by_index=(0, count - 1)
+            self.ground_energies, self.ground = lowest_eigenstates(
+                self.hamiltonian, count, self.split
             )
 
     def shift_thresholds(self, shifts: Array) -> None:
@@ -70,8 +71,9 @@ class Problem:
             own = own @ orthonormaliser(own.T @ own, 1e-6)
             change[:split, :split] += shifts[members[0]] * own @ own.T
             states -= own @ (own.T @ states)
-        change[split:, split:] = functions.grid.T * grid @ functions.grid
-        change[split:, split:] -= functions.orbital.T * inner @ functions.orbital
+        change[split:, split:] = functions.tested(
+            functions.tested(np.diag(np.append(-inner, grid))).T
+        )
         change -= ground @ (ground.T @ change)
         change -= change @ ground @ ground.T
         self.hamiltonian += change
@@ -99,7 +101,8 @@ class Problem:
             vectors = space @ vectors
         functions, region = self.functions, self.region
         inner, outer = functions.inner @ vectors[: self.split], vectors[self.split :]
-        grid, subtracted = functions.grid @ outer, functions.orbital @ outer
+        grid = functions.grid.times(outer)
+        subtracted = functions.orbital @ outer[: functions.orbital.shape[1]]
         dyson = (self.overlap @ inner - subtracted) * (self.inner_level != NEUTRAL)[:, None]
         signs = canonical_signs(np.vstack([dyson, grid]))
         # The orbitals count with their own values, which few radial functions would miss.

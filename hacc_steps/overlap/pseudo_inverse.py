@@ -19,27 +19,66 @@ _INNER_MARGIN = 1e-2
 
 
 @dataclass
+class GridColumns:
+    """[grid function, column]: the singular vectors that are kept, and then the rest of the space.
+
+    That rest is a reflection of the last unit vectors, [0, 1]^T - left right, and is never formed.
+    """
+
+    singular: Array
+    left: Array
+    right: Array
+
+    def times(self, vectors: Array) -> Array:
+        first, rest = np.vsplit(vectors, [self.singular.shape[1]])
+        result = np.hstack([self.singular, self.left]) @ np.vstack([first, -self.right @ rest])
+        result[len(self.right) :] += rest
+        return result
+
+    def overlaps(self, vectors: Array) -> Array:
+        """The transpose of `times`."""
+        rest = vectors[len(self.right) :] - self.right.T @ (self.left.T @ vectors)
+        return np.vstack([self.singular.T @ vectors, rest])
+
+
+@dataclass
 class Independent:
     inner: Array  # [inner function, column]
-    grid: Array  # [grid function, column]
-    orbital: Array  # u^T grid: what is subtracted to make those columns orthogonal to the orbitals
+    grid: GridColumns
+    # u^T grid, which is subtracted to make the columns orthogonal to the orbitals. Only the
+    # singular vectors need it.
+    orbital: Array
+
+    def tested(self, matrix: Array) -> Array:
+        """[test function, ...] as [grid column, ...]."""
+        on_orbitals, on_grid = np.vsplit(matrix, [len(self.orbital)])
+        result = self.grid.overlaps(on_grid)
+        result[: self.orbital.shape[1]] -= self.orbital.T @ on_orbitals
+        return result
 
     def hamiltonian(self, inner: Array, field: Array, coupling: Array) -> Array:
         """H on the inner columns followed by the grid ones, from the matrices of the integrals."""
-        tests = np.vstack([-self.orbital, self.grid])
-        border = tests.T @ coupling @ self.inner
-        return np.block(
-            [[self.inner.T @ inner @ self.inner, border.T], [border, tests.T @ field @ tests]]
-        )
+        border = self.tested(coupling) @ self.inner
+        outer = self.tested(self.tested(field).T)
+        return np.block([[self.inner.T @ inner @ self.inner, border.T], [border, outer]])
 
 
 def independent_functions(
     inner_overlap: Array, orbital_overlap: Array, threshold: float
 ) -> Independent:
-    directions, values, _ = np.linalg.svd(orbital_overlap)
-    norms = 1 - np.pad(values, (0, len(directions) - len(values))) ** 2
-    kept = norms > threshold
-    grid = directions[:, kept] / np.sqrt(norms[kept])
+    directions, values, _ = np.linalg.svd(orbital_overlap, full_matrices=False)
+    kept = 1 - values**2 > threshold
+    singular = directions[:, kept] / np.sqrt(1 - values[kept] ** 2)
     return Independent(
-        orthonormaliser(inner_overlap, threshold * _INNER_MARGIN), grid, orbital_overlap.T @ grid
+        orthonormaliser(inner_overlap, threshold * _INNER_MARGIN),
+        GridColumns(singular, *_reflection(directions)),
+        orbital_overlap.T @ singular,
     )
+
+
+def _reflection(directions: Array) -> tuple[Array, Array]:
+    """A block of Householder's, which takes the first unit vectors into the span of these."""
+    count = directions.shape[1]
+    left, _, right = np.linalg.svd(directions[:count])
+    mirror = directions @ (left @ right).T + np.eye(*directions.shape)
+    return mirror, np.linalg.solve(mirror[:count], mirror[count:].T)

@@ -7,6 +7,7 @@ gets its cusps from the orbitals themselves.
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 from pyscf import gto
@@ -14,14 +15,15 @@ from pyscf import gto
 from hacc_steps.config.target import InnerGrid
 from hacc_steps.errors import InputError
 from hacc_steps.numerics import inner_sizes as sizes
-from hacc_steps.numerics.harmonics import evaluate, flat_index, harmonic_set, sphere_quadrature
+from hacc_steps.numerics.harmonics import flat_index, harmonic_set
 from hacc_steps.numerics.linalg import inverse_square_root
 from hacc_steps.numerics.records import Array
+from hacc_steps.numerics.transform import SphereTransform
 from hacc_steps.projection import operators
 from hacc_steps.projection.contraction import contracted_basis
 from hacc_steps.projection.core_potential import Semilocal, projectors, semilocal_potentials
 from hacc_steps.projection.grid import choose_radii, inner_grid
-from hacc_steps.projection.nuclei import nuclear_potential
+from hacc_steps.projection.nuclei import nuclear_multipoles
 from hacc_steps.projection.record import InnerRegion, Projection, RadialBasis
 from hacc_steps.states.record import States, System
 
@@ -43,10 +45,11 @@ def project_orbitals(states: States, settings: InnerGrid) -> Projection:
         grid.boundaries, grid.orders, gauge_radius, inner.true, m_inner, inner.pseudo
     )
     log.info("%d points to %g bohr, exchange to l = %d", region.points, radius, inner.true)
-    directions, weights = _quadrature(states.system, harmonics)
-    projector = evaluate(harmonics, directions) * weights
+    sphere = SphereTransform(harmonics, *_exact_degrees(states.system, harmonics))
     r, weight = grid.points[:-1], grid.weights[:-1]
-    orbitals = np.stack([projector @ orbitals_at(each * directions) for each in r], axis=1)
+    orbitals = np.stack(
+        [sphere.coefficients(orbitals_at(each * sphere.directions)) for each in r], axis=1
+    )
     orbitals *= (np.sqrt(weight) * r)[:, None]
     whole = with_operators(
         states.system, region, harmonics, orbitals, semilocal_potentials(molecule)
@@ -61,12 +64,22 @@ def project_orbitals(states: States, settings: InnerGrid) -> Projection:
     return replace(whole, radial=radial, used=whole.used | used)
 
 
-def _quadrature(system: System, harmonics: Array) -> tuple[Array, Array]:
-    """Exact for the nuclear potential between two of these harmonics."""
+def _exact_degrees(system: System, harmonics: Array) -> tuple[int, int | None]:
+    """Of a quadrature for the nuclear potential between two of these harmonics."""
     l_max, m_max = abs(harmonics).max(axis=0)
-    return sphere_quadrature(
-        4 * l_max, 2 * m_max if system.symmetry.rotations == "about_z" else None
+    return 4 * l_max, 2 * m_max if system.symmetry.rotations == "about_z" else None
+
+
+def _attracted(system: System, r: Array, harmonics: Array, orbitals: Array) -> Array:
+    """The nuclear potential times the orbitals."""
+    degrees, has_axis = _exact_degrees(system, harmonics), system.symmetry.rotations != "none"
+    multipoles = harmonic_set(2 * harmonics[:, 0].max(), 0 if has_axis else None)
+    potential = SphereTransform(multipoles, *degrees).values(
+        nuclear_multipoles(system, r, multipoles)
     )
+    sphere = SphereTransform(harmonics, *degrees)
+    products = (sphere.values(orbitals[:, i]) * potential[:, [i]] for i in range(len(r)))
+    return np.stack([sphere.coefficients(each) for each in products], axis=1)
 
 
 def with_operators(
@@ -79,8 +92,6 @@ def with_operators(
     """Orthonormalise the orbitals [harmonic, r, orbital] on the grid, and apply the operators."""
     grid, l_max = region.grid, int(harmonics[:, 0].max())
     r, weight = grid.points[:-1], grid.weights[:-1]
-    directions, weights = _quadrature(system, harmonics)
-    values = evaluate(harmonics, directions)
     overlap = np.tensordot(orbitals, orbitals, ([0, 1], [0, 1]))
     if np.linalg.eigvalsh(overlap)[0] < 0.5:
         raise InputError(
@@ -92,15 +103,11 @@ def with_operators(
     hamiltonian = (
         grid.kinetic[:-1, :-1] @ orbitals + np.outer(l * (l + 1) / 2, r**-2)[..., None] * orbitals
     )
-    for i, each in enumerate(r):
-        potential = nuclear_potential(system, each, directions, 2 * l_max)
-        hamiltonian[:, i] += values @ ((weights * potential)[:, None] * (values.T @ orbitals[:, i]))
+    hamiltonian += _attracted(system, r, harmonics, orbitals)
     inner = np.isin(flat_index(harmonics), flat_index(region.harmonics))
     on_grid, matrices = [], []
-    for applied in (
-        hamiltonian,
-        *(_apply(i, region, harmonics, orbitals) for i in range(len(operators.NAMES))),
-    ):
+    images = (_apply(i, region, harmonics, orbitals) for i in range(len(operators.NAMES)))
+    for applied in chain([hamiltonian], images):
         on_grid.append(applied[inner])
         matrices.append(np.tensordot(orbitals, applied, ([0, 1], [0, 1])))
     strength, projected, of_orbitals = projectors(potentials, region, harmonics, orbitals)

@@ -2,16 +2,18 @@
 
 import numpy as np
 
+from hacc_steps.numerics.harmonics import evaluate
 from hacc_steps.numerics.records import Array
 from hacc_steps.states.record import System
 
 
-def nuclear_potential(system: System, r: float, directions: Array, l_max: int) -> Array:
-    """The nuclei's potential on one sphere, in multipoles up to l_max."""
-    total = np.zeros(len(directions))
-    for charge, position in zip(system.valence_charges, np.array(system.positions), strict=True):
-        distance = float(np.linalg.norm(position))
-        ratios = (min(r, distance) / max(r, distance)) ** np.arange(l_max + 1)
-        cosines = directions @ position / (distance or 1)
-        total -= charge / max(r, distance) * np.polynomial.legendre.legval(cosines, ratios)
+def nuclear_multipoles(system: System, r: Array, harmonics: Array) -> Array:
+    """Their potential as [harmonic, r]."""
+    positions, l = np.array(system.positions), harmonics[:, [0]]
+    distances, total = np.linalg.norm(positions, axis=1), np.zeros((len(l), len(r)))
+    angular = evaluate(harmonics, positions / np.where(distances > 0, distances, 1)[:, None])
+    for charge, distance, own in zip(system.valence_charges, distances, angular.T, strict=True):
+        far = np.maximum(r, distance)
+        radial = (np.minimum(r, distance) / far) ** np.arange(l.max() + 1)[:, None] / far
+        total -= 4 * np.pi * charge / (2 * l + 1) * own[:, None] * radial[l[:, 0]]
     return total

@@ -72,6 +72,7 @@ class PulseWaves:
             self._on_surface,
             outgoing.normalisation,
             outgoing.group_of_wave,
+            model.thresholds,
             max(true, default=-np.inf) if len(true) < len(model.thresholds) else np.inf,
         )
 
@@ -82,12 +83,13 @@ class PulseWaves:
         """Amplitudes [photoelectron energy, wave]."""
         layout, samples = self.outgoing.layout, self.samples
         result = np.empty((len(energies), layout.waves), complex)
-        for level, threshold in enumerate(layout.model.thresholds):
+        thresholds = layout.model.thresholds
+        for level, threshold in enumerate(thresholds):
             own, total = layout.level == level, threshold + energies
             values = (
                 self._on_surface(total)[:, own]
                 if exact
-                else interpolate(samples.energies, samples.values[:, own], total)
+                else interpolate(samples.energies, samples.values[:, own], total, thresholds)
             )
             result[:, own] = values * self.outgoing.normalisation(total, level)[:, own]
         return result

@@ -27,15 +27,23 @@ class Samples:
     resolved: bool
 
 
-def interpolate(grid: Array, values: Array, at: Array) -> Array:
+def interpolate(grid: Array, values: Array, at: Array, thresholds: Array) -> Array:
     """Local Lagrange interpolation of [energy, wave].
 
+    No stencil reaches down across a threshold, under which the closed waves have countless poles.
     Beside a cluster of points a wide stencil would magnify whatever is unresolved in the cluster,
     so there the order is lowered.
     """
+    edges = np.searchsorted(grid, [-np.inf, *np.sort(thresholds), np.inf])
+    piece = np.searchsorted(np.sort(thresholds), at, "right")
+    low = np.minimum(edges[piece], len(grid) - 2)
+    high = np.clip(edges[piece + 1] + 1, low + 2, len(grid))
     result, pending = np.zeros((len(at), values.shape[1]), values.dtype), np.arange(len(at))
     for size in _STENCILS:
-        first = np.clip(np.searchsorted(grid, at[pending]) - size // 2, 0, len(grid) - size)
+        fits = (high - low)[pending] >= size
+        waiting, pending = pending[~fits], pending[fits]
+        first = np.searchsorted(grid, at[pending]) - size // 2
+        first = np.clip(first, low[pending], high[pending] - size)
         nodes, weights = grid[first[:, None] + np.arange(size)], np.empty((len(pending), size))
         for i in range(size):
             others = np.delete(nodes, i, axis=1)
@@ -43,7 +51,7 @@ def interpolate(grid: Array, values: Array, at: Array) -> Array:
         stable = (abs(weights).sum(axis=1) < _LARGEST_GAIN) | (size == _STENCILS[-1])
         for i in range(size):
             result[pending[stable]] += weights[stable, i, None] * values[first[stable] + i]
-        pending = pending[~stable]
+        pending = np.append(waiting, pending[~stable])
     return result
 
 
@@ -52,6 +60,7 @@ def refine(
     evaluate: Callable[[Array, Array | None], Array],
     scale: Callable[[Array], Array],
     groups: Array,
+    thresholds: Array,
     artificial: float,
 ) -> Samples:
     """Bisect until `evaluate` can be interpolated. Times `scale`, it is a probability amplitude.
@@ -67,7 +76,7 @@ def refine(
     wanted = np.ones((len(left), members.shape[1]), bool)
     while len(left) and added.sum() + len(left) * (not first_pass) < _MOST_ADDED:
         middle, width = (left + right) / 2, (right - left)[:, None] / 2
-        expected, factor = interpolate(energies, values, middle), scale(middle)
+        expected, factor = interpolate(energies, values, middle, thresholds), scale(middle)
         exact = np.where(wanted[:, groups], evaluate(middle, wanted), expected)
         error = np.sqrt(abs((exact - expected) * factor) ** 2 @ members)
         rough = error > _RELATIVE_ERROR * np.linalg.norm(exact * factor, axis=1)[:, None]

@@ -19,6 +19,8 @@ RESPONSES_PER_STATE = 4
 # Natural orbitals: at least so many, and so many per occupied one. Pseudo-states multiply the
 # densities, and the thresholds no longer depend on the CI, so a geometry alone has fewer.
 _ORBITALS, _AUTOMATIC_ORBITALS = (40, 5), (30, 4)
+# The survey has all of a basis up to this size, and otherwise so many for each orbital that is kept.
+_CHEAP_SURVEY, _SURVEYED_PER_KEPT = 70, 1.75
 # Up to here the CI is full, and its densities are cheap.
 _FEW_ELECTRONS = 4
 # The densities' work is the ion's determinants per irrep, times its pairs of electrons, times the
@@ -84,6 +86,15 @@ def orbitals(target: Target, frame: Frame, occupied: int, electrons: int, channe
     ):
         count -= 1
     return count
+
+
+def surveyed_orbitals(target: Target, frame: Frame, functions: int) -> int:
+    """How many of the valence's functions the survey has."""
+    if not target.is_automatic or functions <= _CHEAP_SURVEY:
+        return functions
+    electrons = target.electrons - 2 * target.frozen_core
+    kept = orbitals(target, frame, target.valence_orbitals, electrons, hole_states(target, frame))
+    return min(functions, int(_SURVEYED_PER_KEPT * kept))
 
 
 def ion_determinants(occupied: int, orbitals: int, electrons: int) -> int:

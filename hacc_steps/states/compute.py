@@ -1,6 +1,6 @@
 """From a target to its states.
 
-A cheap survey in the whole Gaussian basis finds which states there are and which orbitals they
+A cheap survey in many orbitals finds which states there are and which orbitals they
 use. The final CI then runs in the leading natural orbitals of all those states together.
 """
 
@@ -23,6 +23,7 @@ from hacc_steps.states.orbitals import Shell, species_of, stacked
 from hacc_steps.states.other_spins import lower_spin_warnings
 from hacc_steps.states.record import Level, States, StoredSpace, System
 from hacc_steps.states.references import Spaces, filling_weights, final_spaces, survey_spaces
+from hacc_steps.states.screening import screened
 from hacc_steps.states.setting import Setting
 
 log = logging.getLogger(__name__)
@@ -56,6 +57,8 @@ def compute_states(target: Target) -> States:
     if target.ci.method == "koopmans":
         shells = [shell for shell in shells if shell.electrons]
     else:
+        most = budget.surveyed_orbitals(target, frame, sum(shell.size for shell in shells))
+        shells = screened(gaussians, shells, most)
         shells = _natural_orbitals(Setting(target, gaussians, core, shells))
     setting = Setting(target, gaussians, core, shells)
     survey = _survey(setting)

@@ -203,6 +203,13 @@ def natural_virtuals(gaussians: Gaussians, shells: list[Shell], density: Array) 
     return [shell for shell in shells if shell.electrons] + virtual[::-1]
 
 
+def multipole_operators(gaussians: Gaussians) -> Array:
+    """x, y, z and r^2 about the centre of the true point group, between the Gaussians."""
+    molecule = gaussians.molecule
+    with molecule.with_common_origin(gaussians.frame.group.centre):
+        return np.vstack([molecule.intor("int1e_r"), [molecule.intor("int1e_r2")]])
+
+
 def active_hamiltonian(
     molecule: gto.Mole, core: Array, active: Array, irreps: Array
 ) -> OrbitalHamiltonian:

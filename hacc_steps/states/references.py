@@ -25,8 +25,13 @@ from hacc_steps.states.orbitals import Shell
 _INTERNAL_OCCUPATION = 0.01
 # From generous to sparing: the least weight of a reference in the neutral and in the ion, and how
 # many electrons a reference other than the leading ones may send to the external orbitals.
-_LADDER = ((0.002, 0.01, 2), (0.005, 0.025, 2), (0.025, 0.025, 0), (0.25, 0.25, 0))
-_LEADING = 0.25
+_LADDER: tuple[tuple[float, float, int], ...] = (
+    (0.002, 0.01, 2),
+    (0.005, 0.025, 2),
+    (0.025, 0.025, 0),
+    (0.25, 0.25, 0),
+)
+_LEADING, _DOMINANT = 0.25, 0.5
 
 
 @dataclass
@@ -155,7 +160,11 @@ def _selected(
 
     leading_neutral, leading_ion = heavy(neutrals, _LEADING) | {reference}, heavy(ions, _LEADING)
     deep_holes = {each for each in with_hole([reference]) if each[:deep] != reference[:deep]}
-    for threshold, ion_threshold, external in _LADDER:
+    ladder = _LADDER
+    if deep:  # With so many electrons, the doubles of one satellite are ten times all the rest.
+        leading_ion = heavy(ions, _DOMINANT) | (leading_ion & with_hole([reference]))
+        ladder += ((_DOMINANT, _DOMINANT, 0),)
+    for threshold, ion_threshold, external in ladder:
         ion = heavy(ions, ion_threshold)
         # The survey's ions lack the neutral's pair excitations, which weigh as much in them.
         for leading in leading_ion:

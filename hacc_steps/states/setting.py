@@ -80,8 +80,7 @@ class Setting:
         polarised = ions[
             : (counts <= budget.polarised_states(self.target, self.frame, counts[-1])).sum()
         ]
-        with self.molecule.with_common_origin(self.frame.group.centre):
-            moments = np.vstack([self.molecule.intor("int1e_r"), [self.molecule.intor("int1e_r2")]])
+        moments = orbitals.multipole_operators(self.gaussians)
         operators = stacked(self.shells).T @ moments @ stacked(self.shells)
         binding = max(-self.highest, 0.1)
         return pseudo.responses(

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hacc_steps.numerics.harmonics import evaluate, sphere_quadrature
+from hacc_steps.numerics.harmonics import harmonic_set
 from hacc_steps.numerics.linalg import canonical_signs
 from hacc_steps.numerics.records import Array
 from hacc_steps.numerics.symmetry import Species
-from hacc_steps.projection.nuclei import nuclear_potential
+from hacc_steps.numerics.transform import gaunt
+from hacc_steps.projection.nuclei import nuclear_multipoles
 from hacc_steps.projection.record import InnerRegion
 from hacc_steps.states.record import System
 
@@ -36,19 +37,17 @@ class OneElectron:
         self.species = [species for _, species, _ in found]
         self.projections = [projections for _, _, projections in found]
         self.shape = (len(found), len(r))
-        directions, weights = sphere_quadrature(4 * region.l_max)
-        seeds = evaluate(np.array([(l, each[0]) for l, _, each in found]), directions)
+        seeds = np.array([(l, each[0]) for l, _, each in found])
+        multipoles = harmonic_set(2 * region.l_max)
+        nuclear = gaunt(seeds, seeds, multipoles) @ nuclear_multipoles(nuclei, r, multipoles)
         self.matrix = np.kron(np.eye(len(found)), region.grid.kinetic[:-1, :-1])
         for i, radius in enumerate(r):
-            potential = nuclear_potential(nuclei, radius, directions, 2 * region.l_max)
+            own = self.l * (self.l + 1) / (2 * radius**2)
             if screening:
-                potential += (
-                    2 / radius * (1 - (1 + screening * radius) * np.exp(-2 * screening * radius))
-                )
-            block = (seeds * weights * potential) @ seeds.T + np.diag(
-                self.l * (self.l + 1) / (2 * radius**2)
+                own += 2 / radius * (1 - (1 + screening * radius) * np.exp(-2 * screening * radius))
+            self.matrix[i :: len(r), i :: len(r)] += nuclear[:, i].reshape(len(own), -1) + np.diag(
+                own
             )
-            self.matrix[i :: len(r), i :: len(r)] += block
         self.states = self.diagonalise(self.matrix)
 
     def diagonalise(self, matrix: Array) -> list[Orbital]:
