@@ -4,6 +4,7 @@ import csv
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from benchmarks.common import ROOT, Row, write_table
 from hacc_steps.numerics.records import Array
@@ -36,6 +37,13 @@ def table(name: str, *columns: str, **equal: str) -> Array:
     return np.array(
         [[float(row[c]) for c in columns] for row in rows if all(map(row.get, columns))]
     ).T
+
+
+def time_row(name: str, result: xr.Dataset) -> Row:
+    stages = result.attrs["stages"]
+    minutes = sum(each["seconds"] * each["threads"] for each in stages) / 60
+    peak = max(each["gigabytes"] for each in stages)
+    return [f"{name}, all stages", "", "", f"{minutes:.1f} core-minutes", f"{peak:.1f} GB"]
 
 
 def update_rows(section: str, rows: list[Row], page: str = "validation.md") -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy.ndimage import median_filter
 
-from benchmarks.accuracy import absolute, relative, table, update_rows
+from benchmarks.accuracy import absolute, relative, table, time_row, update_rows
 from benchmarks.common import WORK, Row, chosen_parts, pulse, run_all
 from benchmarks.cross_sections import sigma, smoothed_row, thresholds
 from hacc_steps.constants import HARTREE_IN_EV
@@ -83,7 +83,8 @@ def valence(cores: int) -> list[Row]:
 def giant_resonance(cores: int) -> list[Row]:
     energies = np.arange(75.0, 131)
     result = _run("Xe", sigma("", energies), cores)
-    ours, heights = result.sigma.values, table("xe_sigma", "chan", "west").max(axis=1)
+    ours, (photons, *measured) = result.sigma.values, table("xe_sigma", "photon_eV", "chan", "west")
+    heights = [each[photons > energies[0]].max() for each in measured]
     return [
         absolute("Xe 4d, thresholds", "measured", thresholds(result)[-2:], [67.5, 69.5], "eV"),
         absolute("Xe 4d, position of the peak", "measured", energies[ours.argmax()], 100, "eV"),
@@ -113,11 +114,23 @@ def combs(cores: int) -> list[Row]:
     return [absolute(name, "-2; Trabert et al.", high / low, -2, "")]
 
 
+def timing(cores: int) -> list[Row]:
+    runs = {
+        "Xe, cross section at 14-22 eV": sigma("", np.arange(14, 22.1, 0.25)),
+        "Xe with its d shell, cross section at 75-130 eV": sigma("", np.arange(75.0, 131)),
+        "Xe, 6 channels, 800 nm, 5e13 W/cm², `cycles: 2`": {
+            "pulse": pulse(800, 5e13, 2),
+            "channels": 6,
+        },
+    }
+    return [time_row(name, _run("Xe", run, cores)) for name, run in runs.items()]
+
+
 PARTS: dict[str, Callable[[int], list[Row]]] = {
     **{name: partial(levels, name) for name in _THRESHOLDS},
     **{f"{name}_ratio": partial(branching, name) for name in _BRANCHING},
     **{f"{name}_defects": partial(defects, name) for name in _DEFECTS},
-    **{each.__name__: each for each in (valence, giant_resonance, depletion, combs)},
+    **{each.__name__: each for each in (valence, giant_resonance, depletion, combs, timing)},
 }
 
 

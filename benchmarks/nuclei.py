@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 import hacc_steps
-from benchmarks.accuracy import absolute, relative, table, update_rows
+from benchmarks.accuracy import absolute, relative, table, time_row, update_rows
 from benchmarks.common import ROOT, WORK, Row, chosen_parts, run_all
 from benchmarks.cross_sections import CASES, sigma, smoothed_row
 from hacc_steps.constants import HARTREE_IN_EV
@@ -21,11 +21,6 @@ _N2_STATES = {"X": "1 2Sigma_g+", "A": "1 2Pi_u_x", "B": "1 2Sigma_u+"}
 
 def _run(name: str, target: dict[str, Any], energies: Any, cores: int) -> xr.Dataset:
     return run_all({name: sigma(name, energies)}, cores=cores, targets={name: target})[0][name]
-
-
-def _time(name: str, result: xr.Dataset) -> Row:
-    minutes = sum(each["seconds"] * each["threads"] for each in result.attrs["stages"]) / 60
-    return [f"{name}, all stages", "", "", f"{minutes:.1f} core-minutes", ""]
 
 
 def hydrogen(cores: int) -> list[Row]:
@@ -51,7 +46,7 @@ def hydrogen(cores: int) -> list[Row]:
         own = (energies >= low) & (energies <= high)
         ours, name = result.sigma.values[own], f"H2 cross section, {low}-{high} eV"
         rows.append(relative(name, "Samson and Haddad", ours, measured[own], energies[own]))
-    return [*rows, _time("H2", result)]
+    return [*rows, time_row("H2", result)]
 
 
 def average(name: str, model: dict[str, Any], cores: int) -> list[Row]:
@@ -68,7 +63,7 @@ def average(name: str, model: dict[str, Any], cores: int) -> list[Row]:
         )
     if name == "N2":
         rows += _nitrogen_bands(title, result)
-    return [*rows, _time(title, result)]
+    return [*rows, time_row(title, result)]
 
 
 def _nitrogen_bands(title: str, result: xr.Dataset) -> list[Row]:

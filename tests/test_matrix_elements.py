@@ -26,6 +26,7 @@ from hacc_steps.integrals import exchange_by_pairs
 from hacc_steps.integrals.adapted import inner_functions, partial_waves
 from hacc_steps.integrals.compute import compute_integrals
 from hacc_steps.numerics.harmonics import evaluate, harmonic_set, sphere_quadrature
+from hacc_steps.numerics.linalg import orthonormaliser
 from hacc_steps.numerics.symmetry import Symmetry
 from hacc_steps.overlap.compute import compute_basis
 from hacc_steps.overlap.pseudo_inverse import independent_functions
@@ -291,7 +292,8 @@ def test_pseudo_inverse_equals_the_dense_one_on_a_singular_overlap(case):
     primitives = np.vstack(explicit.primitives())
     overlap = primitives @ primitives.T
     dense = np.linalg.pinv(overlap, rcond=1e-10, hermitian=True)
-    found = independent_functions(block.inner_overlap, block.orbital_overlap, 1e-6)
+    inner = orthonormaliser(block.inner_overlap, 1e-8)
+    found = independent_functions(inner, block.orbital_overlap, 1e-6)
     outer = found.tested(np.eye(len(overlap))).T
     factor = np.hstack([np.pad(found.inner, ((0, len(outer) - len(found.inner)), (0, 0))), outer])
     assert np.allclose(found.grid.times(np.eye(outer.shape[1])), outer[len(found.inner) :])

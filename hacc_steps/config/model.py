@@ -16,7 +16,7 @@ from hacc_steps.config.base import (
     Section,
     key,
 )
-from hacc_steps.config.target import Target
+from hacc_steps.config.target import LEAST_ENERGY, Target
 
 SMALLEST_THRESHOLD, LARGEST_THRESHOLD = 1e-6, 1e-2
 
@@ -55,6 +55,7 @@ class Model(Section):
     remove_spurious: bool
     # The species that are needed: those that a field along the axis reaches, one photon, or all.
     reach: Literal["axial", "dipole", "all"] = "all"
+    highest_energy: float = LEAST_ENERGY  # That the run reaches, above the ground state.
 
 
 class BoundElectron(Section):
@@ -117,5 +118,5 @@ class ModelKeys(Section):
 
     @property
     def model(self) -> Model:
-        names = Model.model_fields.keys() - {"reach"}
+        names = Model.model_fields.keys() - {"reach", "highest_energy"}
         return Model.model_construct(**{name: getattr(self, name) for name in names})

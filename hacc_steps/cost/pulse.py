@@ -23,7 +23,7 @@ _AXIAL_WAVES, _LINEAR_WAVES, _PLANE_WAVES = 0.8, 3.0, 0.5
 _STEPS_PER_SAMPLE, _DEFAULT_TOLERANCE, _EXPLICIT_STEPS = 1.3, 1e-4, 10.0
 
 # Measured: a stage's fixed time, and that for each function and each byte of eigenvectors.
-_STAGE_SECONDS, _FUNCTION_SECONDS, _BYTE_SECONDS = 6e-5, 1e-8, 1e-10
+_STAGE_SECONDS, _FUNCTION_SECONDS, _BYTE_SECONDS = 1.2e-4, 1.3e-8, 1.5e-10
 # The stages and factors of a step in double precision, twice while the support changes.
 _FUNCTION_BYTES = 900
 # Value and derivative on the surface, with the room to grow; and how many copies a stage holds.
@@ -32,6 +32,8 @@ _SAMPLE_BYTES, _SAMPLE_COPIES = 48, 3
 # block, and the cube of a block's waves; and the memory for each wave.
 _SAMPLE_SECONDS, _WAVE_SECONDS, _STATE_SECONDS, _SOLVE_SECONDS = 3e-6, 3e-3, 2e-3, 1e-4
 _WAVE_BYTES = 2e5
+# The Rydberg series of each further channel, up to a few, take this many times the plain energy grid.
+_PER_SERIES, _MOST_SERIES = 3, 3
 _START_SECONDS = 1.0
 
 
@@ -48,10 +50,11 @@ def pulsed_cost(stage: str, target: TargetSize, run: Run) -> Cost:
     inner, size = target.inner(run), _size(target, run)
     stored = _SAMPLE_COPIES * _SAMPLE_BYTES * size.samples * size.waves
     if stage != "propagation":
-        seconds = size.waves * (_SAMPLE_SECONDS * size.samples + _WAVE_SECONDS)
+        refined = size.waves * (1 + _PER_SERIES * min(inner.channels - 1, _MOST_SERIES))
+        seconds = _SAMPLE_SECONDS * size.samples * size.waves + _WAVE_SECONDS * refined
         seconds += _STATE_SECONDS * inner.dimension
         seconds += _SOLVE_SECONDS * inner.waves**3
-        return Cost(inner.bytes + stored + _WAVE_BYTES * size.waves, _START_SECONDS + seconds)
+        return Cost(inner.bytes + stored + _WAVE_BYTES * refined, _START_SECONDS + seconds)
     steps = size.samples * _STEPS_PER_SAMPLE
     steps *= max(_DEFAULT_TOLERANCE / run.numerics.tolerance, 1) ** (1 / 3)
     steps *= _EXPLICIT_STEPS if run.numerics.integrator == "rk4" else 1

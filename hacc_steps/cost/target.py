@@ -23,6 +23,7 @@ _OPEN_SHELL = 2.5
 _PAIR_MADE, _PAIR_USED = Cost(30, 2.5e-8), Cost(20, 5e-8)
 # CCSD for each integral, and for each with each pair of occupied orbitals. PySCF then turns to disk.
 _CLUSTER, _LADDER_SECONDS, _CLUSTER_BYTES, _OPEN_CLUSTER = Cost(8, 6e-8), 2.5e-9, 5.5e9, 5
+_CLUSTER_START = 6e8
 # For each harmonic at each direction; the time also for each radius and orbital.
 _EXPANSION = Cost(32, 5e-10)
 # For each multiplication in the multipoles' moments, and in the exchange.
@@ -31,10 +32,10 @@ _MOMENT_SECONDS, _EXCHANGE_SECONDS = 1e-10, 5e-11
 _SPARSE_EXCHANGE_SECONDS = 1.5e-9
 _MOMENTS_AT_ONCE = 400
 # For each element of a block being diagonalised, and for the cube of its dimension.
-_DIAGONALISATION = Cost(80, 5e-10)
+_DIAGONALISATION = Cost(80, 1.7e-10)
 _TWO_ELECTRON_ELEMENT = Cost(24, 2.4e-7)
 # The free atom's spin-orbit field, for the square of its charge.
-_MEAN_FIELD = Cost(5e5, 1e-2)
+_MEAN_FIELD = Cost(2e5, 2e-3)
 # The large species of a linear molecule that a run reaches, from a closed shell.
 _REACHED = {"axial": 2, "dipole": 3}
 _AXIAL_PROJECTIONS = 11
@@ -127,7 +128,7 @@ class TargetSize:
         integrals = next((count for count, most in ladder if count <= 1.1 * most), 0) ** 4
         integrals *= _OPEN_CLUSTER if self.target.twice_spin else 1
         seconds = integrals * (_CLUSTER.seconds + _LADDER_SECONDS * self.model.occupied**2)
-        return Cost(min(_CLUSTER.bytes * integrals, _CLUSTER_BYTES), seconds)
+        return Cost(min(_CLUSTER_START + _CLUSTER.bytes * integrals, _CLUSTER_BYTES), seconds)
 
     def _harmonics(self, l_max: int) -> float:
         is_axial = self.frame.symmetry.rotations == "about_z"
@@ -180,7 +181,8 @@ class TargetSize:
         return cost if is_stored else cost + self._densities() * 0.5
 
     def _spin_orbit(self) -> Cost:
-        return self._tables(_CI_ENTRY) + _MEAN_FIELD * self.frame.charges.max() ** 2
+        entries = self.model.determinants * self.model.electrons * self.model.true_channels
+        return _CI_ENTRY * entries + _MEAN_FIELD * self.frame.charges.max() ** 2
 
     def _triplets(self) -> Cost:
         return self._densities() + self._integrals()

@@ -55,6 +55,14 @@ class Adapted:
     def m(self) -> Array:
         return self._column(2)
 
+    @property
+    def first_product(self) -> Array:
+        return np.array([rows[0] for rows in self._rows], int)
+
+    def on_levels(self, levels: list[int]) -> "Adapted":
+        """With the neutral states."""
+        return self.subset(np.flatnonzero(np.isin(self.level, [*levels, NEUTRAL])))
+
     def matrix(self, partner: int = 0) -> sparse.csr_array:
         """[product, function]."""
         if not self.labels:

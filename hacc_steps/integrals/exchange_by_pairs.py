@@ -74,7 +74,7 @@ def _moments(coulomb: CoulombIntegrals, degrees: list[int], precision: type) -> 
     for irrep in np.unique(coulomb.multipole_irreps[chosen]) if len(radii) else []:
         harmonic, orbital = np.nonzero(irreps == irrep)
         own_degrees = coulomb.multipoles[chosen & (coulomb.multipole_irreps == irrep), 0]
-        values = np.zeros((len(radii), len(own_degrees), len(harmonic)), precision)
+        values: Array = np.zeros((len(radii), len(own_degrees), len(harmonic)), precision)
         for degree, (rows, moments) in zip(degrees, parts, strict=True):
             own = coulomb.multipole_irreps[coulomb.multipoles[:, 0] == degree] == irrep
             rows = rows[harmonic, :, orbital].T[own]

@@ -6,6 +6,7 @@ import numpy as np
 
 from hacc_steps.config.model import Model
 from hacc_steps.errors import InputError
+from hacc_steps.integrals.adapted import inner_functions
 from hacc_steps.integrals.record import Integrals, Operators
 from hacc_steps.numerics.symmetry import Species
 from hacc_steps.overlap.checks import balance_warnings, missing_channel_warnings
@@ -32,8 +33,10 @@ def compute_basis(integrals: Integrals, model: Model, computed: Thresholds | Non
     if not blocks.keys() >= set(system.ground_species):
         raise InputError("channels: none of them has the ground state's symmetry; add the lowest")
 
+    products = inner_functions(system)
+
     def problem_of(species: Species) -> Problem:
-        return Problem(integrals, blocks[species], levels, model.dependency_threshold)
+        return Problem(integrals, blocks[species], products[species], levels, model)
 
     lowest = {species: problem_of(species) for species in dict.fromkeys(system.ground_species)}
     ground_energy = float(np.concatenate([each.ground_energies for each in lowest.values()]).mean())

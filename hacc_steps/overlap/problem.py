@@ -3,11 +3,13 @@
 import numpy as np
 from scipy.linalg import eigh, null_space
 
-from hacc_steps.integrals.adapted import NEUTRAL
+from hacc_steps.config.model import Model
+from hacc_steps.integrals.adapted import NEUTRAL, Adapted
 from hacc_steps.integrals.record import Block, Integrals
 from hacc_steps.numerics.linalg import canonical_signs, orthonormaliser
 from hacc_steps.numerics.records import Array
 from hacc_steps.overlap.ground import lowest_eigenstates
+from hacc_steps.overlap.inner_space import inner_columns
 from hacc_steps.overlap.pseudo_inverse import independent_functions
 from hacc_steps.overlap.record import Eigenstates
 from hacc_steps.states.record import whole_multiplets
@@ -22,7 +24,12 @@ class Problem:
     """One species on its independent functions, restricted to some ionic levels."""
 
     def __init__(
-        self, integrals: Integrals, block: Block, levels: list[int], threshold: float
+        self,
+        integrals: Integrals,
+        block: Block,
+        products: Adapted,
+        levels: list[int],
+        model: Model,
     ) -> None:
         system, self.radial = integrals.system, integrals.radial
         self.species, self.region = block.species, integrals.region
@@ -37,9 +44,11 @@ class Problem:
         self.orbital_edge = block.orbital_edge[waves][..., inner]
         self.overlap = block.inner_overlap[np.ix_(inner, inner)]
         orbital_overlap = block.orbital_overlap[np.ix_(grid, inner)]
-        self.functions = independent_functions(self.overlap, orbital_overlap, threshold)
+        among = block.inner_hamiltonian[np.ix_(inner, inner)]
+        columns = inner_columns(system, products.on_levels(levels), self.overlap, among, model)
+        self.functions = independent_functions(columns, orbital_overlap, model.dependency_threshold)
         self.hamiltonian = self.functions.hamiltonian(
-            block.inner_hamiltonian[np.ix_(inner, inner)],
+            among,
             block.field[np.ix_(tests, tests)],
             block.coupling[np.ix_(tests, inner)],
         )

@@ -11,11 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hacc_steps.numerics.linalg import orthonormaliser
 from hacc_steps.numerics.records import Array
-
-# The inner overlap is analytic, so it stays accurate much closer to singularity.
-_INNER_MARGIN = 1e-2
 
 
 @dataclass
@@ -63,14 +59,13 @@ class Independent:
         return np.block([[self.inner.T @ inner @ self.inner, border.T], [border, outer]])
 
 
-def independent_functions(
-    inner_overlap: Array, orbital_overlap: Array, threshold: float
-) -> Independent:
+def independent_functions(inner: Array, orbital_overlap: Array, threshold: float) -> Independent:
+    """`inner` are the orthonormal columns of `inner_space`."""
     directions, values, _ = np.linalg.svd(orbital_overlap, full_matrices=False)
     kept = 1 - values**2 > threshold
     singular = directions[:, kept] / np.sqrt(1 - values[kept] ** 2)
     return Independent(
-        orthonormaliser(inner_overlap, threshold * _INNER_MARGIN),
+        inner,
         GridColumns(singular, *_reflection(directions)),
         orbital_overlap.T @ singular,
     )

@@ -12,8 +12,9 @@ from hacc_steps.states.frame import Frame
 
 # The inner grid still serves electrons this much faster than it was made for.
 _SPARE_ENERGY = 1.25
-# From this share of its edge on, a d shell's response dominates the valence channels too.
-_NEAR_EDGE = 0.6
+# From the first share of its edge on, a d shell's response shows in the valence channels, and from the
+# second it dominates them. It takes minutes with the symmetry of an atom, and otherwise hours.
+_FELT, _DOMINANT = 1 / 3, 0.6
 
 
 def fastest_electron(run: Run) -> float:
@@ -35,18 +36,21 @@ def resolving(target: Target, run: Run) -> Target:
     grid = target.grid.changed(max_energy=points and points / _SPARE_ENERGY)
     # Only nuclei off the centre tie l to the energy.
     if run.method == "hacc" and (len(target.nuclei) > 1 or target.centre):
-        # A pulse's range ends with a margin, where hardly any electrons are.
-        grid = grid.changed(
-            fastest=_doubled(LEAST_ENERGY, fastest / (_SPARE_ENERGY if run.pulse else 1))
-        )
+        grid = grid.changed(fastest=highest_energy(run))
     return target.changed(grid=grid)
+
+
+def highest_energy(run: Run) -> float | None:
+    """In steps of two, and None for the first. A pulse's range ends with a margin of few electrons."""
+    return _doubled(LEAST_ENERGY, fastest_electron(run) / (_SPARE_ENERGY if run.pulse else 1))
 
 
 def _reaches_d_shell(target: Target, run: Run) -> bool:
     if not (target.is_automatic and target.d_edges) or target.twice_spin:
         return False
     photons = [shape.frequency for shape in Field(run.pulse).shapes] if run.pulse else []
-    return max([*photons, *getattr(run, "photon_energy", []), 0]) > _NEAR_EDGE * min(target.d_edges)
+    share = _FELT if len(target.nuclei) == 1 else _DOMINANT
+    return max([*photons, *getattr(run, "photon_energy", []), 0]) > share * min(target.d_edges)
 
 
 def _doubled(start: float, wanted: float) -> float | None:

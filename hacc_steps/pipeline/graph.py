@@ -148,9 +148,12 @@ class Graph:
             model = model.changed(channels=model.channels.changed(count=None))
         # The defaults of these keys are those of the run.
         departures = _part(run.changed(channels=model.channels), type(model).model_fields)[1]
+        demanded: dict[str, Any] = {"reach": reach}
+        if target.is_automatic and (highest := demands.highest_energy(run)):
+            demanded["highest_energy"] = highest
         return add(
             "overlap",
-            (model.model_dump() | {"reach": reach}, departures | {"reach": reach}),
+            (model.model_dump() | demanded, departures | demanded),
             integrals,
             *coupled,
             *thresholds,

@@ -38,7 +38,7 @@ VERSIONS = {
     "two_electron": 2,
     "spin_orbit": 1,
     "triplets": 2,
-    "overlap": 2,
+    "overlap": 4,
     "propagation": 1,
     "amplitudes": 2,
     "modes": 1,

@@ -15,7 +15,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from hacc_steps.integrals.adapted import NEUTRAL, Adapted, coupled_waves, inner_functions
+from hacc_steps.integrals.adapted import Adapted, coupled_waves, inner_functions
 from hacc_steps.integrals.record import Block, Integrals, Operators
 from hacc_steps.numerics.harmonics import without_noise
 from hacc_steps.numerics.linalg import offsets
@@ -53,12 +53,9 @@ class Recoupling:
     def integrals(self, reach: str) -> Integrals:
         inner, blocks = inner_functions(self.system), []
         for species, waves in coupled_waves(self.system, self.region).items():
-            if is_reached(self.system, species, reach) and len(own := self._chosen(waves)):
-                blocks.append(self._block(species, self._chosen(inner[species]), own))
+            if is_reached(self.system, species, reach) and (own := waves.on_levels(self.levels)):
+                blocks.append(self._block(species, inner[species].on_levels(self.levels), own))
         return Integrals(self.system, self.region, self.radial, self._operators(), blocks)
-
-    def _chosen(self, functions: Adapted) -> Adapted:
-        return functions.subset(np.flatnonzero(np.isin(functions.level, [*self.levels, NEUTRAL])))
 
     def _inner_map(self, spin: int) -> sparse.csr_array:
         """The part of the new inner space that has this spin function, in the old one."""
