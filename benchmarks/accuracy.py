@@ -46,11 +46,13 @@ def time_row(name: str, result: xr.Dataset) -> Row:
     return [f"{name}, all stages", "", "", f"{minutes:.1f} core-minutes", f"{peak:.1f} GB"]
 
 
-def update_rows(section: str, rows: list[Row], page: str = "validation.md") -> None:
+def update_rows(
+    section: str, rows: list[Row], page: str = "validation.md", header: Row = HEADER
+) -> None:
     """Rows replace those of the same quantity and reference, so that a part can be rerun alone."""
+    naming = 2 if header is HEADER else 1
     text = (ROOT / "docs" / page).read_text().split(f"<!-- {section} -->")[1]
     known = [line.strip("|").split("|") for line in text.strip().splitlines()[2:]]
-    merged = {
-        (row[0].strip(), row[1].strip()): [cell.strip() for cell in row] for row in known + rows
-    }
-    write_table(page, section, HEADER, list(merged.values()))
+    stripped = [[cell.strip() for cell in row] for row in known + rows]
+    merged = {tuple(row[:naming]): row for row in stripped}
+    write_table(page, section, header, list(merged.values()))

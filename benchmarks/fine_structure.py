@@ -42,7 +42,7 @@ def _run(name: str, run: dict[str, Any], cores: int, spin_orbit: bool = True) ->
 
 
 def levels(name: str, cores: int) -> list[Row]:
-    ours, measured = thresholds(_run(name, sigma("", [25]), cores))[:2], _THRESHOLDS[name]
+    ours, measured = thresholds(_run(name, sigma("", [22]), cores))[:2], _THRESHOLDS[name]
     return [
         absolute(f"{name}, first threshold", "measured", ours[0], measured[0], "eV"),
         relative(f"{name}, splitting", "measured", np.diff(ours), np.diff(measured)),
@@ -60,7 +60,7 @@ def branching(name: str, cores: int) -> list[Row]:
 def defects(name: str, cores: int) -> list[Row]:
     """The sharp line stands out of a running median, whose maximum is the broad one."""
     shell, *measured = _DEFECTS[name]
-    upper = thresholds(_run(name, sigma("", [25]), cores))[1]
+    upper = thresholds(_run(name, sigma("", [22]), cores))[1]
     numbers = shell + np.linspace(-0.5, 0.5, 501)
     values = _run(name, sigma("", upper - HARTREE_IN_EV / (2 * numbers**2)), cores).sigma.values
     broad = median_filter(values, 25, mode="wrap")
@@ -108,10 +108,24 @@ def depletion(cores: int) -> list[Row]:
 
 def combs(cores: int) -> list[Row]:
     result = _run("Xe", {"pulse": _CIRCULAR, "channels": 6, "spectrum": {"theta": 3}}, cores)
-    spins = (result.spin_polarization.sel(xyz="z") * result.dP_dE).integrate("energy").values
-    low, high = (spins[own].sum() / result.channel_yield.values[own].sum() for own in np.s_[:4, 4:])
-    name = f"Xe, 395 nm, circular: polarisation of 1/2 ({high:.2f}) over 3/2 ({low:.2f})"
-    return [absolute(name, "-2; Trabert et al.", high / low, -2, "")]
+    spins, density = result.spin_polarization.sel(xyz="z") * result.dP_dE, result.dP_dE
+    parts = [[each[own].sum("channel") for each in (spins, density)] for own in np.s_[:4, 4:]]
+    # The polarisation falls with the energy, and the combs lie at different ones.
+    shared = (parts[0][1] * parts[1][1]).argmax("energy")
+    measures = {
+        "whole combs": [s.integrate("energy") / d.integrate("energy") for s, d in parts],
+        "where they overlap most": [s[shared] / d[shared] for s, d in parts],
+    }
+    return [
+        absolute(
+            f"Xe, 395 nm, circular: spin of 1/2 ({high:.2f}) over 3/2 ({low:.2f}), {name}",
+            "-2; Trabert et al.",
+            high / low,
+            -2,
+            "",
+        )
+        for name, (low, high) in measures.items()
+    ]
 
 
 def timing(cores: int) -> list[Row]:

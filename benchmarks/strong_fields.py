@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from benchmarks.accuracy import update_rows
 from benchmarks.common import (
     ROOT,
     SPEED,
@@ -24,7 +25,6 @@ from benchmarks.common import (
     pulse,
     run_all,
     stored,
-    write_table,
 )
 from benchmarks.overhead import hacc_run, timed
 from hacc_steps.config.run import Run
@@ -46,7 +46,7 @@ _DELAYS = {"start": "-1.5 fs", "stop": "1.5 fs", "points": 16}
 _XUV = {"photon_energy": "90 eV", "intensity": "1e12 W/cm2", "fwhm": "0.25 fs", "delay": _DELAYS}
 _CASES: dict[str, dict[str, Any]] = {
     "He, 5 channels, 800 nm": {"target": "he", "pulse": pulse(800, 4e14)},
-    "Ar, 1200 nm": {"target": "ar", "pulse": pulse(1200, 1e14, 1.5)},
+    "Ar, 1200 nm": {"target": "ar_pseudo", "pulse": pulse(1200, 1e14, 1.5)},
     "N2, 45 degrees": {
         "target": "n2",
         "channels": 4,
@@ -59,6 +59,7 @@ _CASES: dict[str, dict[str, Any]] = {
 _RAISED = {"smallest_weight": 1e-9, "tolerance": 1e-5, "refinement": 1.3}
 _PULSE_STAGES = ("propagation", "amplitudes", "spectrum")
 _OUTSIDE = 20.0
+_FOR_YIELDS = {"He": "he", "Ar": "ar_geometry"}
 
 
 def _rows(name: str) -> list[dict[str, str]]:
@@ -129,7 +130,7 @@ def yields(only: str) -> list[Row]:
     for row in _rows("strong_field_yields"):
         name = f"{row['atom']}, {row['nm']} nm, {row['intensity']} W/cm²"
         if row["measure"] == "out20" and only in name:
-            run = {"target": row["atom"].lower()} | yield_run(row, SPEED)
+            run = {"target": _FOR_YIELDS[row["atom"]]} | yield_run(row, SPEED)
             ours = beyond(*stored(run, "overlap", "propagation"), _OUTSIDE)  # type: ignore[call-arg]
             theirs = float(row["value"])
             rows.append(
@@ -181,10 +182,10 @@ def main() -> None:
     options = parser.parse_args()
     if "spectra" in options.parts:
         header = ["800 nm, 1e14 W/cm²", "L1 error", "Worst bin of 1 Up"]
-        write_table("propagation.md", "spectra", header, spectra(options.only))
+        update_rows("spectra", spectra(options.only), "propagation.md", header)
     if "yields" in options.parts:
         header = ["Beyond 20 bohr", "haCC", "Reference", "Difference"]
-        write_table("propagation.md", "yields", header, yields(options.only))
+        update_rows("yields", yields(options.only), "propagation.md", header)
     if "speed" in options.parts:
         for row in speed(options.only, options.against):
             print(*row, sep=" | ", flush=True)

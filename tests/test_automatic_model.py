@@ -1,13 +1,19 @@
 """Targets given by their geometry alone: their channels, and thresholds from coupled cluster."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from pyscf import gto, scf
+from pyscf import gto, mp, scf
 from stages import basis, integrals, run_of, states
 
 from hacc_steps.config.target import Target
 from hacc_steps.cost.target import TargetSize
 from hacc_steps.overlap.compute import compute_basis
+from hacc_steps.states import orbitals
+from hacc_steps.states.basis import build_molecule
+from hacc_steps.states.frame import body_frame
+from hacc_steps.states.screening import screened
 from hacc_steps.thresholds import basis as ladder
 from hacc_steps.thresholds.compute import compute_thresholds
 from hacc_steps.thresholds.record import Thresholds
@@ -70,6 +76,40 @@ def test_computed_thresholds_hold_for_any_channels_unless_the_run_gives_its_own(
             integrals({"atoms": "He"}), run_of(kind="levels", **keys).model, computed
         )
         assert result.system.ions[0].energy - result.ground_energy == pytest.approx(expected)
+
+
+def test_half_of_a_screened_basis_holds_most_of_the_pair_correlation():
+    target = Target.model_validate(NITROGEN | {"basis": "cc-pVTZ"})
+    molecule = build_molecule(target, frame := body_frame(target))[0]
+    field = scf.RHF(molecule).run()
+    gaussians, shells = orbitals.reference_orbitals(molecule, frame, field.make_rdm1())
+    kept = orbitals.stacked(shells[:2] + screened(gaussians, shells[2:], 30))
+    fock = kept.T @ field.get_fock() @ kept
+    assert kept.shape[1] <= 32 and abs(fock - np.diag(fock.diagonal())).max() < 1e-4
+
+    def correlation(columns):
+        rest = np.zeros((len(columns), len(columns) - columns.shape[1]))
+        frozen = [0, 1, *range(columns.shape[1], len(columns))]
+        return mp.MP2(field, frozen, np.hstack([columns, rest])).kernel()[0]
+
+    whole, lowest = correlation(field.mo_coeff), correlation(field.mo_coeff[:, : kept.shape[1]])
+    assert correlation(kept) < 0.88 * whole < lowest
+
+
+def test_only_a_corrected_model_drops_remnants_and_only_those_in_reach():
+    model = run_of(kind="levels").model.changed(reach="dipole")
+    own = integrals({"atoms": "Ne", "basis": "cc-pVDZ", "ionic_states": 4, "pseudo_states": 1})
+    ions = [replace(each, correction=-1e-12 * each.pseudo) for each in own.system.ions]
+    corrected = replace(own, system=replace(own.system, ions=ions))
+    whole, low, high = (
+        compute_basis(each, model.changed(highest_energy=energy))
+        for each, energy in ((own, 100.0), (corrected, 0.5), (corrected, 100.0))
+    )
+    for kept, all_, fewer in zip(low.blocks, whole.blocks, high.blocks, strict=True):
+        assert kept.energy[:20] == pytest.approx(all_.energy[:20], abs=1e-6)
+        assert fewer.energy[:3] == pytest.approx(all_.energy[:3], abs=3e-3)
+        assert (fewer.energy[:20] > all_.energy[:20] - 1e-8).all()
+    assert high.used["dependent_functions"] > whole.used["dependent_functions"]
 
 
 @pytest.mark.long
