@@ -7,9 +7,11 @@ from campaigns import plan_of, single_run
 from pyscf import gto, scf
 
 from hacc_steps import InputError
+from hacc_steps.config.target import SpinOrbit
 from hacc_steps.constants import HARTREE_IN_EV
 from hacc_steps.spin_orbit import mean_field
-from hacc_steps.states.fine_structure import PAULI
+from hacc_steps.spin_orbit.compute import compute_coupling
+from hacc_steps.spin_orbit.ion import fine_levels
 
 XE = {"atoms": "Xe", "basis": "cc-pVDZ-PP", "ci": {"method": "koopmans"}, "ionic_states": 3}
 MOVED = XE | {"centre": ["0 bohr", "0 bohr", "0.15 bohr"]}
@@ -36,24 +38,16 @@ def test_the_cross_section_does_not_depend_on_the_centre():
     assert moved == pytest.approx(centred, rel=3e-3)
 
 
-def test_the_second_order_follows_the_exact_levels_of_the_same_mean_field():
-    molecule = gto.loads(stages.states(XE).molecule)
-    solver = mean_field._hartree_fock(atom := mean_field._free_atom(molecule, 0))
-    first, orbitals = -atom.intor("ECPso"), solver.mo_coeff
-
-    def levels(operator, own):
-        *vector, scalar = orbitals[:, own].T @ operator @ orbitals[:, own]
-        matrix = sum(0.5j * np.kron(a, s) for a, s in zip(vector, PAULI, strict=True))
-        return np.linalg.eigvalsh(
-            matrix + np.kron(np.diag(solver.mo_energy[own]) + scalar, np.eye(2))
-        )
-
-    order, bare = np.argsort(solver.mo_energy), np.pad(first, ((0, 1), (0, 0), (0, 0)))
-    exact = levels(bare, order)[20:26]
-    plain, second = (
-        levels(each, order[10:13]) for each in (bare, mean_field._to_second_order(solver, first))
-    )
-    assert abs(second - exact).max() < 0.15 * abs(plain - exact).max()
+def test_a_koopmans_hole_has_the_levels_of_two_component_hartree_fock():
+    states = stages.states(XE | {"atoms": "Kr"})
+    levels = fine_levels(states.system, compute_coupling(states, SpinOrbit()))
+    atom = mean_field._free_atom(gto.loads(states.molecule), 0)
+    plain = scf.RHF(atom).run()
+    coupled = scf.GHF(atom).set(with_soc=True)
+    coupled.kernel(np.kron(np.eye(2), plain.make_rdm1() / 2) + 0j)
+    exact = plain.mo_energy[12] - coupled.mo_energy[[25, 20]]
+    found = [each.energy - states.ion_energy[0] for each in levels]
+    assert found == pytest.approx(exact, rel=0.02)
 
 
 def test_d_holes_are_channels_at_their_own_energy():

@@ -35,7 +35,7 @@ _MOMENTS_AT_ONCE = 400
 _DIAGONALISATION = Cost(80, 1.7e-10)
 _TWO_ELECTRON_ELEMENT = Cost(24, 2.4e-7)
 # The free atom's spin-orbit field, for the square of its charge.
-_MEAN_FIELD = Cost(2e5, 2e-3)
+_MEAN_FIELD = Cost(2e5, 1e-2)
 # The large species of a linear molecule that a run reaches, from a closed shell.
 _REACHED = {"axial": 2, "dipole": 3}
 _AXIAL_PROJECTIONS = 11
@@ -182,7 +182,9 @@ class TargetSize:
 
     def _spin_orbit(self) -> Cost:
         entries = self.model.determinants * self.model.electrons * self.model.true_channels
-        return _CI_ENTRY * entries + _MEAN_FIELD * self.frame.charges.max() ** 2
+        squares = self.frame.charges**2
+        atoms = Cost(_MEAN_FIELD.bytes * squares.max(), _MEAN_FIELD.seconds * squares.sum())
+        return _CI_ENTRY * entries + atoms
 
     def _triplets(self) -> Cost:
         return self._densities() + self._integrals()

@@ -36,7 +36,7 @@ VERSIONS = {
     "thresholds": 1,
     "integrals": 2,
     "two_electron": 2,
-    "spin_orbit": 1,
+    "spin_orbit": 2,
     "triplets": 2,
     "overlap": 4,
     "propagation": 1,
