@@ -33,7 +33,6 @@ TARGETS: dict[str, dict[str, Any]] = {
     "be_tz": {"atoms": "Be", "ionic_states": 8, "basis": "aug-cc-pVTZ"},
     "ne": {"atoms": "Ne", "ionic_states": 4},
     "ar": {"atoms": "Ar", "ionic_states": 4},
-    "ar_pseudo": {"atoms": "Ar", "ionic_states": 4, "pseudo_states": 1},
     "ar_geometry": {"atoms": "Ar"},
     "h2": {"atoms": "H 0 0 -0.7; H 0 0 0.7", "unit": "bohr", "ionic_states": 5},
     "n2": {"atoms": "N 0 0 0; N 0 0 1.1007", "unit": "angstrom"},

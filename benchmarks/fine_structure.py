@@ -42,7 +42,8 @@ def _run(name: str, run: dict[str, Any], cores: int, spin_orbit: bool = True) ->
 
 
 def levels(name: str, cores: int) -> list[Row]:
-    ours, measured = thresholds(_run(name, sigma("", [22]), cores))[:2], _THRESHOLDS[name]
+    run = sigma("", [22], channels={"below": "2 eV"})
+    ours, measured = thresholds(_run(name, run, cores))[:2], _THRESHOLDS[name]
     return [
         absolute(f"{name}, first threshold", "measured", ours[0], measured[0], "eV"),
         relative(f"{name}, splitting", "measured", np.diff(ours), np.diff(measured)),

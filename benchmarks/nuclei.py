@@ -16,6 +16,7 @@ from hacc_steps.constants import HARTREE_IN_EV
 
 FIGURES = ROOT / "docs" / "figures"
 _SMALL = {"basis": "cc-pVDZ"}
+_LARGER = {"basis": "aug-cc-pVTZ", "ionic_states": 5, "pseudo_states": 2}
 _N2_STATES = {"X": "1 2Sigma_g+", "A": "1 2Pi_u_x", "B": "1 2Sigma_u+"}
 
 
@@ -46,6 +47,9 @@ def hydrogen(cores: int) -> list[Row]:
         own = (energies >= low) & (energies <= high)
         ours, name = result.sigma.values[own], f"H2 cross section, {low}-{high} eV"
         rows.append(relative(name, "Samson and Haddad", ours, measured[own], energies[own]))
+    larger = _run("h2_larger", target | _LARGER, energies[own], cores).sigma
+    name += ", aug-cc-pVTZ, `ionic_states: 5`, `pseudo_states: 2`"
+    rows.append(relative(name, "Samson and Haddad", larger, measured[own], energies[own]))
     return [*rows, time_row("H2", result)]
 
 
@@ -101,8 +105,9 @@ def examples(cores: int) -> list[Row]:
 PARTS: dict[str, Callable[[int], list[Row]]] = {
     "examples": examples,
     "H2": hydrogen,
-    **{f"{name}-small": partial(average, name, _SMALL) for name in ("N2", "H2O", "CO2")},
-    **{name: partial(average, name, {}) for name in ("N2", "H2O", "CO2")},
+    **{name: partial(average, name, {}) for name in ("N2", "H2O")},
+    # Bent, it has a quarter of its symmetry, and the default model would take hours.
+    "CO2": partial(average, "CO2", _SMALL),
 }
 
 

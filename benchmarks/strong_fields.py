@@ -46,7 +46,7 @@ _DELAYS = {"start": "-1.5 fs", "stop": "1.5 fs", "points": 16}
 _XUV = {"photon_energy": "90 eV", "intensity": "1e12 W/cm2", "fwhm": "0.25 fs", "delay": _DELAYS}
 _CASES: dict[str, dict[str, Any]] = {
     "He, 5 channels, 800 nm": {"target": "he", "pulse": pulse(800, 4e14)},
-    "Ar, 1200 nm": {"target": "ar_pseudo", "pulse": pulse(1200, 1e14, 1.5)},
+    "Ar, 1200 nm": {"target": "ar", "pulse": pulse(1200, 1e14, 1.5)},
     "N2, 45 degrees": {
         "target": "n2",
         "channels": 4,

@@ -64,23 +64,33 @@ def vibrational_levels(result: xr.Dataset) -> Figure:
     ]
     title, first = next(curves(result, others))
     has_axis = is_sigma and first.sizes["photon_energy"] > 2
-    figure, axes = canvas(result, rows=2 + has_axis)
     point = first
     if is_sigma:
         first = first.sortby("photon_energy")
         point = first.isel(photon_energy=first.sizes["photon_energy"] // 2)
         title = ", ".join(filter(None, [title, f"{float(point.photon_energy_eV):.4g} eV photons"]))
+    fragments = _fragments(point, name, release)
+    figure, axes = canvas(result, rows=1 + has_axis + bool(fragments))
     _sticks(axes[0], point, name)
     axes[0].set_title(title, fontsize="medium")
     finish(axes[0], "ionization energy (eV)", "cross section (Mb)" if is_sigma else "yield")
     if has_axis:
         _ratios(axes[1], first)
-    for colour, (label, channels) in enumerate(multiplets(point).items()):
-        density = point[release].isel(channel=channels).sum("channel").values / HARTREE_IN_EV
-        if density.any():
-            axes[-1].plot(point.ker * HARTREE_IN_EV, density, color=f"C{colour}", label=label)
-    finish(axes[-1], "kinetic energy release (eV)", "Mb/eV" if is_sigma else "yield per eV")
+    for colour, label, density in fragments:
+        axes[-1].plot(point.ker * HARTREE_IN_EV, density / HARTREE_IN_EV, color=colour, label=label)
+    if fragments:
+        finish(axes[-1], "kinetic energy release (eV)", "Mb/eV" if is_sigma else "yield per eV")
     return figure
+
+
+def _fragments(point: xr.Dataset, name: str, release: str) -> list[tuple[str, str, xr.DataArray]]:
+    """The bands that dissociate. The curves of the others end before their limit."""
+    found = []
+    for colour, (label, channels) in enumerate(multiplets(point).items()):
+        own = point[[name, release]].isel(channel=channels).sum("channel")
+        if own[release].integrate("ker") > _VISIBLE * own[name].sum():
+            found.append((f"C{colour}", label, own[release]))
+    return found
 
 
 def _sticks(axes: Axes, point: xr.Dataset, name: str) -> None:
@@ -106,5 +116,5 @@ def _ratios(axes: Axes, point: xr.Dataset) -> None:
             ratio = sigma.isel(v=1) / sigma.isel(v=0).where(sigma.isel(v=1) > 0)
             axes.plot(point.photon_energy_eV, ratio, color=f"C{colour}", label=label)
             axes.axhline(factors[1] / factors[0], color=f"C{colour}", linestyle=":")
-    axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
-    finish(axes, "photon energy (eV)", "v = 1 over v = 0; dotted: Franck-Condon")
+    axes.set_yscale("log")
+    finish(axes, "photon energy (eV)", "v = 1 over v = 0 (dotted: FC)")
