@@ -46,7 +46,7 @@ class Numerics(Section):
     )
     time_step: Time | None = key(
         None,
-        "Sampling interval and largest step. Default: from `max_energy` and I_p.",
+        "Sampling interval and largest step, also between pulses. Default: from `max_energy` and I_p.",
         gt=0,
     )
     tolerance: Number = key(

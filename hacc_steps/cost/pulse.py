@@ -26,6 +26,8 @@ _STEPS_PER_SAMPLE, _DEFAULT_TOLERANCE, _EXPLICIT_STEPS = 1.3, 1e-4, 10.0
 _STAGE_SECONDS, _FUNCTION_SECONDS, _BYTE_SECONDS = 1.2e-4, 1.3e-8, 1.5e-10
 # The stages and factors of a step in double precision, twice while the support changes.
 _FUNCTION_BYTES = 900
+# A flight through a gap takes this share of the steps' time, and its vectors take more memory.
+_GAP_COST, _FLIGHT_BYTES = 0.1, 700
 # Value and derivative on the surface, with the room to grow; and how many copies a stage holds.
 _SAMPLE_BYTES, _SAMPLE_COPIES = 48, 3
 # Measured for the amplitudes: the time for each sample of a wave, each wave, each eigenstate of a
@@ -43,6 +45,7 @@ class _Size:
     waves: float
     points: float
     is_axial: bool
+    gap_share: float  # Of the time.
 
 
 def pulsed_cost(stage: str, target: TargetSize, run: Run) -> Cost:
@@ -55,7 +58,7 @@ def pulsed_cost(stage: str, target: TargetSize, run: Run) -> Cost:
         seconds += _STATE_SECONDS * inner.dimension
         seconds += _SOLVE_SECONDS * inner.waves**3
         return Cost(inner.bytes + stored + _WAVE_BYTES * refined, _START_SECONDS + seconds)
-    steps = size.samples * _STEPS_PER_SAMPLE
+    steps = size.samples * _STEPS_PER_SAMPLE * (1 - (1 - _GAP_COST) * size.gap_share)
     steps *= max(_DEFAULT_TOLERANCE / run.numerics.tolerance, 1) ** (1 / 3)
     steps *= _EXPLICIT_STEPS if run.numerics.integrator == "rk4" else 1
     # Along a linear molecule's axis, two species are reached.
@@ -66,8 +69,9 @@ def pulsed_cost(stage: str, target: TargetSize, run: Run) -> Cost:
     )
     stage_seconds = _STAGE_SECONDS + _FUNCTION_SECONDS * _MEAN_SHARE * functions
     stage_seconds += _BYTE_SECONDS * reached
+    function_bytes = _FUNCTION_BYTES + _FLIGHT_BYTES * bool(size.gap_share)
     return Cost(
-        2 * inner.bytes + _FUNCTION_BYTES * functions + stored,
+        2 * inner.bytes + function_bytes * functions + stored,
         _START_SECONDS + STAGES * steps * stage_seconds * (1 + run.harmonics),
     )
 
@@ -89,4 +93,5 @@ def _size(target: TargetSize, run: Run) -> _Size:
         waves=target.inner(run).channels * degrees * (_AXIAL_WAVES if is_axial else per_l),
         points=target.points + outside + numerics.absorber_order,
         is_axial=is_axial,
+        gap_share=sum(stop - start for start, stop in field.gaps) / (field.stop - field.start),
     )

@@ -91,8 +91,12 @@ def default_radius(field: Field, charge: int) -> float:
 
 def sample_count(field: Field, run: Run, max_energy: float, binding: float) -> int:
     """They span the pulse evenly, and no step is longer than their spacing."""
-    longest = run.numerics.time_step or min(
+    longest = longest_step(max_energy, binding, run.numerics)
+    return 1 + max(ceil((field.stop - field.start) / longest), _FEWEST_INTERVALS)
+
+
+def longest_step(max_energy: float, binding: float, settings: Numerics) -> float:
+    longest = settings.time_step or min(
         _PHASE_PER_SAMPLE / (max_energy + binding), _PHASE_AT_THRESHOLD / binding
     )
-    longest /= 2 if run.numerics.enlarged == "time_step" else 1
-    return 1 + max(ceil((field.stop - field.start) / longest), _FEWEST_INTERVALS)
+    return longest / (2 if settings.enlarged == "time_step" else 1)

@@ -123,6 +123,15 @@ class Field:
         total -= total[-1]
         return total[:, :3], total[:, 3]
 
+    @property
+    def gaps(self) -> list[tuple[float, float]]:
+        """The stretches between the pulses."""
+        gaps, reached = [], self.start
+        for shape in sorted(self.shapes, key=lambda each: each.start):
+            gaps += [(reached, shape.start)] * bool(shape.start > reached)
+            reached = max(reached, shape.stop)
+        return gaps
+
     @cached_property
     def _times(self) -> Array:
         periods = (self.stop - self.start) * self.highest_frequency / (2 * np.pi)
@@ -160,7 +169,11 @@ class Field:
     @property
     def max_energy(self) -> float:
         """Of a photoelectron, but for its binding energy's part in the cutoff."""
-        photon = self.highest_frequency
+        return max(self.energy_from(shape) for shape in self.shapes)
+
+    def energy_from(self, shape: Shape) -> float:
+        """The same, for the electrons that one of the pulses frees."""
+        photon = shape.highest_frequency
         return (
             _CUTOFF * self.ponderomotive_energy
             + _PHOTONS * photon

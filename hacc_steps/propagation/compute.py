@@ -25,6 +25,7 @@ from hacc_steps.propagation import moments, motion
 from hacc_steps.propagation.growth import Growth
 from hacc_steps.propagation.integrators import ImplicitExplicit, RungeKutta
 from hacc_steps.propagation.ions import ion_evolution, onto_final_ions
+from hacc_steps.propagation.itinerary import Itinerary
 from hacc_steps.propagation.record import Propagation
 from hacc_steps.propagation.stepping import Checkpoint, Integrator, Stepping
 
@@ -57,7 +58,8 @@ def propagate(
     )
     with serial_blas():
         growth = Growth(low, field, run.numerics, expected_l, count)
-        stepping = Stepping(run, laser, expansion, growth, initial, times, integrator)
+        itinerary = Itinerary.of(field, times, low.model, span, run)
+        stepping = Stepping(run, laser, expansion, growth, initial, times, itinerary, integrator)
         stepping.run(checkpoint)
         evolution = ion_evolution(basis, laser, times, initial.energy)
         result = _record(stepping, field, initial, evolution)

@@ -99,6 +99,19 @@ class Growth:
             self.use(new)
         return self.support is new
 
+    def clear_the_way(self, weights: Array, freed: float) -> bool:
+        """Whether the support has changed for a field-free flight, which keeps waves but not radii."""
+        if not self.share:
+            return False
+        support, cells = self.support, np.zeros((self.layout.waves, 1), bool)
+        cells[support.waves, 0] = weights.max(axis=1) > _MARGIN * self.share * freed
+        new = self._covering(cells, complex)
+        whole = self._covering(np.isin(np.arange(len(cells)), support.waves)[:, None], complex)
+        is_clear = support.dtype == complex and support.size == whole.size
+        if not is_clear or new.size < (1 - _WORTHWHILE_SAVING) * support.size:
+            self.use(new)
+        return self.support is new
+
     def _drawn(self, weights: Array, threshold: float, dtype: type) -> Support:
         waves = self.support.waves
         if self.layout.l[waves].max() + _MOST_STEPS > self.layout.l_max < self.limit:

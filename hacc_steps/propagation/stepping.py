@@ -19,9 +19,12 @@ from hacc_steps.hamiltonian.support import State, Support
 from hacc_steps.numerics.pacing import Pacer
 from hacc_steps.numerics.records import Array
 from hacc_steps.propagation import moments
+from hacc_steps.propagation.coasting import Coasting
 from hacc_steps.propagation.equation import DrivenAtom
 from hacc_steps.propagation.growth import SAMPLES_PER_CHECK, Growth
+from hacc_steps.propagation.initial_states import InitialStates
 from hacc_steps.propagation.integrators import Stepper
+from hacc_steps.propagation.itinerary import Itinerary
 from hacc_steps.propagation.populations import Populations
 from hacc_steps.propagation.surface import Surface
 
@@ -34,6 +37,11 @@ _SECONDS_BETWEEN_REPORTS = 1.0
 _POLARISATION_SHARE = 0.2
 # A convergence study divides the tolerance by this.
 _STRICTER = 10.0
+# A flight may have this share of the error that steps may make in unit time.
+_FLIGHT_ERROR = 0.1
+# It costs about as much as this many steps. After one that held for fewer, steps are taken for
+# several times as long.
+_FLIGHT_STEPS, _PAUSE = 30, 3
 
 
 class Checkpoint(Protocol):
@@ -56,12 +64,15 @@ class Tally:
     freed: float = 0.0  # Beyond the inner region, and not in the initial state.
     l_max: int = 0
     highest_l: float = 0.0  # In that l, over `freed`.
+    next_flight: int = 0  # The first sample from which one may start.
+    flight: float = 2 * _FLIGHT_STEPS  # The samples that it is expected to hold for.
 
 
 @dataclass
 class Samples:
     """One row for each time."""
 
+    is_taken: Array  # Or else passed over by a step.
     ground: Array
     surface: Array  # Its last axis widens with the surface's entries.
     moments: Array
@@ -78,12 +89,13 @@ class Stepping:
         growth: Growth,
         initial: Initial,
         times: Array,
+        itinerary: Itinerary,
         integrator: Integrator,
     ) -> None:
         """`initial` belongs to the expansion's layout, which has no high waves."""
         self.growth, self.times, self.tally = growth, times, Tally()
         self._laser, self._integrator, self._origin = laser, integrator, initial.energy
-        self._tolerance = run.numerics.tolerance
+        self._itinerary, self._tolerance = itinerary, run.numerics.tolerance
         self._tolerance /= _STRICTER if run.numerics.enlarged == "time_step" else 1
         self._interaction = Interaction(expansion, laser.components, multipoles=True)
         self._potentials, model = laser.field(times)[0], expansion.layout.model
@@ -92,12 +104,16 @@ class Stepping:
         self.populations = Populations(expansion.layout) if run.populations else None
         rows, channels = len(moments.ROWS) * run.harmonics, model.system.channels * run.harmonics
         self.samples = Samples(
+            is_taken=np.arange(len(times)) == 0,
             ground=np.ones(len(times)),
             surface=np.zeros((len(times), 2, 0), complex),
             moments=np.zeros((len(times), rows, 3)),
             gains=np.zeros((len(times), channels, channels), complex),
             populations=np.zeros((len(times), self.populations.size if self.populations else 0)),
         )
+        self.state: State
+        self._equation: DrivenAtom
+        self._stepper: Stepper | None
         low = Support.whole(expansion.layout)
         self._initial = InitialStates(low, initial)
         self._follow(low.pack(initial.vector), low.waves)
@@ -109,31 +125,77 @@ class Stepping:
         reported, growing = clock.monotonic(), [each.name for each in fields(Samples)]
         with Pacer() as pacer:
             while self.tally.done < len(self.times) - 1:
-                pacer.tick(self._advance())
+                pacer.tick(self._coast() if self._is_in_gap() else self._advance())
                 if checkpoint:
                     checkpoint.offer(self._saved, growing)
                 if clock.monotonic() > reported + _SECONDS_BETWEEN_REPORTS:
                     reported, share = clock.monotonic(), self.tally.done / (len(self.times) - 1)
                     log.debug("%.0f%% of the pulse", 100 * share, extra={"progress": share})
+        self._itinerary.fill(self.samples.surface, self.samples.is_taken)
 
     def _advance(self) -> int:
-        """By one sample. It returns the work done."""
-        tally, stepper, samples, i = self.tally, self._stepper, self.samples, self.tally.done + 1
+        """To the next stop. It returns the work done."""
+        tally, samples, last = self.tally, self.samples, self.tally.done
+        i = int(self._itinerary.stops[last])
+        interval = (i - last) * (self.times[1] - self.times[0])
+        if self._stepper is None or self._stepper.interval != interval:
+            self._stepper = self._integrator(self._equation, interval)
+        stepper = self._stepper
         stepper.substeps, stepper.steps = tally.substeps, 0
-        stepper.advance(self.state, self.times[i - 1], self._allowed_error(i))
+        stepper.advance(self.state, self.times[last], self._allowed_error(last + 1))
         work = stepper.steps * self.growth.support.size
-        tally.done, tally.substeps = i, stepper.substeps
+        tally.done, tally.substeps, samples.is_taken[i] = i, stepper.substeps, True
         tally.steps, tally.work = tally.steps + stepper.steps, tally.work + work
         samples.surface[i, :, : len(self.surface.entries)] = self.surface.sample(
             self.state.waves, i
         )
         amplitudes = self._initial.amplitudes(self.state)
         samples.ground[i] = np.vdot(amplitudes, amplitudes).real
+        if i > last + 1:
+            samples.ground[last:i] = np.interp(range(last, i), [last, i], samples.ground[[last, i]])
         tally.excited = max(tally.excited, 1 - samples.ground[i])
         self._sample_moments(i)
-        if i % SAMPLES_PER_CHECK == 1:
-            self._review(amplitudes, i // SAMPLES_PER_CHECK)
+        if (check := (i - 1) // SAMPLES_PER_CHECK) > (last - 1) // SAMPLES_PER_CHECK:
+            self._review(amplitudes, check)
         return work
+
+    def _is_in_gap(self) -> bool:
+        done = self.tally.done
+        is_long = self._itinerary.gap_ends[done] > done + _FLIGHT_STEPS
+        return bool(is_long and done >= self.tally.next_flight)
+
+    def _coast(self) -> int:
+        """As far into the gap as one flight holds. It returns the work of steps that cost as much."""
+        tally, samples, last, support = (
+            self.tally,
+            self.samples,
+            self.tally.done,
+            self.growth.support,
+        )
+        if self.growth.clear_the_way(support.weights(self.state), tally.freed):
+            self._follow(self.state, support.waves)
+        support, interval = self.growth.support, self.times[1] - self.times[0]
+        rest, stationary = self._initial.split(self.state, support)
+        no_field = 0 * self._laser.weights(self.times[:1])[0]
+        coasting = Coasting(self._equation, no_field, rest, tally.flight * interval)
+        # The surface's phase changes over the time in which a unit speed crosses the box.
+        most = ceil(support.layout.model.outer.surface / interval)
+        times = interval * np.arange(1, min(self._itinerary.gap_ends[last] - last, most) + 1)
+        flight = coasting.flight(stationary, times, _FLIGHT_ERROR * self._allowed_error(last + 1))
+        count = len(flight.coefficients)
+        i = tally.done = last + count
+        tally.flight = (tally.flight * max(count, _FLIGHT_STEPS)) ** 0.5
+        tally.next_flight = i + _PAUSE * _FLIGHT_STEPS * (count < _FLIGHT_STEPS)
+        if i > last:
+            rows = slice(last + 1, i + 1)
+            samples.is_taken[rows], samples.ground[rows] = True, samples.ground[last]
+            samples.surface[rows, :, : len(self.surface.entries)] = self.surface.sample_sums(
+                [each.waves for each in flight.states()], flight.coefficients, last
+            )
+            for sample in range(last + 1 if self._moments or self.populations else i, i + 1):
+                self.state = flight.state(sample - last - 1)
+                self._sample_moments(sample)
+        return _FLIGHT_STEPS * support.size
 
     def _allowed_error(self, index: int) -> float:
         """What stays excited through a half cycle sets the scale.
@@ -170,7 +232,7 @@ class Stepping:
         self.state = support.adopt(state, waves)
         self.tally.functions = max(self.tally.functions, support.size)
         self._equation = DrivenAtom(support, self._laser, self._interaction, self._origin)
-        self._stepper = self._integrator(self._equation, self.times[1] - self.times[0])
+        self._stepper = None
         self.surface.follow(support)
         if (needed := len(self.surface.entries)) > samples.surface.shape[2]:
             past = samples.surface[: self.tally.done + 1]
@@ -206,21 +268,3 @@ class Stepping:
         self.growth.use(Support(self.growth.layout, *spans, saved["waves"].dtype))
         self.surface.restart(saved["entries"])
         self._follow(State(saved["inner"], saved["waves"]), saved["support"])
-
-
-class InitialStates:
-    """The eigenstates in the initial state. They lie in coupled waves, whose rows never move."""
-
-    def __init__(self, support: Support, initial: Initial) -> None:
-        states = [support.pack(each) for each in initial.states]
-        self.rows = np.flatnonzero(np.any([each.waves.any(axis=1) for each in states], axis=0))
-        self._inner = np.array([each.inner for each in states])
-        self._waves = np.array([each.waves[self.rows].ravel() for each in states])
-
-    def amplitudes(self, state: State) -> Array:
-        return self._inner @ state.inner + self._waves @ state.waves[self.rows].ravel()
-
-    def remainders(self, state: State, amplitudes: Array) -> Array:
-        """The weight in each of their rows that is not theirs."""
-        own = (amplitudes @ self._waves).reshape(len(self.rows), state.waves.shape[1])
-        return (abs(state.waves[self.rows] - own) ** 2).sum(axis=1)

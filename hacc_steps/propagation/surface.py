@@ -88,6 +88,16 @@ class Surface:
             inside, outside = self._turned(values, span.start, excursion, phase)
         return np.array([(outside + inside) / 2, (outside - inside) / (2 * _HALF_GAP)])
 
+    def sample_sums(self, waves: list[Array], coefficients: Array, last: int) -> Array:
+        """The samples after the `last`, in a gap, of the states `coefficients` [time, part] @ `waves`.
+
+        The sphere rests there, and its small phase is taken as linear in time.
+        """
+        count = len(coefficients)
+        parts = [self.sample(each, index) for index in (last, last + count) for each in waves]
+        share = np.arange(1, count + 1)[:, None] / count
+        return np.tensordot(np.hstack([(1 - share) * coefficients, share * coefficients]), parts, 1)
+
     def _turned(self, values: Array, offset: int, excursion: Array, phase: Array) -> Array:
         azimuth, across = np.arctan2(excursion[1], excursion[0]), np.hypot(*excursion[:2])
         polar = np.pi / 2 if self._rank == 2 else float(np.arctan2(across, excursion[2]))

@@ -1,0 +1,96 @@
+"""Several pulses: flights through the gaps between them, and long steps under a slow field."""
+
+import numpy as np
+import pytest
+from campaigns import result
+from stages import HE, H, basis, distance, pulse, run_of, spectrum, spectrum_of
+
+from hacc_steps.numerics.field import Field
+from hacc_steps.pipeline.checkpoint import FileCheckpoint
+from hacc_steps.propagation.compute import propagate
+
+
+def flash(electronvolts, delay=0, intensity=1e10, cycles=3):
+    return {
+        "photon_energy": f"{electronvolts} eV",
+        "intensity": f"{intensity} W/cm2",
+        "cycles": cycles,
+        "delay": f"{delay} au",
+    }
+
+
+def with_and_without_shortcuts(target, finer=1, **keys):
+    """A given `time_step` is the longest step everywhere."""
+    own, run = basis(target), run_of(**keys)
+    ours = propagate(own, run)
+    step = {"time_step": f"{(1 + 1e-9) * ours.used['time_step'] / finer} au"}
+    plain = propagate(own, run_of(**keys, numerics=step))
+    return ours, plain, spectrum_of(own, ours, run), spectrum_of(own, plain, run)
+
+
+def test_gaps_lie_between_pulses_in_any_order():
+    pulses = [flash(20, 300), flash(20), flash(5, 10), flash(20, 150)]
+    short, long = (run_of(pulse=each).pulse[0].half_length for each in pulses[1:3])
+    expected = [(10 + long, 150 - short), (150 + short, 300 - short)]
+    assert np.array(Field(run_of(pulse=pulses).pulse).gaps) == pytest.approx(np.array(expected))
+
+
+@pytest.mark.parametrize("delay", [300, 1500])
+def test_two_weak_pulses_give_the_fringes_of_ramsey(delay):
+    single, both = (spectrum(H, pulse=each) for each in (flash(22), [flash(22), flash(22, delay)]))
+    energy = both["energy"]
+    expected = np.interp(energy, single["energy"], single["dP_dE"][0])
+    expected *= 4 * np.cos((energy + both["ionization_potential"]) * delay / 2) ** 2
+    error = np.trapezoid(abs(both["dP_dE"][0] - expected), energy)
+    assert error < 5e-4 * np.trapezoid(expected, energy)
+    assert both["flux_balance"] == pytest.approx(1, abs=3e-3)
+
+
+def test_a_flight_keeps_resonances_that_the_ions_dipole_couples():
+    pulses = [flash(61, cycles=8), flash(61, 150, cycles=8)]
+    ours, _, flown, stepped = with_and_without_shortcuts(HE, 2, pulse=pulses)
+    assert ours.used["steps"] < 0.7 * len(ours.time)
+    assert distance(flown, stepped) < 1e-3
+    shake_up = [np.trapezoid(each["dP_dE"][1:], each["energy"]) for each in (flown, stepped)]
+    assert shake_up[0] == pytest.approx(shake_up[1], rel=5e-3, abs=1e-14)
+
+
+def test_the_dipole_rings_through_a_gap_and_a_checkpoint_resumes_in_it(tmp_path):
+    class Interrupted(FileCheckpoint):
+        def offer(self, arrays, growing):
+            super().offer(arrays, growing)
+            if arrays()["done"] > 0.5 * len(arrays()["ground"]):
+                raise KeyboardInterrupt
+
+    keys = {"pulse": [pulse(120, 1e14, 1.5), flash(15, 250)], "harmonics": True}
+    ours, plain, *_ = with_and_without_shortcuts(H, **keys)
+    assert ours.used["steps"] < 0.6 * plain.used["steps"]
+    assert abs(ours.dipole - plain.dipole).max() < 2e-3 * abs(plain.dipole).max()
+    with pytest.raises(KeyboardInterrupt):
+        propagate(basis(H), run_of(**keys), Interrupted(tmp_path / "a.zarr", 0))
+    resumed = propagate(basis(H), run_of(**keys), FileCheckpoint(tmp_path / "a.zarr", 1e9))
+    assert abs(resumed.surface - ours.surface).max() < 1e-6 * abs(ours.surface).max()
+
+
+def test_a_superposition_keeps_beating_in_a_gap():
+    """A negligible first pulse changes nothing, however early it comes."""
+    levels = [{"term": "2S", "rank": 2}, {"term": "2Po", "rank": 2, "component": "z"}]
+    probe = flash(12, cycles=2)
+    odd = [
+        (each.beta.sel(order=1) * each.dP_dE).integrate("energy").item()
+        for pulses in (probe, [flash(12, -333, 1, 2), probe])
+        for each in [result(H, pulse=pulses, initial_state=levels)]
+    ]
+    assert odd[1] == pytest.approx(odd[0], rel=2e-3)
+
+
+def test_long_steps_keep_a_weak_fast_line_beside_a_strong_slow_one():
+    pulses = [pulse(400, 6e13, 1.5), flash(130, -20, 1e13, 8)]
+    ours, plain, strided, stepped = with_and_without_shortcuts(H, pulse=pulses)
+    assert ours.used["steps"] < 0.7 * plain.used["steps"]
+    energy, expected = stepped["energy"], stepped["dP_dE"][0]
+    error = abs(np.interp(energy, strided["energy"], strided["dP_dE"][0]) - expected)
+    is_fast = energy > 3
+    assert expected[is_fast].max() < 1e-4 * expected.max()
+    for part in (is_fast, ~is_fast):
+        assert error[part].sum() < 2e-3 * expected[part].sum()
