@@ -1,7 +1,7 @@
 """Strong pulses: `python -m benchmarks.strong_fields [spectra yields speed] [--against CHECKOUT]`.
 
-`spectra` and `yields` compare with other programs' results. `speed` times the stages from the
-overlap on, and takes each error against a run with every setting raised. Only `speed` prints its
+`spectra` and `yields` compare with other programs' results. `speed` times the stages after
+the overlap, and takes each error against a run with every setting raised. Only `speed` prints its
 table; the others rewrite theirs in docs/propagation.md. `--only` picks rows by their names.
 """
 
@@ -56,6 +56,8 @@ _CASES: dict[str, dict[str, Any]] = {
     "H, 1600 nm": {"target": "h", "pulse": pulse(1600, 5e13, 2)},
     "He, 16 delays": {"target": "he", "pulse": [pulse(800, 1e12, 2), _XUV]},
 }
+# It is long enough for single precision, so it compiles every kernel.
+_COMPILING = {"target": "he", "pulse": pulse(400, 4e14, 2)}
 _RAISED = {"smallest_weight": 1e-9, "tolerance": 1e-5, "refinement": 1.3}
 _PULSE_STAGES = ("propagation", "amplitudes", "spectrum")
 _OUTSIDE = 20.0
@@ -145,15 +147,17 @@ def yields(only: str) -> list[Row]:
 
 
 def _from_checkout(checkout: Path, folder: Path, run: dict[str, Any]) -> tuple[float, xr.Dataset]:
-    """Processor seconds with everything before the pulse cached, and the scan's first spectrum."""
+    """The seconds of the pulse's own stages on one core, and the scan's first spectrum."""
     folder.mkdir(parents=True, exist_ok=True)
-    config, kernels = folder / "case.json", folder / "kernels"
-    config.write_text(json.dumps({"targets": TARGETS, "runs": {"case": run}}))
-    for _ in range(2):
+    config, results = folder / "case.json", folder / "results"
+    for each in (_COMPILING, run):
         for old in (*(f"cache/{stage}" for stage in _PULSE_STAGES), "case"):
-            shutil.rmtree(folder / "results" / old, ignore_errors=True)
-        seconds = timed(checkout, folder, hacc_run(config), kernels)[1]
-    return seconds, _first(xr.open_zarr(folder / "results/case/spectrum.zarr", chunks=None).load())
+            shutil.rmtree(results / old, ignore_errors=True)
+        config.write_text(json.dumps({"targets": TARGETS, "runs": {"case": each}}))
+        timed(checkout, folder, hacc_run(config), folder / "kernels")
+    stores = [path for stage in _PULSE_STAGES for path in results.glob(f"cache/{stage}/*.zarr")]
+    seconds = sum(xr.open_zarr(path).attrs["cost"]["seconds"] for path in stores)
+    return seconds, _first(xr.open_zarr(results / "case/spectrum.zarr", chunks=None).load())
 
 
 def _first(result: xr.Dataset) -> xr.Dataset:
@@ -164,8 +168,10 @@ def speed(only: str, other: Path | None) -> list[Row]:
     rows = []
     for name, run in _CASES.items():
         if only in name:
-            converged = _first(run_all({"raised": run | {"numerics": _RAISED}}, SPEED)[0]["raised"])
-            light = run["pulse"][0] if isinstance(run["pulse"], list) else run["pulse"]
+            light, raised = run["pulse"], run | {"numerics": _RAISED}
+            if isinstance(light, list):
+                light, raised["pulse"] = light[0], [light[0], _XUV | {"delay": _DELAYS["start"]}]
+            converged = run_all({"raised": raised}, SPEED, cores=1)[0]["raised"]
             for i, checkout in enumerate([ROOT, *filter(None, [other])]):
                 seconds, result = _from_checkout(checkout, SPEED / f"checkout-{i}", run)
                 rows.append(

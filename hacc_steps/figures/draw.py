@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_QUICK_PNG = {"compress_level": 3}
 _DOTS_PER_INCH = 150
 
 
@@ -30,7 +31,7 @@ def draw_figures(
         for overlay in overlays:
             if (overlay.figure or result.attrs["kind"]) == draw.__name__:
                 lay_over(figure.axes[0], overlay)
-        figure.savefig(folder / f"{draw.__name__}.png", dpi=_DOTS_PER_INCH)
+        figure.savefig(folder / f"{draw.__name__}.png", dpi=_DOTS_PER_INCH, pil_kwargs=_QUICK_PNG)
 
 
 def lay_over(axes: Axes, overlay: Overlay) -> None:

@@ -37,8 +37,9 @@ for run_name, result in RESULTS.items():
         log:
             f"results/logs/publish/{run_name}.log",
         params:
-            key=result.key,
-            first=lambda wildcards, key=result.key: schedule().done_first(key),
+            # Snakemake imports pandas to record a parameter, unless it may depend on the output.
+            key=lambda wildcards, output, key=result.key: key,
+            first=lambda wildcards, output, key=result.key: schedule().done_first(key),
         threads: lambda wildcards, key=result.key: threads_of_result(key)
         resources:
             mem_mb=lambda wildcards, attempt, key=result.key: sum(
