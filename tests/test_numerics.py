@@ -177,3 +177,10 @@ def test_decaying_waves_solve_the_radial_equation_at_high_l(charge, radius, ener
 
     carried = integrate.solve_ivp(riccati, (radius + 2, radius), outside, rtol=1e-10, atol=1e-12)
     assert carried.y[:, -1] == pytest.approx(inside, rel=1e-6, abs=1e-8)
+
+
+def test_waves_deep_under_the_barrier_stay_finite_and_take_no_amplitude():
+    values, slopes = open_waves(np.array([2.0**-24, 1e-3]), 1, 300, 500)
+    assert np.isfinite(values).all()
+    assert (abs(values[:, 250:]) > 1e50).all()
+    assert slopes[:, 500].real == pytest.approx(-500 / 300, rel=3e-3)

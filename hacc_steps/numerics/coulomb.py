@@ -15,6 +15,8 @@ from hacc_steps.numerics.compiled import njit
 from hacc_steps.numerics.records import Array
 
 _MOST_TERMS = 2_000_000
+# Deep under the barrier a wave would overflow. Amplitudes divide by it, so this is as good as infinite.
+_LARGEST_WAVE = 1e100
 
 
 @njit
@@ -78,7 +80,8 @@ def _open_waves(k: Array, charge: float, radius: float, l_max: int) -> tuple[Arr
             s, r = l / radius - charge / l, np.sqrt(k[i] ** 2 + (charge / l) ** 2)
             ratio = (s - slope) / r
             slope = r / ratio - s
-            value *= ratio * 1j * r / (k[i] - 1j * charge / l)
+            if abs(value) < _LARGEST_WAVE:
+                value *= ratio * 1j * r / (k[i] - 1j * charge / l)
     return values, slopes
 
 
