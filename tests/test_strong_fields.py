@@ -7,9 +7,10 @@ from stages import SMALL_H2, H, basis, distance, pulse, run_of, spectrum
 from hacc_steps.hamiltonian.sizes import pulse_sizes
 from hacc_steps.numerics.field import Field
 from hacc_steps.pipeline.checkpoint import FileCheckpoint
-from hacc_steps.propagation import moments
+from hacc_steps.propagation import growth, moments
 from hacc_steps.propagation.compute import propagate
 from hacc_steps.propagation.emission import emitted_fields
+from hacc_steps.propagation.integrators import ImplicitExplicit
 from hacc_steps.scattering.balance import top_warnings
 
 OVER_THE_BARRIER = pulse(400, 1.2e15, 1)
@@ -96,6 +97,24 @@ def test_the_basis_that_follows_the_wave_equals_a_whole_one_in_every_bin(target,
     width = Field(run_of(**keys).pulse).ponderomotive_energy
     assert distance(ours, whole) < 1e-3
     assert bins(ours, width, 10) == pytest.approx(bins(whole, width, 10), rel=0.02)
+
+
+def test_rounding_in_single_precision_is_not_taken_for_the_error_of_a_step(monkeypatch):
+    """In very short steps it outweighs what is allowed, and halving them would go on for ever."""
+    monkeypatch.setattr(growth, "_SINGLE_WORK", 0)
+    errors = []
+
+    class Probed(ImplicitExplicit):
+        def advance(self, state, time, allowed):
+            if time > 20 and not errors:
+                assert state.waves.dtype == np.complex64
+                usual, self.substeps = self.substeps, 200
+                errors.append(self._attempt(state, time, np.inf)[1] / (allowed * self.interval))
+                self.substeps = usual
+            super().advance(state, time, allowed)
+
+    propagate(basis(H), run_of(pulse=OVER_THE_BARRIER), integrator=Probed)
+    assert errors[0] < 0.1
 
 
 def test_an_interrupted_propagation_resumes_with_its_basis(tmp_path):

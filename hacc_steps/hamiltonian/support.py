@@ -166,6 +166,12 @@ class Stack:
         combine_states(inner, weights.inner, self._states.inner)
         combine_waves(waves, weights.waves, self._states.waves, self._spans)
 
+    def rounding(self, row: int) -> float:
+        """The norm of the last digit of the row's waves."""
+        waves = self.rows[row].waves
+        weigh(self._weights, waves, self._spans)
+        return float(np.finfo(waves.dtype).eps * np.sqrt(self._weights.sum()))
+
     def norm(self, row: int) -> float:
         inner, waves = self.rows[row]
         weigh(self._weights, waves, self._spans)

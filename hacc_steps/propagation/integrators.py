@@ -20,6 +20,8 @@ _KEPT_SOLVERS = 2
 # An attempt is given up once its error is this many times too large.
 _HOPELESS = 1e3
 _STEPS_AHEAD = 32
+# In units of the waves' last digit; about 1.5 is measured.
+_ROUNDING_IN_ESTIMATE = 2.0
 
 
 class Equation(Protocol):
@@ -117,6 +119,10 @@ class ImplicitExplicit(Stepper):
             stack.combine(-1, estimate)
             state, error = rows[-2], error + stack.norm(-1)
             self.steps += 1
+        if self.substeps > 1:
+            # Rounding adds to the estimate of every substep, so shorter ones would never cure it.
+            noise = self.substeps * _ROUNDING_IN_ESTIMATE * stack.rounding(-2)
+            error = float(np.sqrt(np.maximum(np.square(error) - np.square(noise), 0)))
         return state, error
 
 
