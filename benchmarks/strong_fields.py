@@ -115,15 +115,16 @@ def yield_run(row: dict[str, str], folder: Path) -> dict[str, Any]:
     np.savetxt(
         path := folder / f"{row['atom']}-{row['intensity']}.txt", np.c_[phase / frequency, field]
     )
+    light = {"file": str(path), "time_unit": "au", "field_unit": "au"}
+    # Such a pulse also displaces the electron for good.
+    excursion = Field(Run.model_validate({"target": "", "pulse": light}).pulse).peaks[2]
+    radius = max(_OUTSIDE + 14 + 1.15 * amplitude / frequency**2, _OUTSIDE + 1.05 * excursion)
     numerics = {
-        "radius": f"{_OUTSIDE + 14 + 1.15 * amplitude / frequency**2:.0f} bohr",
+        "radius": f"{radius:.0f} bohr",
         "max_energy": f"{0.6 * (amplitude / frequency) ** 2 + 1:.1f} hartree",
         "smallest_weight": 1e-5,
     }
-    return {
-        "pulse": {"file": str(path), "time_unit": "au", "field_unit": "au"},
-        "numerics": numerics,
-    }
+    return {"pulse": light, "numerics": numerics}
 
 
 def yields(only: str) -> list[Row]:

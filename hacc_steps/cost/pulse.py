@@ -32,8 +32,10 @@ _GAP_COST, _FLIGHT_BYTES = 0.1, 700
 _SAMPLE_BYTES, _SAMPLE_COPIES = 48, 3
 # Measured for the amplitudes: the time for each sample of a wave, each wave, each eigenstate of a
 # block, and the cube of a block's waves; and the memory for each wave.
-_SAMPLE_SECONDS, _WAVE_SECONDS, _STATE_SECONDS, _SOLVE_SECONDS = 3e-6, 3e-3, 2e-3, 1e-4
+_SAMPLE_SECONDS, _WAVE_SECONDS, _STATE_SECONDS, _SOLVE_SECONDS = 3e-6, 2e-3, 2e-3, 1e-4
 _WAVE_BYTES = 2e5
+# The resolvent of each l, at each point and at about as many energies as there are samples.
+_RESOLVENT_SECONDS = 1e-8
 # The Rydberg series of each further channel, up to a few, take this many times the plain energy grid.
 _PER_SERIES, _MOST_SERIES = 3, 3
 _START_SECONDS = 1.0
@@ -42,6 +44,7 @@ _START_SECONDS = 1.0
 @dataclass
 class _Size:
     samples: int
+    degrees: float
     waves: float
     points: float
     is_axial: bool
@@ -55,6 +58,7 @@ def pulsed_cost(stage: str, target: TargetSize, run: Run) -> Cost:
     if stage != "propagation":
         refined = size.waves * (1 + _PER_SERIES * min(inner.channels - 1, _MOST_SERIES))
         seconds = _SAMPLE_SECONDS * size.samples * size.waves + _WAVE_SECONDS * refined
+        seconds += _RESOLVENT_SECONDS * size.degrees * size.points * size.samples
         seconds += _STATE_SECONDS * inner.dimension
         seconds += _SOLVE_SECONDS * inner.waves**3
         return Cost(inner.bytes + stored + _WAVE_BYTES * refined, _START_SECONDS + seconds)
@@ -90,6 +94,7 @@ def _size(target: TargetSize, run: Run) -> _Size:
     outside = numerics.order * length / outer_width(numerics, energy, 1 / _INNER_RADIUS)
     return _Size(
         samples=sample_count(field, run, energy, _BINDING),
+        degrees=degrees,
         waves=target.inner(run).channels * degrees * (_AXIAL_WAVES if is_axial else per_l),
         points=target.points + outside + numerics.absorber_order,
         is_axial=is_axial,
