@@ -166,12 +166,8 @@ class Stepping:
 
     def _coast(self) -> int:
         """As far into the gap as one flight holds. It returns the work of steps that cost as much."""
-        tally, samples, last, support = (
-            self.tally,
-            self.samples,
-            self.tally.done,
-            self.growth.support,
-        )
+        tally, samples, support = self.tally, self.samples, self.growth.support
+        last = tally.done
         if self.growth.clear_the_way(support.weights(self.state), tally.freed):
             self._follow(self.state, support.waves)
         support, interval = self.growth.support, self.times[1] - self.times[0]
