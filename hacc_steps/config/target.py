@@ -113,6 +113,11 @@ class Target(SpinOrbit, Molecule):
         "Shift the thresholds to those of coupled cluster, unless a run gives its own."
         " Default: for a target given by its geometry alone.",
     )
+    correlation_potential: bool | None = key(
+        None,
+        "Add, in second order, the electron's correlation with the ion that the channels lack."
+        " Default: for a target given by its geometry alone.",
+    )
     symmetry: bool = key(True, "Whether to use spatial symmetry.")
     centre: tuple[Length, Length, Length] | None = key(
         None, "The centre of the expansion. Default: the nuclei's mean, weighted by Z squared."
@@ -196,6 +201,12 @@ class Target(SpinOrbit, Molecule):
             else self.coupled_cluster
         )
         return is_wanted and self.electrons > self.twice_spin  # PySCF needs both spins.
+
+    @property
+    def has_correlation_potential(self) -> bool:
+        stated = self.correlation_potential
+        is_wanted = self.is_automatic if stated is None else stated
+        return is_wanted and self.electrons - 2 * self.frozen_core > 1
 
     @property
     def has_pseudo_states(self) -> bool:

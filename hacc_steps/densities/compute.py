@@ -58,7 +58,18 @@ def compute_densities(states: States) -> Densities:
     removal_from.cache_clear()
     hamiltonian = OrbitalHamiltonian(states.core_energy, states.one_body, states.two_body, irreps)
     InnerSpace(hamiltonian, transitions, ions, neutrals).fill(result)
+    _add_correlation(result, states.correlation_potential)
     return result
+
+
+def _add_correlation(result: Densities, potentials: Array) -> None:
+    """sum_I |I, p> V_pq <I, q| outside the neutral states, which have their correlation."""
+    overlap, n = result.inner_overlap, result.orbitals
+    neutrals = slice(len(result.direct) * n, None)
+    for channel, potential in enumerate(potentials):
+        own = overlap[channel * n : (channel + 1) * n]
+        own = own - own[:, neutrals] @ overlap[neutrals]
+        result.inner_hamiltonian += own.T @ potential @ own
 
 
 class InnerSpace:

@@ -21,6 +21,12 @@ def labelled(dimensions: str, units: str = "1", long_name: str = "", nan_means: 
     return field(metadata={"dimensions": tuple(dimensions.split()), **labels})
 
 
+def optional(dimensions: str, units: str, long_name: str) -> Any:
+    """Like `labelled`, but empty unless it is given; older stores lack it."""
+    labels = labelled(dimensions, units, long_name).metadata
+    return field(default_factory=lambda: np.zeros((0,) * len(labels["dimensions"])), metadata=labels)
+
+
 @dataclass
 class Variable:
     dimensions: tuple[str, ...]

@@ -51,14 +51,14 @@ def compute_states(target: Target) -> States:
         molecule, basis = build_molecule(target, frame)
         density = orbitals.hartree_fock_density(molecule)
     gaussians, shells = orbitals.reference_orbitals(molecule, frame, density)
-    core, shells = _split_core(shells, target)
+    core, canonical = _split_core(shells, target)
     basis += " and core potentials" * any(target.core_electrons)
     log.info("%s: %d functions", basis, molecule.nao)
     if target.ci.method == "koopmans":
-        shells = [shell for shell in shells if shell.electrons]
+        shells = [shell for shell in canonical if shell.electrons]
     else:
-        most = budget.surveyed_orbitals(target, frame, sum(shell.size for shell in shells))
-        shells = screened(gaussians, shells, most)
+        most = budget.surveyed_orbitals(target, frame, sum(shell.size for shell in canonical))
+        shells = screened(gaussians, canonical, most)
         shells = _natural_orbitals(Setting(target, gaussians, core, shells))
     setting = Setting(target, gaussians, core, shells)
     survey = _survey(setting)
@@ -71,13 +71,16 @@ def compute_states(target: Target) -> States:
     neutral_problem, ion_problem = setting.problems(spaces)
     neutrals = neutral_problem.refine(survey.neutrals, _up_to(survey.all_neutrals, survey.neutrals))
     ions = ion_problem.refine(survey.ions, _up_to(survey.all_ions, survey.ions))
+    polarised = setting.polarised(ions)
     ions, artificial = _with_added(setting, ion_problem, ions, neutrals[0])
     if target.is_automatic and spaces.correlated:
         _correct(artificial, ions[0], survey.ions[0], spaces)
     system = _system(setting, neutrals, ions, artificial, _omitted(setting, survey, ions[0].energy))
     system.missing_edge = setting.first_missing_edge(ion_problem, ions + artificial, neutrals[0])
     used = {"basis": basis, "method": spaces.method, "correlated_orbitals": sum(spaces.sizes)}
-    return _record(setting, system, neutrals, ions, artificial, used)
+    record = _record(setting, system, neutrals, ions, artificial, used)
+    record.correlation_potential = setting.correlation_potentials(canonical, ions, polarised)
+    return record
 
 
 def _with_added(

@@ -46,6 +46,10 @@ def stacked(shells: list[Shell]) -> Array:
     return np.hstack([shell.coefficients for shell in shells])
 
 
+def per_orbital(shells: list[Shell], values: list[float]) -> Array:
+    return np.repeat(values, [shell.size for shell in shells])
+
+
 def species_of(shells: list[Shell]) -> list[Species]:
     return [each for shell in shells for each in shell.species]
 

@@ -116,6 +116,10 @@ def _hole(problem: Problem, state: State, orbital: int, spin: int) -> tuple[Spac
     return space, space.contract(image)[:, 0]
 
 
+def response_shifts(orders: int, scale: float) -> list[float]:
+    return [scale * (4**order - 1) / 2 for order in range(orders)]
+
+
 def responses(
     problem: Problem,
     ions: list[Multiplet],
@@ -137,9 +141,8 @@ def responses(
                 images.append((space, applied(operator, state, space)))
         # Excited states stay clear of their neighbours, whose poles would dominate the response.
         energy = state.energy - 0.25 * (state.energy - lowest)
-        for order in range(orders):
+        for shift in response_shifts(orders, scale):
             for space, image in images:
-                shift = scale * (4**order - 1) / 2
                 sources[space].append((image, energy - shift, 1 + shift / scale))
     added: Added = {}
     for space, terms in sources.items():

@@ -8,7 +8,7 @@ import numpy as np
 
 from hacc_steps.config.heavy_atoms import cusp_charge
 from hacc_steps.numerics.linalg import offsets
-from hacc_steps.numerics.records import Array, labelled
+from hacc_steps.numerics.records import Array, labelled, optional
 from hacc_steps.numerics.symmetry import Species, Symmetry
 from hacc_steps.numerics.terms import component_names, term_name, total_term_name
 from hacc_steps.states.fine_structure import FineStructure
@@ -189,4 +189,7 @@ class States:
     )
     one_body: Array = labelled("bra_active ket_active", "hartree", "one-electron integrals")
     two_body: Array = labelled("bra_pair ket_pair", "hartree", "two-electron integrals")
+    correlation_potential: Array = optional(
+        "true_channel bra_active ket_active", "hartree", "correlation that each channel lacks"
+    )
     warnings: list[str] = field(default_factory=list)

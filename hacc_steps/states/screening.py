@@ -10,7 +10,7 @@ from pyscf import ao2mo
 
 from hacc_steps.numerics.linalg import offsets
 from hacc_steps.numerics.records import Array
-from hacc_steps.states.orbitals import Gaussians, Shell, multipole_operators, stacked
+from hacc_steps.states.orbitals import Gaussians, Shell, multipole_operators, per_orbital, stacked
 
 # In hartree. An open shell's averaged Fock operator may leave none.
 _LEAST_GAP = 0.1
@@ -33,7 +33,7 @@ def screened(gaussians: Gaussians, shells: list[Shell], most: int) -> list[Shell
 
 
 def _energies(shells: list[Shell]) -> Array:
-    return np.repeat([shell.value for shell in shells], [shell.size for shell in shells])
+    return per_orbital(shells, [shell.value for shell in shells])
 
 
 def _virtual_density(gaussians: Gaussians, occupied: list[Shell], virtual: list[Shell]) -> Array:

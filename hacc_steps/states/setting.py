@@ -10,6 +10,7 @@ from hacc_steps.numerics.linalg import offsets
 from hacc_steps.numerics.records import Array
 from hacc_steps.states import budget, orbitals, pseudo
 from hacc_steps.states.configurations import Filling
+from hacc_steps.states.correlation_potential import correlation_potentials
 from hacc_steps.states.multiplets import Multiplet, Problem
 from hacc_steps.states.orbitals import Gaussians, Shell, species_of, stacked
 from hacc_steps.states.references import Spaces
@@ -70,22 +71,36 @@ class Setting:
             self.problem(spaces.ion, spaces.sizes, [s for s in (spin - 1, spin + 1) if s >= 0]),
         )
 
-    def responses(self, problem: Problem, ions: list[Multiplet]) -> pseudo.Added:
-        if (
-            not self.target.response_orders
-            or self.target.electrons - 2 * self.target.frozen_core < 2
-        ):
-            return {}
+    @property
+    def _binding(self) -> float:
+        return max(-self.highest, 0.1)
+
+    def polarised(self, ions: list[Multiplet]) -> list[Multiplet]:
+        """Those that get their responses."""
+        target = self.target
+        if not target.response_orders or target.electrons - 2 * target.frozen_core < 2:
+            return []
         counts = np.cumsum([len(each.states) for each in ions])
-        polarised = ions[
-            : (counts <= budget.polarised_states(self.target, self.frame, counts[-1])).sum()
-        ]
+        return ions[: (counts <= budget.polarised_states(target, self.frame, counts[-1])).sum()]
+
+    def responses(self, problem: Problem, ions: list[Multiplet]) -> pseudo.Added:
+        if not (polarised := self.polarised(ions)):
+            return {}
         moments = orbitals.multipole_operators(self.gaussians)
         operators = stacked(self.shells).T @ moments @ stacked(self.shells)
-        binding = max(-self.highest, 0.1)
         return pseudo.responses(
-            problem, ions, polarised, operators, self.target.response_orders, binding
+            problem, ions, polarised, operators, self.target.response_orders, self._binding
         )
+
+    def correlation_potentials(
+        self, canonical: list[Shell], ions: list[Multiplet], polarised: list[Multiplet]
+    ) -> Array:
+        """For each state of the true `ions`, if the target has them."""
+        if not self.target.has_correlation_potential:
+            return np.zeros((0, *self.hamiltonian.one_body.shape))
+        shifts = pseudo.response_shifts(self.target.response_orders, self._binding)
+        both = correlation_potentials(self.gaussians, canonical, self.shells, shifts)
+        return both[[int(each in polarised) for each in ions for _ in each.states]]
 
     def expected_channels(self, ions: list[Multiplet]) -> int:
         states = sum(len(each.states) for each in ions)
