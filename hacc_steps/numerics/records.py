@@ -24,7 +24,9 @@ def labelled(dimensions: str, units: str = "1", long_name: str = "", nan_means: 
 def optional(dimensions: str, units: str, long_name: str) -> Any:
     """Like `labelled`, but empty unless it is given; older stores lack it."""
     labels = labelled(dimensions, units, long_name).metadata
-    return field(default_factory=lambda: np.zeros((0,) * len(labels["dimensions"])), metadata=labels)
+    return field(
+        default_factory=lambda: np.zeros((0,) * len(labels["dimensions"])), metadata=labels
+    )
 
 
 @dataclass

@@ -85,12 +85,12 @@ def compute_cross_section(basis: Basis, run: Settings, start: Start | None = Non
     # Delays are derivatives of phases, so the fastest electron gets some margin.
     fastest = photons.max() + energy - system.channel_energies.min()
     response = dipole_response(basis, run.numerics, 2 * fastest, start)
-    waves = dipole_waves(response, photons)
+    waves, broadening = dipole_waves(response, photons)
     table = channels.channel_table(basis, response.energy, bool(run.initial_state))
     table.add("photon_energy", "photon_energy", photons)
     factor = 4 * np.pi**2 * photons / SPEED_OF_LIGHT * AREA_IN_MB
     _add_random_gas(table, system, waves, factor)
-    velocity = factor * velocity_tensor(response, photons)
+    velocity = factor * velocity_tensor(response, photons, broadening)
     spin.add_to_cross_section(table, system, waves)
     if run.angle:
         _add_fixed_angles(table, system, waves, factor, run.angle)
@@ -254,7 +254,7 @@ OBSERVABLE = Observable(
     shared_keys=("angle", "ensemble", "average"),
     stage=Stage(
         "cross_section",
-        1,
+        2,
         compute_cross_section,
         ("basis", "start"),
         ("photon_energy", "angle", "ensemble", "numerics"),

@@ -92,7 +92,7 @@ def compute_dipoles(basis: Basis, run: Any, start: Start | None = None) -> Table
         rows = np.flatnonzero(system.channel_level[true] == level)
         if not len(known := np.flatnonzero(is_known[rows[0]])):
             continue
-        waves = dipole_waves(response, gaps[rows[0]] + energies[known])
+        waves, _ = dipole_waves(response, gaps[rows[0]] + energies[known])
         for row, own in ((row, waves[true[row]]) for row in rows):
             dipole[row, known[:, None], flat_index(own.harmonics)] = own.amplitude.transpose(
                 1, 2, 0

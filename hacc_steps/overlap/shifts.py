@@ -54,12 +54,13 @@ def level_shifts(system: System, wanted: Wanted, ground_energy: float) -> Array:
     if not wanted:
         return np.zeros(len(system.ions))
     given = sorted(wanted)
-    shifts = np.array([ground_energy + wanted[i] - system.ions[i].energy for i in given])
+    energies = [level.energy + level.correction for level in system.ions]
+    shifts = np.array([ground_energy + wanted[i] - energies[i] for i in given])
     last = np.searchsorted(given, range(len(system.ions)), "right")
     # Pseudo-states come last in the list, but may lie under a deep hole.
     for index, level in enumerate(system.ions):
         if level.pseudo:
-            last[index] = sum(system.ions[i].energy <= level.energy for i in given)
+            last[index] = sum(energies[i] <= energies[index] for i in given)
     return np.asarray(shifts[np.maximum(last - 1, 0)])
 
 

@@ -30,10 +30,10 @@ STAGES = {
 # Raise a stage's version when the same settings and inputs come to give other numbers. The stages
 # after it follow by themselves, as their keys hold its key.
 VERSIONS = {
-    "states": 3,
+    "states": 4,
     "projection": 2,
     "densities": 1,
-    "thresholds": 1,
+    "thresholds": 2,
     "integrals": 2,
     "two_electron": 2,
     "spin_orbit": 2,

@@ -11,6 +11,7 @@ import numpy as np
 from hacc_steps.numerics.harmonics import direction_matrices, evaluate, flat_index, harmonic_set
 from hacc_steps.numerics.records import Array
 from hacc_steps.scattering.channels import detected
+from hacc_steps.scattering.fragments import broadening
 from hacc_steps.scattering.many_waves import on_surface
 from hacc_steps.scattering.response import Response
 
@@ -67,8 +68,11 @@ class DipoleWaves:
         return np.asarray((own.real @ values) ** 2 + (own.imag @ values) ** 2)
 
 
-def velocity_tensor(response: Response, photons: Array) -> Array:
-    """`DipoleWaves.tensor` of all channels together, with p / omega in place of r."""
+def velocity_tensor(response: Response, photons: Array, factors: Array) -> Array:
+    """`DipoleWaves.tensor` of all channels together, with p / omega in place of r.
+
+    The `factors` are those of `dipole_waves`.
+    """
     outgoing, energies, is_spherical = (
         response.outgoing,
         response.energy + photons,
@@ -76,22 +80,25 @@ def velocity_tensor(response: Response, photons: Array) -> Array:
     )
     images = response.momentum_images(np.eye(3)[2:] if is_spherical else np.eye(3))
     waves = on_surface(outgoing, energies, images)
-    waves *= outgoing.normalisation(energies) / photons[:, None]
+    waves *= factors * outgoing.normalisation(energies) / photons[:, None]
     tensor = np.einsum("iew,jew->ije", waves, waves.conj()).real
     return np.asarray(np.eye(3)[..., None] * tensor if is_spherical else tensor)
 
 
-def dipole_waves(response: Response, photons: Array) -> list[DipoleWaves]:
-    """By channel."""
+def dipole_waves(response: Response, photons: Array) -> tuple[list[DipoleWaves], Array]:
+    """By channel; and the factors of `fragments.broadening`, which they include."""
     layout, outgoing = response.layout, response.outgoing
-    energies = response.energy + np.concatenate([photons, photons + _ENERGY_STEP])
+    energies = response.energy + photons[:, None] + [0, _ENERGY_STEP]
     waves = on_surface(outgoing, energies, response.images)
-    waves = (waves * outgoing.normalisation(energies)).reshape(-1, layout.waves)
+    waves *= outgoing.normalisation(energies.ravel())
+    factors = broadening(response, photons, waves[:, ::2])
+    waves = (waves * factors.repeat(2, axis=0)).reshape(-1, layout.waves)
     system, harmonics = layout.model.system, harmonic_set(layout.model.outer.l_max)
     rows = np.flatnonzero(np.diff(layout.products.indptr))
     entries = np.column_stack([rows // len(harmonics), harmonics[rows % len(harmonics)]])
     entries, values = detected(system, entries, waves @ layout.products[rows].T)
-    values, shifted = values.reshape(3, 2, len(photons), -1).swapaxes(0, 1)
+    values, shifted = values.reshape(3, len(photons), 2, -1).transpose(2, 0, 1, 3)
     slope = (shifted - values) / _ENERGY_STEP
     owners = (entries[:, 0] == channel for channel in range(system.channels))
-    return [DipoleWaves(entries[own, 1:], values[..., own], slope[..., own]) for own in owners]
+    found = [DipoleWaves(entries[own, 1:], values[..., own], slope[..., own]) for own in owners]
+    return found, factors

@@ -20,8 +20,7 @@ from hacc_steps.scattering.slices import Slice
 
 # With fewer waves than this, a chain is as quick.
 _MANY = 24
-# Delays are differences of amplitudes a millionth of a hartree apart.
-_TOLERANCE = 1e-11
+_TOLERANCE = 1e-7
 _MOST_STEPS = 300
 _NO_SOURCE = 1e-10
 
@@ -34,7 +33,14 @@ def stationary_chain(model: Discretisation, grid: RadialGrid, sector: Sector) ->
 
 
 def on_surface(outgoing: Outgoing, energies: Array, images: Array) -> Array:
-    """u(R) as [image, energy, wave]. Images share their work, and skip the species that they miss."""
+    """u(R) as [image, energy, wave]. Images share their work, and skip the species that they miss.
+
+    Energies that come as [row, neighbour] are flattened. Neighbours take the same steps, so that
+    their differences are as accurate as they are themselves.
+    """
+    numbers = np.arange(energies.size).reshape(len(energies), -1)
+    energies = energies.ravel()
+    lowest = energies[numbers].min(axis=1)
     result = np.zeros((len(images), len(energies), outgoing.layout.waves), complex)
     slopes = outgoing.slopes(energies)
     by_group = zip(*(outgoing.sources(image) for image in images), strict=True)
@@ -49,8 +55,9 @@ def on_surface(outgoing: Outgoing, energies: Array, images: Array) -> Array:
             ],
             [np.concatenate(each, -1) for each in zip(*(parts[i].cuts for i in own), strict=True)],
         )
-        rows = np.flatnonzero((energies > group.threshold) | bool(group.blocks))
-        for batch in group.batches(energies, rows[np.argsort(energies[rows], kind="stable")]):
+        rows = np.flatnonzero((lowest > group.threshold) | bool(group.blocks))
+        for part in group.batches(lowest, rows[np.argsort(lowest[rows], kind="stable")]):
+            batch = numbers[part].ravel()
             values = group.chain.on_surface(
                 energies[batch] - group.threshold,
                 outgoing.slopes_of(slopes, group, batch),

@@ -12,7 +12,8 @@ import numpy as np
 from hacc_steps.config.target import Target
 from hacc_steps.errors import InputError
 from hacc_steps.numerics.linalg import offsets
-from hacc_steps.states import budget, deep_holes, orbitals, pseudo
+from hacc_steps.states import budget, orbitals, pseudo
+from hacc_steps.states.added import added_states, correct_for_pairs
 from hacc_steps.states.basis import build_molecule
 from hacc_steps.states.configurations import configurations
 from hacc_steps.states.frame import body_frame
@@ -22,7 +23,7 @@ from hacc_steps.states.multiplets import LARGEST_MULTIPLET, Multiplet, Problem, 
 from hacc_steps.states.orbitals import Shell, species_of, stacked
 from hacc_steps.states.other_spins import lower_spin_warnings
 from hacc_steps.states.record import Level, States, StoredSpace, System
-from hacc_steps.states.references import Spaces, filling_weights, final_spaces, survey_spaces
+from hacc_steps.states.references import final_spaces, survey_spaces
 from hacc_steps.states.screening import screened
 from hacc_steps.states.setting import Setting
 
@@ -72,44 +73,16 @@ def compute_states(target: Target) -> States:
     neutrals = neutral_problem.refine(survey.neutrals, _up_to(survey.all_neutrals, survey.neutrals))
     ions = ion_problem.refine(survey.ions, _up_to(survey.all_ions, survey.ions))
     polarised = setting.polarised(ions)
-    ions, artificial = _with_added(setting, ion_problem, ions, neutrals[0])
-    if target.is_automatic and spaces.correlated:
-        _correct(artificial, ions[0], survey.ions[0], spaces)
-    system = _system(setting, neutrals, ions, artificial, _omitted(setting, survey, ions[0].energy))
+    main, artificial = added_states(setting, ion_problem, ions, neutrals[0])
+    if target.is_automatic and spaces.method == "mrcisd":
+        correct_for_pairs(main + artificial, ions[0], survey.ions[0], spaces)
+    ions = ions + main
+    system = _system(setting, neutrals, ions, artificial, _omitted(setting, survey, ions))
     system.missing_edge = setting.first_missing_edge(ion_problem, ions + artificial, neutrals[0])
     used = {"basis": basis, "method": spaces.method, "correlated_orbitals": sum(spaces.sizes)}
     record = _record(setting, system, neutrals, ions, artificial, used)
     record.correlation_potential = setting.correlation_potentials(canonical, ions, polarised)
     return record
-
-
-def _with_added(
-    setting: Setting, problem: Problem, ions: list[Multiplet], ground: Multiplet
-) -> tuple[list[Multiplet], list[Multiplet]]:
-    """The true states, with the holes of the deep shells, and the pseudo-states."""
-    deep = sum(shell.size for shell in setting.shells[: setting.deep_shells])
-    relaxed = deep_holes.relaxed_holes(problem, ground, deep)
-    added = setting.responses(problem, ions), setting.holes(problem, ions, ground), relaxed
-    found = pseudo.pseudo_states(problem, ions, *added)
-    main = deep_holes.main_lines(found, relaxed)
-    return ions + main, [each for each in found if each not in main]
-
-
-def _correct(
-    artificial: list[Multiplet], ion: Multiplet, surveyed: Multiplet, spaces: Spaces
-) -> None:
-    """A pseudo-state is mostly a single excitation, whose own doubles are beyond the CI.
-
-    It would lie too high by the pair correlation, which is what the lowest ion gains over the survey.
-    """
-
-    def correlated_weight(multiplet: Multiplet) -> float:
-        weights = filling_weights(multiplet, spaces.sizes, 1e-5)
-        return sum(weights.get(each, 0.0) for each in spaces.correlated)
-
-    for each in artificial:
-        lacking = max(1 - correlated_weight(each) / correlated_weight(ion), 0)
-        each.correction = float(lacking * min(ion.energy - surveyed.energy, 0))
 
 
 def _split_core(shells: list[Shell], target: Target) -> tuple[list[Shell], list[Shell]]:
@@ -168,14 +141,15 @@ def _up_to(found: list[Multiplet], wanted: list[Multiplet]) -> list[Multiplet]:
     return [each for each in found if each.energy < max(w.energy for w in wanted) + 5e-3]
 
 
-def _omitted(setting: Setting, survey: Survey, lowest: float) -> list[Level]:
-    """The survey's further ions, as far above the `lowest` final energy as above its own."""
+def _omitted(setting: Setting, survey: Survey, final: list[Multiplet]) -> list[Level]:
+    """The survey's further ions, as far above the lowest `final` energy as above its own."""
     names = multiplet_names(setting, survey.all_ions, len(survey.all_ions))
-    shift = lowest - survey.ions[0].energy
+    shift = final[0].energy - survey.ions[0].energy
+    present = multiplet_names(setting, final, len(final))
     return [
         Level(name, each.twice_spin, each.species[0], each.energy + shift)
         for name, each in zip(names, survey.all_ions, strict=True)
-        if each not in survey.ions
+        if each not in survey.ions and name not in present
     ]
 
 

@@ -27,13 +27,3 @@ def relaxed_holes(problem: Problem, ground: Multiplet, orbitals: int) -> Added:
         vectors[:, has_hole[space.configuration_of_function]] = [each.vector for each in states]
         found[space] = list(vectors)
     return found
-
-
-def main_lines(found: list[Multiplet], holes: Added) -> list[Multiplet]:
-    """Those that are mostly one of these holes."""
-    return [
-        each
-        for each in found
-        if sum((hole @ each.states[0].vector) ** 2 for hole in holes.get(each.states[0].space, []))
-        > 0.5
-    ]

@@ -30,6 +30,7 @@ def levels_of(setting: Setting, multiplets: list[Multiplet], real: int) -> list[
                     index,
                     each.correction,
                     alias,
+                    each.width,
                 )
             )
     return levels

@@ -39,7 +39,8 @@ class Multiplet:
     states: list[State]
     term: str
     j: int  # Its L or |M|, if it has one.
-    correction: float = 0.0  # See `Level`.
+    correction: float = 0.0  # For both, see `Level`.
+    width: float = 0.0
 
     @property
     def energy(self) -> float:

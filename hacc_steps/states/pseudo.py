@@ -1,18 +1,11 @@
 """Pseudo-states, which stand in for the ion's higher states and its continuum.
 
-*Polarisation.* Order k adds the response (H - E_I + shift_k)^-1 O |I> of every ionic state I to the
-dipole and to r^2. The first shift of the lowest state is zero, so its polarizability is that of the
-whole CI space.
-
-*Inner holes.* A deep valence hole a_p |G> fragments into many ionic states. It is added whole, and
-again after (H - E_0)^-1 has favoured its low fragments. The two carry the strength of all.
-
-H is then diagonalised in the added space.
+Order k adds the response (H - E_I + shift_k)^-1 O |I> of every ionic state I to the dipole and to
+r^2. The first shift of the lowest state is zero, so its polarizability is that of the whole CI space.
+H is then diagonalised among these and the vectors of `holes`.
 """
 
 from collections import defaultdict
-from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 
@@ -20,9 +13,8 @@ from hacc_steps.errors import ConvergenceError
 from hacc_steps.numerics.linalg import orthonormaliser
 from hacc_steps.numerics.records import Array
 from hacc_steps.states.configurations import Space
-from hacc_steps.states.determinants import keys_of
 from hacc_steps.states.multiplets import Multiplet, Problem
-from hacc_steps.states.solver import SpaceHamiltonian, State, applied, removal_from
+from hacc_steps.states.solver import SpaceHamiltonian, State, applied
 
 Added = dict[Space, list[Array]]
 
@@ -35,7 +27,7 @@ _LEAST_GAP = 0.1
 def pseudo_states(problem: Problem, ions: list[Multiplet], *parts: Added) -> list[Multiplet]:
     found = []
     for space in dict.fromkeys(space for part in parts for space in part):
-        known = _known(ions, space)
+        known = known_vectors(ions, space)
         vectors = np.array([vector for part in parts for vector in part.get(space, [])]).T
         vectors -= known @ (known.T @ vectors)
         # The vectors are not normalised one by one: that would not commute with rotations.
@@ -51,69 +43,9 @@ def pseudo_states(problem: Problem, ions: list[Multiplet], *parts: Added) -> lis
     return problem.gather(found)
 
 
-def _known(ions: list[Multiplet], space: Space) -> Array:
+def known_vectors(ions: list[Multiplet], space: Space) -> Array:
     vectors = [state.vector for each in ions for state in each.states if state.space is space]
     return np.reshape(vectors, (-1, space.size)).T
-
-
-@dataclass
-class Holes:
-    """Those that are added, or left out, together."""
-
-    orbitals: range
-    spins: tuple[int, ...] = (0, 1)
-    is_deep: bool = True  # An outer hole does not fragment, and is added once.
-
-
-def inner_holes(
-    problem: Problem, ions: list[Multiplet], ground: Multiplet, groups: list[Holes]
-) -> Added:
-    """Those of these holes that `ions` mostly lack."""
-    added: Added = defaultdict(list)
-    deep: Added = defaultdict(list)
-    for group in groups:
-        holes = holes_of(problem, ground, group)
-        if share_present(holes, ions) < 0.5:
-            for space, vector in holes:
-                added[space].append(vector)
-                if group.is_deep:
-                    deep[space].append(vector)
-    for space, vectors in deep.items():
-        energies = np.full(len(vectors), ions[0].energy)
-        added[space] += list(_solve_outside(problem, ions, space, vectors, energies))
-    return added
-
-
-def holes_of(problem: Problem, ground: Multiplet, group: Holes) -> list[tuple[Space, Array]]:
-    wanted = product(ground.states, group.orbitals, group.spins)
-    return [hole for each in wanted if (hole := _hole(problem, *each))]
-
-
-def share_present(holes: list[tuple[Space, Array]], ions: list[Multiplet]) -> float:
-    """Of their strength, which is all if they have none."""
-    present = sum(((vector @ _known(ions, space)) ** 2).sum() for space, vector in holes)
-    total = sum(vector @ vector for _, vector in holes)
-    return float(present / total) if total else 1.0
-
-
-def _hole(problem: Problem, state: State, orbital: int, spin: int) -> tuple[Space, Array] | None:
-    """a_orbital,spin |state> within the ion's space whose highest projection it has."""
-    twice_spin = state.space.twice_spin - 1 + 2 * spin
-    if twice_spin < 0:
-        return None
-    space = problem.space(twice_spin, state.space.irrep ^ int(problem.hamiltonian.irreps[orbital]))
-    if not space.size:
-        return None
-    table = removal_from(state.space, state.space.twice_spin, problem.orbitals, spin)
-    entries, keys = (
-        np.flatnonzero(table.operator == orbital),
-        keys_of(space.determinants(twice_spin)),
-    )
-    remainders = table.keys[np.searchsorted(table.starts, entries, "right") - 1]
-    _, rows, own = np.intersect1d(keys, remainders, assume_unique=True, return_indices=True)
-    image = np.zeros((len(keys), 1))
-    image[rows, 0] = (table.sign * state.coefficients()[table.determinant])[entries[own]]
-    return space, space.contract(image)[:, 0]
 
 
 def response_shifts(orders: int, scale: float) -> list[float]:
@@ -147,19 +79,19 @@ def responses(
     added: Added = {}
     for space, terms in sources.items():
         vectors, energies, weights = zip(*terms, strict=True)
-        solved = _solve_outside(problem, ions, space, list(vectors), np.array(energies))
+        solved = solve_outside(problem, ions, space, list(vectors), np.array(energies))
         added[space] = list(np.array(weights)[:, None] * solved)
     return added
 
 
-def _solve_outside(
+def solve_outside(
     problem: Problem, ions: list[Multiplet], space: Space, sources: list[Array], energies: Array
 ) -> Array:
     """(H - energy)^-1 source as rows, orthogonal to the `ions`.
 
     The conjugate gradients of all sources advance together, as H takes eight for the price of one.
     """
-    hamiltonian, known = SpaceHamiltonian(problem.hamiltonian, space), _known(ions, space)
+    hamiltonian, known = SpaceHamiltonian(problem.hamiltonian, space), known_vectors(ions, space)
 
     def outside(vectors: Array) -> Array:
         return vectors - known @ (known.T @ vectors)

@@ -25,9 +25,12 @@ class Level:
     pseudo: bool = False
     # Levels that the true point group makes degenerate share this number, which no others have.
     multiplet: int | None = None
-    # The pair correlation that a pseudo-state lacks in the CI; the overlap stage adds it.
+    # The pair correlation that an added state lacks in the CI; the overlap stage adds it.
     correction: float = 0.0
     alias: str = ""  # Its name by the symmetry of the frame alone.
+    width: float = (
+        0.0  # The standard deviation of the energies of the fragments that it stands for.
+    )
 
 
 def whole_multiplets(levels: list[Level]) -> list[list[int]]:

@@ -5,7 +5,7 @@ correlated alike and their errors cancel in the ionization energies.
 """
 
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -40,8 +40,6 @@ class Spaces:
     sizes: list[int]
     neutral: set[Filling]
     ion: set[Filling]
-    # Those of the ion with all their double excitations, where the references were selected.
-    correlated: set[Filling] = field(default_factory=set)
 
 
 def internal_layout(shells: list[Shell], internal: int) -> tuple[list[int], Filling]:
@@ -177,7 +175,6 @@ def _selected(
             sizes,
             space(leading_neutral, heavy(neutrals, threshold), external),
             space((leading_ion or with_hole([reference])) | deep_holes, ion, external),
-            leading_ion | (ion if external else set()),
         )
         if max(count_determinants(each, sizes) for each in (spaces.neutral, spaces.ion)) <= budget:
             break

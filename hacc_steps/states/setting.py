@@ -11,6 +11,7 @@ from hacc_steps.numerics.records import Array
 from hacc_steps.states import budget, orbitals, pseudo
 from hacc_steps.states.configurations import Filling
 from hacc_steps.states.correlation_potential import correlation_potentials
+from hacc_steps.states.holes import Holes, Lacking, holes_of, lacking_holes, share_present
 from hacc_steps.states.multiplets import Multiplet, Problem
 from hacc_steps.states.orbitals import Gaussians, Shell, species_of, stacked
 from hacc_steps.states.references import Spaces
@@ -107,9 +108,9 @@ class Setting:
         polarised = budget.polarised_states(self.target, self.frame, states)
         return states + budget.RESPONSES_PER_STATE * self.target.response_orders * polarised
 
-    def holes(self, problem: Problem, ions: list[Multiplet], ground: Multiplet) -> pseudo.Added:
+    def holes(self, problem: Problem, ions: list[Multiplet], ground: Multiplet) -> Lacking:
         if not self.target.has_inner_holes:
-            return {}
+            return Lacking({}, {})
         groups, starts = [], offsets([s.size for s in self.shells])
         for shell, start in list(zip(self.shells, starts, strict=False))[self.deep_shells :]:
             own, depth = range(start, start + shell.size), self.highest - shell.value
@@ -117,12 +118,10 @@ class Setting:
                 continue
             if self.target.is_automatic and self.target.twice_spin:
                 # Each spin of an open shell's ion has its own share of a hole.
-                groups += [
-                    pseudo.Holes(own, (spin,), depth > budget.OUTER_VALENCE) for spin in (0, 1)
-                ]
+                groups += [Holes(own, (spin,), depth > budget.OUTER_VALENCE) for spin in (0, 1)]
             else:
-                groups.append(pseudo.Holes(own))
-        return pseudo.inner_holes(problem, ions, ground, groups)
+                groups.append(Holes(own))
+        return lacking_holes(problem, ions, ground, groups, self.target.is_automatic)
 
     def first_missing_edge(
         self, problem: Problem, channels: list[Multiplet], ground: Multiplet
@@ -131,10 +130,8 @@ class Setting:
         missing = list(self.core)
         for shell, start in zip(self.shells, offsets([s.size for s in self.shells]), strict=False):
             if shell.electrons:
-                holes = pseudo.holes_of(
-                    problem, ground, pseudo.Holes(range(start, start + shell.size))
-                )
-                missing += [shell] * (pseudo.share_present(holes, channels) < _BARELY_PRESENT)
+                holes = holes_of(problem, ground, Holes(range(start, start + shell.size)))
+                missing += [shell] * (share_present(holes, channels) < _BARELY_PRESENT)
         return min((-shell.value for shell in missing), default=None)
 
     def density(self, multiplet: Multiplet) -> Array:

@@ -24,5 +24,5 @@ def frozen_orbitals(charge: int) -> int:
 def basis_names(charge: int, cardinal: str, is_diffuse: bool, has_d_shell: bool) -> list[str]:
     """The first that has this element is used."""
     is_tight = has_soft_core(charge) or (has_d_shell and bool(d_edge(charge)))
-    name = f"cc-p{'wC' * is_tight}V{cardinal}Z"
-    return [*[f"aug-{name}"] * is_diffuse, name, _KARLSRUHE[cardinal]]
+    names = [f"cc-p{core}V{cardinal}Z" for core in (("wC", "C") if is_tight else ("",))]
+    return [*(f"aug-{name}" for name in names if is_diffuse), *names, _KARLSRUHE[cardinal]]
