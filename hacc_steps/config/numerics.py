@@ -50,7 +50,7 @@ class Numerics(Section):
         gt=0,
     )
     tolerance: Number = key(
-        1e-4, "Error per unit time, relative to the excited amplitude.", ge=1e-10, le=0.1
+        3e-4, "Estimated error per unit time, relative to the excited amplitude.", ge=1e-10, le=0.1
     )
     smallest_weight: Number | None = key(
         None,

@@ -20,7 +20,7 @@ _L_REACHED, _MEAN_SHARE = 1.4, 0.55
 # Waves for each channel and l: if the field keeps M; if it is linear; and in a plane, over l.
 _AXIAL_WAVES, _LINEAR_WAVES, _PLANE_WAVES = 0.8, 3.0, 0.5
 # Steps for each sample at the default tolerance, and how many times more RK4 needs.
-_STEPS_PER_SAMPLE, _DEFAULT_TOLERANCE, _EXPLICIT_STEPS = 1.3, 1e-4, 10.0
+_STEPS_PER_SAMPLE, _DEFAULT_TOLERANCE, _EXPLICIT_STEPS = 1.0, 3e-4, 13.0
 
 # Measured: a stage's fixed time, and that for each function and each byte of eigenvectors.
 _STAGE_SECONDS, _FUNCTION_SECONDS, _BYTE_SECONDS = 1.2e-4, 1.3e-8, 1.5e-10

@@ -7,7 +7,7 @@ from hacc_steps.config.target import Target
 from hacc_steps.cost import sizes
 from hacc_steps.cost.record import Cost
 from hacc_steps.densities.record import MOST_STORED_ELEMENTS
-from hacc_steps.projection.operators import NAMES
+from hacc_steps.projection.operator_names import NAMES
 from hacc_steps.states.budget import MOST_TABLE_BYTES, surveyed_orbitals
 from hacc_steps.states.frame import body_frame
 from hacc_steps.thresholds import basis

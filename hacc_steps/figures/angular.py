@@ -36,7 +36,10 @@ def momentum(result: xr.Dataset) -> Figure:
     axis = np.linspace(-1.05, 1.05, _PIXELS) * momentum_extent(energy, result.dP_dE.values, 1e-4)
     momenta = [np.zeros(1)] * 3
     momenta[first], momenta[second] = axis[:, None], axis
-    cuts = [density_at(p.dP_dEdOmega.sum("channel").values, energy, *momenta) for _, p in points]
+    cuts = [
+        density_at(p.dP_dEdOmega.sum("channel", skipna=False).values, energy, *momenta)
+        for _, p in points
+    ]
     peak = max(np.quantile(cuts, 0.9999), 1e-30)
     for axes, cut, (label, _) in zip(panels, cuts, points, strict=True):
         image = axes.imshow(

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from hacc_steps.numerics.records import Array
-from hacc_steps.projection.operators import ANTISYMMETRIC, OPERATORS, tensor_weights, vector_weights
+from hacc_steps.projection.operator_names import ANTISYMMETRIC, OPERATORS
+from hacc_steps.projection.operators import tensor_weights, vector_weights
 
 _ROUNDING = 1e-12
 
 
 @dataclass
 class Component:
-    """A Hermitian operator: these weights of `operators.NAMES`, times i if they are antisymmetric."""
+    """A Hermitian operator: these weights of `operator_names.NAMES`, times i if they are antisymmetric."""
 
     weights: Array
     imaginary: bool = False

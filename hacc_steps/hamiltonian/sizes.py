@@ -5,7 +5,7 @@ from math import ceil, sqrt
 
 from hacc_steps.config.numerics import Numerics
 from hacc_steps.config.run import Run
-from hacc_steps.numerics.field import Field
+from hacc_steps.numerics.field import CUTOFF, Field
 
 # It holds the Rydberg states up to n = 5.
 SMALLEST_RADIUS = 60.0
@@ -25,6 +25,8 @@ _BINDING_IN_CUTOFF = 0.538
 
 # The phase that the fastest electron gains from one sample to the next.
 _PHASE_PER_SAMPLE = 1.2
+# The same at 10 Up. The plateau's electrons stay for many steps, in a field that adds to their speed.
+_PHASE_AT_CUTOFF = 0.9
 # The same for a Rydberg state. Its error adds up over a long pulse, unseen by the step control, and
 # this keeps the resonances within 6e-6 of their energies.
 _PHASE_AT_THRESHOLD = 0.3
@@ -38,9 +40,9 @@ _FEWEST_L, _QUIVER_LEVER, _GAUGE_LEVER, _L_SPREAD = 6, 0.75, 1.5, 2.0
 # Leaving out a share w of the freed electron puts about w of the yield into the wrong energies. The
 # plateau's last Up holds about 3e-3 / (A^4 alpha^2): Rutherford's cross section over the returning
 # wave's area. At the default tolerance, w is then 0.3% of that.
-_PLATEAU_WEIGHT = 0.1
+_PLATEAU_WEIGHT = 0.1 / 3
 # Over the tolerance: the most that still resolves weak lines, and the least above the steps' noise.
-_LARGEST_WEIGHT, _LEAST_WEIGHT = 1e-3, 1e-6
+_LARGEST_WEIGHT, _LEAST_WEIGHT = 1e-3 / 3, 1e-6 / 3
 # A convergence study divides it by this.
 _STRICTER = 30.0
 
@@ -91,12 +93,16 @@ def default_radius(field: Field, charge: int) -> float:
 
 def sample_count(field: Field, run: Run, max_energy: float, binding: float) -> int:
     """They span the pulse evenly, and no step is longer than their spacing."""
-    longest = longest_step(max_energy, binding, run.numerics)
+    longest = longest_step(max_energy, field.ponderomotive_energy, binding, run.numerics)
     return 1 + max(ceil((field.stop - field.start) / longest), _FEWEST_INTERVALS)
 
 
-def longest_step(max_energy: float, binding: float, settings: Numerics) -> float:
-    longest = settings.time_step or min(
-        _PHASE_PER_SAMPLE / (max_energy + binding), _PHASE_AT_THRESHOLD / binding
+def longest_step(
+    max_energy: float, ponderomotive: float, binding: float, settings: Numerics
+) -> float:
+    longest = settings.time_step or 1 / max(
+        (max_energy + binding) / _PHASE_PER_SAMPLE,
+        min(CUTOFF * ponderomotive, max_energy) / _PHASE_AT_CUTOFF,
+        binding / _PHASE_AT_THRESHOLD,
     )
     return longest / (2 if settings.enlarged == "time_step" else 1)

@@ -15,7 +15,7 @@ from hacc_steps.numerics.dispersion import dispersed
 from hacc_steps.numerics.records import Array
 
 # A rescattered electron reaches this many Up (Paulus et al., J. Phys. B 27, L703).
-_CUTOFF = 10.007
+CUTOFF = 10.007
 # Beyond that the spectrum needs two photons to fall off, and five more within 0.6 hartree.
 _PHOTONS, _SMALL_PHOTONS, _SMALL_PHOTONS_ENERGY = 2, 5, 0.6
 # Peaks are read off this many points per period, which finds them to 0.5%.
@@ -175,7 +175,7 @@ class Field:
         """The same, for the electrons that one of the pulses frees."""
         photon = shape.highest_frequency
         return (
-            _CUTOFF * self.ponderomotive_energy
+            CUTOFF * self.ponderomotive_energy
             + _PHOTONS * photon
             + min(_SMALL_PHOTONS * photon, _SMALL_PHOTONS_ENERGY)
         )

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
-from scipy import linalg
+import scipy  # It loads its submodules on first use, and a plan needs none.
 
 from hacc_steps.numerics.records import Array
 
 
 def _jacobi_nodes(diagonal: Array, off_diagonal: Array) -> Array:
-    return linalg.eigvalsh_tridiagonal(diagonal, off_diagonal)
+    return scipy.linalg.eigvalsh_tridiagonal(diagonal, off_diagonal)
 
 
 def barycentric_weights(nodes: Array) -> Array:

@@ -39,7 +39,7 @@ VERSIONS = {
     "spin_orbit": 2,
     "triplets": 2,
     "overlap": 4,
-    "propagation": 2,
+    "propagation": 3,
     "amplitudes": 2,
     "modes": 1,
     "curves": 1,

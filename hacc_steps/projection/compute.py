@@ -24,6 +24,7 @@ from hacc_steps.projection.contraction import contracted_basis
 from hacc_steps.projection.core_potential import Semilocal, projectors, semilocal_potentials
 from hacc_steps.projection.grid import choose_radii, inner_grid
 from hacc_steps.projection.nuclei import nuclear_multipoles
+from hacc_steps.projection.operator_names import NAMES
 from hacc_steps.projection.record import InnerRegion, Projection, RadialBasis
 from hacc_steps.states.record import States, System
 
@@ -106,7 +107,7 @@ def with_operators(
     hamiltonian += _attracted(system, r, harmonics, orbitals)
     inner = np.isin(flat_index(harmonics), flat_index(region.harmonics))
     on_grid, matrices = [], []
-    images = (_apply(i, region, harmonics, orbitals) for i in range(len(operators.NAMES)))
+    images = (_apply(i, region, harmonics, orbitals) for i in range(len(NAMES)))
     for applied in chain([hamiltonian], images):
         on_grid.append(applied[inner])
         matrices.append(np.tensordot(orbitals, applied, ([0, 1], [0, 1])))
@@ -138,7 +139,7 @@ def with_operators(
         norm_defect=defect,
         hamiltonian_on_grid=on_grid[0],
         hamiltonian=matrices[0],
-        operator=np.array(operators.NAMES),
+        operator=np.array(NAMES),
         operators_on_grid=np.array(on_grid[1:]),
         operators=np.array(matrices[1:]),
         projectors=projected,

@@ -18,14 +18,8 @@ from scipy import sparse
 from hacc_steps.numerics.harmonics import direction_matrices, direction_products, harmonic_set
 from hacc_steps.numerics.radial import RadialGrid
 from hacc_steps.numerics.records import Array
+from hacc_steps.projection.operator_names import ANTISYMMETRIC, OPERATORS
 
-PAIRS = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
-OPERATORS: list[tuple[str, tuple[int, ...]]] = [
-    (kind, (i,)) for kind in ("position", "length", "velocity", "force") for i in range(3)
-] + [(kind, pair) for kind in ("quadratic", "moment") for pair in PAIRS]
-OPERATORS += [("gradient", (i,)) for i in range(3)]
-ANTISYMMETRIC = ("velocity", "gradient")
-NAMES = [f"{kind}_{''.join('xyz'[i] for i in axes)}" for kind, axes in OPERATORS]
 DERIVATIVE = "derivative"
 
 

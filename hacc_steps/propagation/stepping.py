@@ -38,7 +38,7 @@ _POLARISATION_SHARE = 0.2
 # A convergence study divides the tolerance by this.
 _STRICTER = 10.0
 # A flight may have this share of the error that steps may make in unit time.
-_FLIGHT_ERROR = 0.1
+_FLIGHT_ERROR = 0.03
 # It costs about as much as this many steps. After one that held for fewer, steps are taken for
 # several times as long.
 _FLIGHT_STEPS, _PAUSE = 30, 3

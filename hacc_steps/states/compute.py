@@ -62,6 +62,8 @@ def compute_states(target: Target) -> States:
         shells = screened(gaussians, canonical, most)
         shells = _natural_orbitals(Setting(target, gaussians, core, shells))
     setting = Setting(target, gaussians, core, shells)
+    potentials = setting.correlation_potentials(canonical)
+    orbitals.repulsion.cache_clear()
     survey = _survey(setting)
     electrons, channels = sum(s.electrons for s in shells), setting.expected_channels(survey.ions)
     most = budget.determinants(target, frame, electrons, channels)
@@ -81,7 +83,9 @@ def compute_states(target: Target) -> States:
     system.missing_edge = setting.first_missing_edge(ion_problem, ions + artificial, neutrals[0])
     used = {"basis": basis, "method": spaces.method, "correlated_orbitals": sum(spaces.sizes)}
     record = _record(setting, system, neutrals, ions, artificial, used)
-    record.correlation_potential = setting.correlation_potentials(canonical, ions, polarised)
+    if len(potentials):
+        kinds = [int(each in polarised) for each in ions for _ in each.states]
+        record.correlation_potential = potentials[kinds]
     return record
 
 

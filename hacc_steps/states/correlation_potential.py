@@ -18,7 +18,14 @@ from pyscf import ao2mo
 
 from hacc_steps.numerics.linalg import orthonormaliser
 from hacc_steps.numerics.records import Array
-from hacc_steps.states.orbitals import Gaussians, Shell, multipole_operators, per_orbital, stacked
+from hacc_steps.states.orbitals import (
+    Gaussians,
+    Shell,
+    multipole_operators,
+    per_orbital,
+    repulsion,
+    stacked,
+)
 
 # In hartree. An open shell's averaged Fock operator may leave none.
 _LEAST_GAP = 0.1
@@ -66,7 +73,9 @@ def correlation_potentials(
     below, above = (per_orbital(s, [each.value for each in s]) for s in (occupied, virtual))
     filled = per_orbital(occupied, [shell.electrons / shell.size for shell in occupied])
     weights = np.sqrt(filled / 2 * (1 - 1 / filled.sum()))[:, None]
-    integrals = ao2mo.general(gaussians.molecule, (holes, particles, own, particles), compact=False)
+    integrals = ao2mo.general(
+        repulsion(gaussians.molecule), (holes, particles, own, particles), compact=False
+    )
     integrals = integrals.reshape(len(below), len(above), -1, len(above)).transpose(2, 0, 3, 1)
     gaps = np.maximum(above - below[:, None], _LEAST_GAP)
     excitations = Excitations(

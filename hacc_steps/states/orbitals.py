@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from pyscf import ao2mo, gto, scf
@@ -153,8 +153,21 @@ def _joined(parts: list[Shell]) -> Shell:
     return Shell(tuple(species_of(parts)), stacked(parts), value=value)
 
 
+@lru_cache(maxsize=1)
+def repulsion(molecule: gto.Mole) -> Array:
+    """The Gaussians' two-electron integrals, which every step of the stage needs."""
+    return np.asarray(molecule.intor("int2e", aosym="s8"))
+
+
+def mean_field(molecule: gto.Mole, density: Array) -> Array:
+    direct, exchange = scf.hf.dot_eri_dm(repulsion(molecule), density, hermi=1)
+    return np.asarray(direct - exchange / 2)
+
+
 def hartree_fock_density(molecule: gto.Mole) -> Array:
     solver = scf.RHF(molecule).set(conv_tol=1e-11, conv_tol_grad=1e-7, max_cycle=150, chkfile=None)
+    # Where PySCF finds no `gcp`, it imports all of its methods to look for it.
+    solver.gcp, solver._eri = None, repulsion(molecule)
     solver.kernel()
     if not solver.converged:
         solver = solver.newton().set(conv_tol=1e-9, conv_tol_grad=1e-5)
@@ -182,7 +195,7 @@ def reference_orbitals(
         natural = gaussians.diagonalise(adapted, gaussians.overlap @ density @ gaussians.overlap)
         shells = [replace(shell, electrons=round(shell.value * shell.size)) for shell in natural]
         if sum(shell.electrons for shell in shells) == molecule.nelectron:
-            fock = scf.hf.get_hcore(molecule) + scf.hf.get_veff(molecule, density)
+            fock = scf.hf.get_hcore(molecule) + mean_field(molecule, density)
             return gaussians, _canonical(gaussians, shells, fock)
     raise InputError("the occupied orbitals break the symmetry of the nuclei; set symmetry: false")
 
@@ -219,9 +232,9 @@ def active_hamiltonian(
 ) -> OrbitalHamiltonian:
     """The frozen core [Gaussian, orbital] enters as a constant and a mean field."""
     bare, density = scf.hf.get_hcore(molecule), 2 * core @ core.T
-    screening = scf.hf.get_veff(molecule, density) if core.size else 0 * bare
+    screening = mean_field(molecule, density) if core.size else 0 * bare
     constant = molecule.energy_nuc() + np.vdot(density, bare + screening / 2)
-    two_body = ao2mo.full(molecule.intor("int2e", aosym="s8"), active)
+    two_body = ao2mo.full(repulsion(molecule), active)
     two_body = ao2mo.restore(4, two_body, active.shape[1])
     return OrbitalHamiltonian(
         float(constant), active.T @ (bare + screening) @ active, two_body, irreps

@@ -10,7 +10,14 @@ from pyscf import ao2mo
 
 from hacc_steps.numerics.linalg import offsets
 from hacc_steps.numerics.records import Array
-from hacc_steps.states.orbitals import Gaussians, Shell, multipole_operators, per_orbital, stacked
+from hacc_steps.states.orbitals import (
+    Gaussians,
+    Shell,
+    multipole_operators,
+    per_orbital,
+    repulsion,
+    stacked,
+)
 
 # In hartree. An open shell's averaged Fock operator may leave none.
 _LEAST_GAP = 0.1
@@ -39,7 +46,7 @@ def _energies(shells: list[Shell]) -> Array:
 def _virtual_density(gaussians: Gaussians, occupied: list[Shell], virtual: list[Shell]) -> Array:
     holes, particles = stacked(occupied), stacked(virtual)
     gaps = np.maximum(_energies(virtual) - _energies(occupied)[:, None], _LEAST_GAP)
-    integrals = ao2mo.general(gaussians.molecule, (holes, particles) * 2, compact=False)
+    integrals = ao2mo.general(repulsion(gaussians.molecule), (holes, particles) * 2, compact=False)
     pairs = integrals.reshape(gaps.shape * 2) / np.add.outer(gaps, gaps)
     density = 2 * np.tensordot(pairs, 2 * pairs - pairs.swapaxes(1, 3), ([0, 1, 2], [0, 1, 2]))
     responses = holes.T @ multipole_operators(gaussians) @ particles / gaps

@@ -93,15 +93,12 @@ class Setting:
             problem, ions, polarised, operators, self.target.response_orders, self._binding
         )
 
-    def correlation_potentials(
-        self, canonical: list[Shell], ions: list[Multiplet], polarised: list[Multiplet]
-    ) -> Array:
-        """For each state of the true `ions`, if the target has them."""
+    def correlation_potentials(self, canonical: list[Shell]) -> Array:
+        """Without responses and with them, if the target has any."""
         if not self.target.has_correlation_potential:
-            return np.zeros((0, *self.hamiltonian.one_body.shape))
+            return np.zeros(0)
         shifts = pseudo.response_shifts(self.target.response_orders, self._binding)
-        both = correlation_potentials(self.gaussians, canonical, self.shells, shifts)
-        return both[[int(each in polarised) for each in ions for _ in each.states]]
+        return correlation_potentials(self.gaussians, canonical, self.shells, shifts)
 
     def expected_channels(self, ions: list[Multiplet]) -> int:
         states = sum(len(each.states) for each in ions)

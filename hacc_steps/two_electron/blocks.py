@@ -8,7 +8,7 @@ from hacc_steps.integrals.record import Block, Operators
 from hacc_steps.numerics.harmonics import flat_index, without_noise
 from hacc_steps.numerics.records import Array
 from hacc_steps.numerics.symmetry import Species
-from hacc_steps.projection.operators import NAMES
+from hacc_steps.projection.operator_names import NAMES
 from hacc_steps.projection.record import Projection
 from hacc_steps.states.record import System
 from hacc_steps.two_electron.one_electron import OneElectron, Orbital
