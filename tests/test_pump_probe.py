@@ -94,3 +94,14 @@ def test_long_steps_keep_a_weak_fast_line_beside_a_strong_slow_one():
     assert expected[is_fast].max() < 1e-4 * expected.max()
     for part in (is_fast, ~is_fast):
         assert error[part].sum() < 2e-3 * expected[part].sum()
+
+
+@pytest.mark.long
+def test_long_steps_in_the_weak_wings_keep_the_plateau():
+    light = pulse(800, 2.5e14, 2)
+    ours, plain, strided, stepped = with_and_without_shortcuts(H, pulse=light)
+    assert ours.used["steps"] < 0.9 * plain.used["steps"]
+    energy, expected = stepped["energy"], stepped["dP_dE"][0]
+    error = abs(np.interp(energy, strided["energy"], strided["dP_dE"][0]) - expected)
+    bins = (energy / Field(run_of(pulse=light).pulse).ponderomotive_energy).astype(int)
+    assert (np.bincount(bins, error) < 0.02 * np.bincount(bins, expected))[:10].all()

@@ -164,9 +164,16 @@ def test_a_stage_takes_the_threads_that_have_a_free_core(monkeypatch, loads, fre
     monkeypatch.setattr(os, "environ", {})
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1, 2}, raising=False)
     monkeypatch.setattr(cores.psutil, "cpu_percent", lambda *_, **__: [*loads, 0])
-    for name in ("set_num_threads", "threadpool_limits"):
-        monkeypatch.setattr(cores, name, limits.append)
+    monkeypatch.setattr("numba.set_num_threads", limits.append)
+    monkeypatch.setattr(cores, "threadpool_limits", limits.append)
     assert cores.use_free_cores(8) == free and limits == [free, free]
+
+
+@pytest.mark.parametrize(("loads", "is_spare"), [([100, 100], False), ([100, 10], True)])
+def test_a_job_looks_for_a_core_beside_its_own(monkeypatch, loads, is_spare):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1}, raising=False)
+    monkeypatch.setattr(cores.psutil, "cpu_percent", lambda *_, **__: [*loads, 0])
+    assert cores.has_spare_core() == is_spare
 
 
 def test_the_time_left_follows_the_measured_speed():

@@ -76,7 +76,7 @@ class Settings(Run):
 
 def compute_cross_section(basis: Basis, run: Settings, start: Start | None = None) -> Table:
     from hacc_steps.overlap.checks import missing_edge_warnings
-    from hacc_steps.scattering import channels, pseudo_resonances
+    from hacc_steps.scattering import channels, minima, pseudo_resonances
     from hacc_steps.scattering.dipole_waves import dipole_waves, velocity_tensor
     from hacc_steps.scattering.response import dipole_response
 
@@ -110,6 +110,12 @@ def compute_cross_section(basis: Basis, run: Settings, start: Start | None = Non
     channels.warn_of_spurious_state(table, basis, response.energy + photons)
     for message in missing_edge_warnings(system, photons.max()):
         table.warn(message)
+    is_low = minima.is_in_deep_minimum(response, photons, table["random_sigma"].sum(axis=0))
+    if is_low.any():
+        table.warn(
+            f"the cross section is in a deep minimum {_span(photons[is_low] * HARTREE_IN_EV)} eV, where"
+            " satellites and double ionization that the model lacks may add a quarter or more"
+        )
     marked = pseudo_resonances.is_marked(system, response.energy + photons)
     table.add("near_pseudo_threshold", "photon_energy", marked)
     table.add("on_pseudo_resonance", "photon_energy", marked & pseudo_resonances.is_steep(waves))

@@ -20,6 +20,8 @@ log = logging.getLogger("hacc_steps")
 
 # Arrays may hang in cycles, but a search for those takes a tenth of a second.
 _GIGABYTES_BETWEEN_COLLECTIONS = 0.25
+# A longer job keeps its threads on a busy machine, to use them once cores come free.
+_BRIEF_SECONDS = 300.0
 
 
 def choose_thread_pool() -> None:
@@ -49,6 +51,8 @@ def main(key: str, threads: str, log_file: str, *first: str) -> int:
     logging.basicConfig(handlers=[*handlers, relay := progress.Relay()])
     log.setLevel(logging.DEBUG)
     jobs, collected_at = dict(_members([*first, key])), _GIGABYTES_BETWEEN_COLLECTIONS
+    if int(threads) > 1 and sum(job.get("seconds", 0) for job in jobs.values()) < _BRIEF_SECONDS:
+        _stay_serial_if_busy()
     failed: set[str] = set()
     needed = {*jobs, *(each for job in jobs.values() for _, each in job["inputs"])}
     with claiming(cache_folder(next(iter(jobs.values()))), needed):
@@ -68,6 +72,17 @@ def main(key: str, threads: str, log_file: str, *first: str) -> int:
                 gc.collect()
                 collected_at = peak_gigabytes()
     return int(bool(failed))
+
+
+def _stay_serial_if_busy() -> None:
+    """Kernels for several threads are slower on one, and are chosen when numba is imported."""
+    from threadpoolctl import threadpool_limits
+
+    from hacc_steps.pipeline.cores import has_spare_core
+
+    if not has_spare_core():
+        limit_threads(1)
+        threadpool_limits(1)
 
 
 def _members(keys: list[str]) -> Iterator[tuple[str, Job]]:
