@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from benchmarks import published
-from benchmarks.accuracy import absolute, relative, table, update_rows
-from benchmarks.common import TARGETS, Row, run_all
+from benchmarks.accuracy import absolute, relative, table, time_row, update_rows
+from benchmarks.common import TARGETS, Row, pulse, run_all
 from hacc_steps.constants import HARTREE_IN_EV
 from hacc_steps.numerics.records import Array
 
@@ -75,6 +75,12 @@ CASES = {
 }
 
 
+_ETHYLENE = Case(
+    "C 0 0 0; C 0 0 1.329; H 0.9235 0 -0.5637; H -0.9235 0 -0.5637; H 0.9235 0 1.8927;"
+    " H -0.9235 0 1.8927"
+)
+
+
 def sigma(target: str, energies: Any, **more: Any) -> dict[str, Any]:
     return {
         "target": target,
@@ -99,6 +105,18 @@ def smoothed_row(
     theirs = np.exp(np.interp(energies, reference[0], np.log(reference[1])))
     name = f"{name}, {span[0]}-{span[1]} eV"
     return relative(name, source, weights @ np.asarray(ours), weights @ theirs, compared)
+
+
+def _note_cost(name: str, result: xr.Dataset) -> None:
+    row = [name, *time_row(name, result)[3:]]
+    update_rows("geometry", [row], "performance.md", ["Run", "All stages", "Peak memory"])
+
+
+def ethylene(cores: int) -> None:
+    """A strong pulse on a polyatomic molecule. It is timed, and has no reference."""
+    run = {"target": "own", "pulse": pulse(800, 5e13, 2), "angle": "45 deg"}
+    result = run_all({"pulse": run}, cores=cores, targets={"own": _ETHYLENE.target})[0]["pulse"]
+    _note_cost("C2H4 at 45°, 800 nm, 5e13 W/cm², `cycles: 2`", result)
 
 
 def from_geometry(name: str, cores: int) -> None:
@@ -127,6 +145,8 @@ def from_geometry(name: str, cores: int) -> None:
             )
         )
     update_rows("cross sections", rows)
+    if case.spectra:
+        _note_cost(f"{name}, {len(energies)} photon energies", results["sigma"])
     source, values = published.IONIZATION_ENERGIES[name]
     ours = thresholds(results["sigma"])[: len(values)]
     rows = [absolute(f"{name} first ionization energy", source, ours[0], values[0], "eV")]

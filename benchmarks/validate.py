@@ -228,6 +228,7 @@ PARTS: dict[str, Callable[[int], None]] = {
         for name in published.POLARIZABILITIES
     },
     "static_rates": static_rates,
+    "C2H4_pulse": cross_sections.ethylene,
 }
 
 
