@@ -24,8 +24,11 @@ _CHEAP_SURVEY, _SURVEYED_PER_KEPT = 70, 1.75
 # Up to here the CI is full, and its densities are cheap.
 _FEW_ELECTRONS = 4
 # The densities' work is the ion's determinants per irrep, times its pairs of electrons, times the
-# channels. References are added up to the first amount, and orbitals dropped beyond the second.
-_WORK_FOR_REFERENCES, _MOST_WORK = 1.5e7, 4e8
+# channels. References are added up to the first amount, and responses up to the second, as the
+# correlation potential stands in for them. Beyond the third, orbitals are dropped.
+_WORK_FOR_REFERENCES, _WORK_FOR_RESPONSES, _MOST_WORK = 1.5e7, 1e8, 4e8
+# The lowest multiplet, of up to this many states, has its responses whatever their work.
+_LOWEST_STATES = 3
 # Waves per block, times the root of the number of blocks; that fills about 1.5 GB.
 _MOST_WAVES = 950
 # The densities grow as the square of the channels.
@@ -51,7 +54,13 @@ def polarised_states(target: Target, frame: Frame, states: int) -> int:
     """How many of the ionic states get their responses."""
     if not target.is_automatic:
         return states
-    states = min(states, max(_MOST_CHANNELS - hole_states(target, frame), 0) // RESPONSES_PER_STATE)
+    holes = hole_states(target, frame)
+    cheap = (
+        int(_WORK_FOR_RESPONSES / _work_per_channel(target, frame) - holes) // RESPONSES_PER_STATE
+    )
+    states = min(
+        states, max(_MOST_CHANNELS - holes, 0) // RESPONSES_PER_STATE, max(cheap, _LOWEST_STATES)
+    )
     grid, positions = InnerGrid.model_construct(), frame.group.positions
     wanted = inner_sizes.inner_l(grid, cusps(target), positions, TYPICAL_L, TYPICAL_BINDING)
     if inner_sizes.has_axis(positions):
@@ -59,6 +68,13 @@ def polarised_states(target: Target, frame: Frame, states: int) -> int:
     room = _MOST_WAVES * sqrt(irreps(frame)) - hole_states(target, frame) * (wanted.true + 1) ** 2
     each = RESPONSES_PER_STATE * (wanted.pseudo + 1) ** 2
     return min(states, max(int(room / each), 0))
+
+
+def _work_per_channel(target: Target, frame: Frame) -> float:
+    electrons, occupied = target.electrons - 2 * target.frozen_core, target.valence_orbitals
+    count = max(_AUTOMATIC_ORBITALS[0], _AUTOMATIC_ORBITALS[1] * occupied)
+    work = ion_determinants(occupied, count, electrons) * _work_per_determinant(electrons, 1)
+    return max(work / irreps(frame), 1)
 
 
 def _work_per_determinant(electrons: int, channels: int) -> int:

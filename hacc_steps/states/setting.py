@@ -96,7 +96,7 @@ class Setting:
     def correlation_potentials(self, canonical: list[Shell]) -> Array:
         """Without responses and with them, if the target has any."""
         if not self.target.has_correlation_potential:
-            return np.zeros(0)
+            return np.zeros((0, *self.hamiltonian.one_body.shape))
         shifts = pseudo.response_shifts(self.target.response_orders, self._binding)
         return correlation_potentials(self.gaussians, canonical, self.shells, shifts)
 
