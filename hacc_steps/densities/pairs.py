@@ -13,6 +13,7 @@ from hacc_steps.densities.transitions import Transitions
 from hacc_steps.numerics.records import Array
 from hacc_steps.numerics.threads import in_threads
 from hacc_steps.states.record import StoredSpace
+from hacc_steps.states.sea import Sea
 from hacc_steps.states.solver import State, removal_from, restored_states
 
 _NEGLIGIBLE = 1e-13
@@ -23,12 +24,13 @@ Pair = tuple[int, int, Array, Array]
 
 def computed_pairs(transitions: Transitions, ions: list[State]) -> Iterator[Pair]:
     def elements(channels: tuple[int, int]) -> Pair:
-        pair = transitions.pair(ions[channels[0]], ions[channels[1]]).ravel()
+        pair = transitions.pair(ions[channels[0]], ions[channels[1]], sea).ravel()
         indices = np.flatnonzero(abs(pair) > _NEGLIGIBLE).astype(np.uint32)
         return *channels, indices, pair[indices]
 
     if ions[0].space.rows.shape[1] < 2:
         return
+    sea = Sea.of(np.vstack([space.rows for space in dict.fromkeys(ion.space for ion in ions)]))
     # Pairs of the same two spaces come together, so that their tables are built once.
     spaces = [(ion.space.twice_spin, ion.space.irrep) for ion in ions]
     pairs = [(i, j) for i in range(len(ions)) for j in range(i + 1)]

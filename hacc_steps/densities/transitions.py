@@ -6,10 +6,13 @@ terms over the square of that term's Clebsch-Gordan coefficient, so only the bra
 projection is needed.
 """
 
+from functools import partial
+
 import numpy as np
 
 from hacc_steps.numerics.records import Array
-from hacc_steps.states.determinants import Removal, add_transition, keys_of
+from hacc_steps.states.determinants import Removal, add_transition, keys_of, removal
+from hacc_steps.states.sea import Sea
 from hacc_steps.states.solver import State, removal_from
 from hacc_steps.states.spin import DOWN, UP, coupling
 
@@ -40,13 +43,15 @@ class Transitions:
         ket: State,
         spectators: tuple[int, ...],
         places: Array | None = None,
+        sea: Sea | None = None,
     ) -> None:
         """out[(q, l), (k, m)] += <I_s|a+_qt a+_lu a_mu a_ks|J_t>, for a spectator of spin u or none."""
         own, weight = self.added_spin(bra)
+        table = partial(removal_from, build=sea.removal if sea else removal)
         for other in (UP, DOWN):
             if component := self.component(ket, other):
-                left = removal_from(bra.space, bra.space.twice_spin, self.n, other, *spectators)
-                right = removal_from(ket.space, component[0], self.n, own, *spectators)
+                left = table(bra.space, bra.space.twice_spin, self.n, other, *spectators)
+                right = table(ket.space, component[0], self.n, own, *spectators)
                 add_transition(out, left, bra.coefficients() / weight, right, component[1], places)
 
     def exchange(self, bra: State, ket: State) -> Array:
@@ -54,14 +59,45 @@ class Transitions:
         self._accumulate(result, bra, ket, ())
         return result
 
-    def pair(self, bra: State, ket: State) -> Array:
-        """As [q, k, l, m]."""
+    def pair(self, bra: State, ket: State, sea: Sea | None = None) -> Array:
+        """As [q, k, l, m]. The `sea` must be that of both states' spaces."""
         by_irrep = np.zeros((self.n**2, self.n**2))
         for spectator in (UP, DOWN):
-            self._accumulate(by_irrep, bra, ket, (spectator,), self._places)
+            self._accumulate(by_irrep, bra, ket, (spectator,), self._places, sea)
         # Back in the orbitals' order, rows are the creators (q, l) and columns the annihilators (k, m).
         qlkm = by_irrep.take(self._places, 0).take(self._places, 1).reshape((self.n,) * 4)
+        if sea:
+            within = (slice(sea.orbitals),) * 4
+            qlkm[within] = sum(self._within(sea, bra, ket, other) for other in (UP, DOWN))
         return qlkm.transpose(0, 2, 1, 3)
+
+    def _within(self, sea: Sea, bra: State, ket: State, other: int) -> Array:
+        """The part of `pair` with t = `other`, from the holes, as [q, l, k, m]."""
+        n, (own, weight) = sea.orbitals, self.added_spin(bra)
+        if not (component := self.component(ket, other)):
+            return np.zeros((n,) * 4)
+        (projection, right), left = component, bra.coefficients() / weight
+
+        def holes(created: tuple[int, ...], annihilated: tuple[int, ...]) -> Array:
+            out = np.zeros((n ** len(created),) * 2)
+            of_bra = removal_from(
+                bra.space, bra.space.twice_spin, n, *annihilated, build=sea.addition
+            )
+            of_ket = removal_from(ket.space, projection, n, *created, build=sea.addition)
+            add_transition(out, of_ket, right, of_bra, left)
+            return out.reshape((n,) * 2 * len(created))
+
+        def product(indices: str, matrix: Array) -> Array:
+            return np.asarray(np.einsum(f"{indices}->qlkm", np.eye(n), matrix))
+
+        eta = holes((other,), (own,))
+        result = holes((other, UP), (own, UP)) + holes((other, DOWN), (own, DOWN))
+        result += product("qm,lk", eta) + product("lk,qm", eta) - 2 * product("lm,qk", eta)
+        if other == own:
+            overlap = np.eye(n) * (left @ right if bra.space is ket.space else 0)
+            spin_summed = holes((UP,), (UP,)) + holes((DOWN,), (DOWN,))
+            result += product("qk,lm", 2 * overlap - spin_summed) - product("qm,lk", overlap)
+        return np.asarray(result)
 
     def dyson(self, ion: State, neutral: State) -> Array:
         own, weight = self.added_spin(ion)

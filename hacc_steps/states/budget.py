@@ -25,7 +25,7 @@ _CHEAP_SURVEY, _SURVEYED_PER_KEPT = 70, 1.75
 _FEW_ELECTRONS = 4
 # The densities' work is the ion's determinants per irrep, times its pairs of electrons, times the
 # channels. References are added up to the first amount, and responses up to the second, as the
-# correlation potential stands in for them. Beyond the third, orbitals are dropped.
+# correlation potential stands in for them. Beyond the third, orbitals and satellites are dropped.
 _WORK_FOR_REFERENCES, _WORK_FOR_RESPONSES, _MOST_WORK = 1.5e7, 1e8, 4e8
 # The lowest multiplet, of up to this many states, has its responses whatever their work.
 _LOWEST_STATES = 3
@@ -89,12 +89,17 @@ def determinants(target: Target, frame: Frame, electrons: int, channels: int) ->
     return int(size * irreps(frame))
 
 
+def most_determinants(frame: Frame, electrons: int, channels: int) -> float:
+    """What an automatic model gives up orbitals and satellites to stay under, in all irreps."""
+    return _MOST_WORK * irreps(frame) / _work_per_determinant(electrons, channels)
+
+
 def orbitals(target: Target, frame: Frame, occupied: int, electrons: int, channels: int) -> int:
     """How many natural orbitals are kept."""
     is_few = electrons <= _FEW_ELECTRONS
     least, each = _AUTOMATIC_ORBITALS if target.is_automatic and not is_few else _ORBITALS
     count = max(least, each * occupied) + is_few * max(channels + 1 - occupied, 0) // 2
-    affordable = _MOST_WORK * irreps(frame) / _work_per_determinant(electrons, channels)
+    affordable = most_determinants(frame, electrons, channels)
     while (
         target.is_automatic
         and count > 2 * occupied

@@ -15,7 +15,7 @@ from hacc_steps.numerics.linalg import offsets
 from hacc_steps.states import budget, orbitals, pseudo
 from hacc_steps.states.added import added_states, correct_for_pairs
 from hacc_steps.states.basis import build_molecule
-from hacc_steps.states.configurations import configurations
+from hacc_steps.states.configurations import configurations, count_determinants
 from hacc_steps.states.frame import body_frame
 from hacc_steps.states.imported import molden_density
 from hacc_steps.states.labels import levels_of, multiplet_names
@@ -23,7 +23,7 @@ from hacc_steps.states.multiplets import LARGEST_MULTIPLET, Multiplet, Problem, 
 from hacc_steps.states.orbitals import Shell, species_of, stacked
 from hacc_steps.states.other_spins import lower_spin_warnings
 from hacc_steps.states.record import Level, States, StoredSpace, System
-from hacc_steps.states.references import final_spaces, survey_spaces
+from hacc_steps.states.references import final_spaces, single_holes, survey_spaces
 from hacc_steps.states.screening import screened
 from hacc_steps.states.setting import Setting
 
@@ -65,11 +65,7 @@ def compute_states(target: Target) -> States:
     potentials = setting.correlation_potentials(canonical)
     orbitals.repulsion.cache_clear()
     survey = _survey(setting)
-    electrons, channels = sum(s.electrons for s in shells), setting.expected_channels(survey.ions)
-    most = budget.determinants(target, frame, electrons, channels)
-    spaces = final_spaces(
-        target.ci, shells, survey.neutrals, survey.ions, most, setting.deep_shells
-    )
+    spaces = _final_spaces(setting, survey)
     log.info("%s in %d orbitals", spaces.method, sum(spaces.sizes))
     neutral_problem, ion_problem = setting.problems(spaces)
     neutrals = neutral_problem.refine(survey.neutrals, _up_to(survey.all_neutrals, survey.neutrals))
@@ -86,6 +82,23 @@ def compute_states(target: Target) -> States:
     kinds = [int(each in polarised) for each in ions for _ in each.states]
     record.correlation_potential = potentials[kinds] if len(potentials) else potentials
     return record
+
+
+def _final_spaces(setting: Setting, survey: Survey) -> Spaces:
+    """If the doubles of the survey's satellites are too many, it loses those states."""
+    target, frame, shells, deep = setting.target, setting.frame, setting.shells, setting.deep_shells
+    electrons, channels = sum(s.electrons for s in shells), setting.expected_channels(survey.ions)
+    most = budget.determinants(target, frame, electrons, channels)
+    spaces = final_spaces(target.ci, shells, survey.neutrals, survey.ions, most, deep, bool(deep))
+    count = count_determinants(spaces.ion, spaces.sizes)
+    if (
+        deep
+        or not target.is_automatic
+        or count <= budget.most_determinants(frame, electrons, channels)
+    ):
+        return spaces
+    survey.ions = single_holes(survey.ions, shells) or survey.ions
+    return final_spaces(target.ci, shells, survey.neutrals, survey.ions, most, deep, True)
 
 
 def _split_core(shells: list[Shell], target: Target) -> tuple[list[Shell], list[Shell]]:

@@ -7,6 +7,7 @@ per spin orbital, so the number of orbitals is not limited by a word's width.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from hacc_steps.numerics.compiled import njit
 from hacc_steps.numerics.records import Array
 
-_WORDS = np.random.default_rng(1412).integers(0, 2**63, 4096, dtype=np.int64)
+WORDS = np.random.default_rng(1412).integers(0, 2**63, 4096, dtype=np.int64)
 _BUCKET_BITS = 9
 _u: Any = np.uint64
 
@@ -22,7 +23,7 @@ _u: Any = np.uint64
 def keys_of(determinants: Array) -> Array:
     keys = np.zeros(len(determinants), np.int64)
     for column in determinants.T:
-        keys ^= _WORDS[column]
+        keys ^= WORDS[column]
     return keys
 
 
@@ -34,24 +35,28 @@ class Removal:
     determinant: Array
     sign: Array
 
-    @property
+    @cached_property
     def bytes(self) -> int:
         return sum(each.nbytes for each in vars(self).values())
 
 
-def removal(determinants: Array, labels: Array) -> Removal:
+def removal(
+    determinants: Array, labels: Array, keys: Array | None = None, skipped: Array | int = 0
+) -> Removal:
     """Amplitudes of a_p for `labels[p]`, or of a_q a_p for `labels[p, q]`.
 
-    The labels number the operators; those that are negative are left out.
+    The labels number the operators; those that are negative are left out. So are the pairs that lie
+    wholly below a determinant's `skipped`.
     """
     table = np.ascontiguousarray(labels.reshape(len(labels), -1), np.int32)
     rows = np.ascontiguousarray(determinants, np.int16)
-    return Removal(*_removal(rows, keys_of(rows), _WORDS, table, labels.ndim == 2))
+    keys, limits = keys_of(rows) if keys is None else keys, np.full(len(rows), skipped, np.int16)
+    return Removal(*_removal(rows, keys, limits, WORDS, table, labels.ndim == 2))
 
 
 @njit(nogil=True)
 def _removal(
-    determinants: Array, keys: Array, words: Array, labels: Array, pairs: bool
+    determinants: Array, keys: Array, skipped: Array, words: Array, labels: Array, pairs: bool
 ) -> tuple[Array, Array, Array, Array, Array]:
     """Keys are uniform, so their leading bits deal the entries into even buckets, which are then
     sorted within the cache. The first pass only counts."""
@@ -59,8 +64,11 @@ def _removal(
     entries = np.empty((0, 2), np.int64)  # The key, and the operator, determinant and sign packed.
     for is_counting in (True, False):
         for d in range(len(determinants)):
+            below = 0
+            while below < electrons and determinants[d, below] < skipped[d]:
+                below += 1
             for i in range(electrons):
-                for j in range(electrons if pairs else 1):
+                for j in range(below if i < below else 0, electrons if pairs else 1):
                     p, q = determinants[d, i], determinants[d, j] if pairs else 0
                     if labels[p, q] < 0 or (pairs and i == j):
                         continue

@@ -15,6 +15,7 @@ from hacc_steps.numerics.linalg import offsets
 from hacc_steps.numerics.records import Array
 from hacc_steps.numerics.simd import aligned, load, prefetch, store, zeros
 from hacc_steps.states.determinants import removal
+from hacc_steps.states.sea import Sea
 
 # The coefficients of a determinant in this many vectors fill a cache line.
 _AT_ONCE = 8
@@ -33,6 +34,11 @@ class PairMatrix:
     column: Array
     values: Array
 
+    @classmethod
+    def dense(cls, labels: Array, matrix: Array) -> "PairMatrix":
+        numbers = np.arange(len(matrix))
+        return cls(labels, len(matrix) * numbers, numbers.astype(np.int32), matrix.ravel())
+
 
 @dataclass(eq=False)
 class OrbitalHamiltonian:
@@ -40,18 +46,35 @@ class OrbitalHamiltonian:
     one_body: Array
     two_body: Array
     irreps: Array
-    _latest: dict[int, PairMatrix] = field(default_factory=dict)
+    _latest: dict[tuple[int, int], tuple[PairMatrix, Array]] = field(default_factory=dict)
 
-    def pair_matrix(self, electrons: int) -> PairMatrix:
-        """The one-body part is shared among the pairs, so it depends on the electron count."""
-        if electrons not in self._latest:
-            self._latest = {electrons: self._build_pairs(electrons)}
-        return self._latest[electrons]
+    def pair_matrix(self, electrons: int, sea: int = 0) -> tuple[PairMatrix, Array]:
+        """The one-body part is shared among the pairs, so it depends on the electron count.
+
+        The elements within the first `sea` orbitals are taken out, and follow as <pq||rs>.
+        """
+        if (key := (electrons, sea)) not in self._latest:
+            self._latest = {}
+            pairs = self._build_pairs(electrons)
+            self._latest = {key: (pairs, self._take_sea(pairs, sea))}
+        return self._latest[key]
+
+    def _take_sea(self, pairs: PairMatrix, sea: int) -> Array:
+        p, q = np.triu_indices(2 * sea, 1)
+        kind, own = self._kinds(p, q), pairs.labels[p, q]
+        i, j = np.nonzero(kind[:, None] == kind)
+        places, result = pairs.row_start[own[i]] + pairs.column[own[j]], np.zeros((2 * sea,) * 4)
+        result[p[i], q[i], p[j], q[j]], pairs.values[places] = pairs.values[places], 0
+        result = result - result.swapaxes(0, 1)
+        return np.asarray(result - result.swapaxes(2, 3))
+
+    def _kinds(self, p: Array, q: Array) -> Array:
+        return np.asarray(3 * (self.irreps[p // 2] ^ self.irreps[q // 2]) + p % 2 + q % 2)
 
     def _build_pairs(self, electrons: int) -> PairMatrix:
         count = 2 * len(self.irreps)
         p, q = np.triu_indices(count, 1)
-        kind = 3 * (self.irreps[p // 2] ^ self.irreps[q // 2]) + p % 2 + q % 2
+        kind = self._kinds(p, q)
         labels = np.full((count, count), -1, np.int32)
         labels[p, q] = np.arange(len(p))
         blocks = [np.flatnonzero(kind == each) for each in np.unique(kind)]
@@ -99,32 +122,47 @@ class DeterminantHamiltonian:
                 orbitals.one_body[np.ix_(occupied, occupied)] if electrons else np.zeros((1, 1))
             )
             return
-        self._pairs = orbitals.pair_matrix(electrons)
-        self._table = removal(determinants, self._pairs.labels)
+        sea = Sea.of(determinants // 2)
+        pairs, within = orbitals.pair_matrix(electrons, sea.orbitals if sea else 0)
+        self._terms = [(pairs, (sea.removal if sea else removal)(determinants, pairs.labels))]
+        if sea:
+            field = np.einsum("pjqj->pq", within)
+            self.constant += field.trace() / 2
+            p, q = np.triu_indices(len(field), 1)
+            labels = np.full(field.shape, -1)
+            labels[p, q] = np.arange(len(p))
+            for each in (
+                PairMatrix.dense(np.arange(len(field)), -field),
+                PairMatrix.dense(labels, within[p, q][:, p, q]),
+            ):
+                self._terms.append((each, sea.addition(determinants, each.labels)))
 
     @cached_property
     def diagonal(self) -> Array:
         if self._matrix is not None:
             return self._matrix.diagonal() + self.constant
-        pairs, table = self._pairs, self._table
-        elements = pairs.values[pairs.row_start + pairs.column][table.operator]
-        return np.bincount(table.determinant, elements, self.size) + self.constant
+        result = np.full(self.size, self.constant)
+        for pairs, table in self._terms:
+            elements = pairs.values[pairs.row_start + pairs.column][table.operator]
+            result += np.bincount(table.determinant, elements, self.size)
+        return result
 
     def __matmul__(self, vectors: Array) -> Array:
         if self._matrix is not None:
             return self._matrix @ vectors + self.constant * vectors
-        pairs, table = self._pairs, self._table
         result = self.constant * vectors
         block = aligned(np.zeros((self.size, _AT_ONCE)))
         shares = aligned(np.zeros((get_num_threads(), *block.shape)))
         for first in range(0, vectors.shape[1], _AT_ONCE):
             own = vectors[:, first : first + _AT_ONCE]
             block[:, : own.shape[1]], shares[:] = own, 0
-            _sigma(
-                shares, block, own.any(axis=1),
-                table.starts, table.operator, table.determinant, table.sign,
-                pairs.row_start, pairs.column, pairs.values,
-            )  # fmt: skip
+            is_present = own.any(axis=1)
+            for pairs, table in self._terms:
+                _sigma(
+                    shares, block, is_present,
+                    table.starts, table.operator, table.determinant, table.sign,
+                    pairs.row_start, pairs.column, pairs.values,
+                )  # fmt: skip
             result[:, first : first + _AT_ONCE] += shares.sum(axis=0)[:, : own.shape[1]]
         return result
 

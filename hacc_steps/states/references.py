@@ -62,11 +62,13 @@ def final_spaces(
     ions: list[Multiplet],
     budget: int,
     deep: int = 0,
+    is_sparing: bool = False,
 ) -> Spaces:
     """`neutrals` and `ions` are the survey's states in these orbitals.
 
     `budget` is the number of determinants, in all irreps, that automatic choices aim to stay under.
     The holes of the first `deep` shells are wanted too, although the survey does not reach them.
+    If it `is_sparing`, a satellite is a reference only where it dominates a state.
     """
     method = settings.method
     total, electrons = sum(s.size for s in shells), sum(s.electrons for s in shells)
@@ -84,7 +86,7 @@ def final_spaces(
     elif method == "casci":
         spaces = _active_space(shells, electrons, _affordable_orbitals(shells, electrons, budget))
     else:
-        return _selected(shells, neutrals, ions, budget, deep)
+        return _selected(shells, neutrals, ions, budget, deep, is_sparing)
     level = 0 if method in ("koopmans", "casci") else 2
     return _with_excitations(spaces, "mrcisd" if method == "auto" else method, level)
 
@@ -142,8 +144,22 @@ def filling_weights(multiplet: Multiplet, sizes: list[int], floor: float) -> dic
     return result
 
 
+def single_holes(ions: list[Multiplet], shells: list[Shell]) -> list[Multiplet]:
+    """Those that are no satellites."""
+    sizes, reference = internal_layout(shells, _internal_shells(shells))
+    holes = with_hole([reference])
+    weights = (filling_weights(each, sizes, 1e-5) for each in ions)
+    shares = (sum(own.get(hole, 0.0) for hole in holes) for own in weights)
+    return [each for each, share in zip(ions, shares, strict=True) if share > _DOMINANT]
+
+
 def _selected(
-    shells: list[Shell], neutrals: list[Multiplet], ions: list[Multiplet], budget: int, deep: int
+    shells: list[Shell],
+    neutrals: list[Multiplet],
+    ions: list[Multiplet],
+    budget: int,
+    deep: int,
+    is_sparing: bool,
 ) -> Spaces:
     """MR-CISD on the heaviest fillings, as many as the budget allows."""
     sizes, reference = internal_layout(shells, _internal_shells(shells))
@@ -159,7 +175,7 @@ def _selected(
     leading_neutral, leading_ion = heavy(neutrals, _LEADING) | {reference}, heavy(ions, _LEADING)
     deep_holes = {each for each in with_hole([reference]) if each[:deep] != reference[:deep]}
     ladder = _LADDER
-    if deep:  # With so many electrons, the doubles of one satellite are ten times all the rest.
+    if is_sparing:  # With many electrons, the doubles of one satellite are ten times all the rest.
         leading_ion = heavy(ions, _DOMINANT) | (leading_ion & with_hole([reference]))
         ladder += ((_DOMINANT, _DOMINANT, 0),)
     for threshold, ion_threshold, external in ladder:

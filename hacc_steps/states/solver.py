@@ -1,5 +1,6 @@
 """The lowest eigenstates of a CI space, and the CI states as objects."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from threading import Lock
 
@@ -23,8 +24,8 @@ from hacc_steps.states.record import StoredSpace
 
 _DENSE_LIMIT = 500
 _MOST_ITERATIONS = 200
-# Two states need four tables each, for the spins of two electrons.
-_TABLES_OF_A_PAIR, _MOST_TABLES = 8, 48
+# Two states need four tables each, for the spins of two electrons. Those of holes are small.
+_TABLES_OF_A_PAIR, _MOST_TABLES = 8, 200
 
 
 @dataclass(eq=False)
@@ -56,11 +57,18 @@ class _Removals:
         self._kept: dict[object, Removal] = {}
         self._lock = Lock()
 
-    def __call__(self, space: Space, projection: int, orbitals: int, *spins: int) -> Removal:
-        key = (space, projection, orbitals, spins)
+    def __call__(
+        self,
+        space: Space,
+        projection: int,
+        orbitals: int,
+        *spins: int,
+        build: Callable[[Array, Array], Removal] = removal,
+    ) -> Removal:
+        key = (space, projection, orbitals, spins, build)
         with self._lock:
             table = self._kept.pop(key, None)
-            self._kept[key] = table = table or removal(
+            self._kept[key] = table = table or build(
                 space.determinants(projection), spin_labels(orbitals, *spins)
             )
             while len(self._kept) > _MOST_TABLES or (
