@@ -23,7 +23,7 @@ from hacc_steps.states.multiplets import LARGEST_MULTIPLET, Multiplet, Problem, 
 from hacc_steps.states.orbitals import Shell, species_of, stacked
 from hacc_steps.states.other_spins import lower_spin_warnings
 from hacc_steps.states.record import Level, States, StoredSpace, System
-from hacc_steps.states.references import final_spaces, single_holes, survey_spaces
+from hacc_steps.states.references import Spaces, final_spaces, single_holes, survey_spaces
 from hacc_steps.states.screening import screened
 from hacc_steps.states.setting import Setting
 
