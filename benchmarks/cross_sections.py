@@ -98,12 +98,12 @@ def thresholds(result: xr.Dataset) -> Array:
 def smoothed_row(
     name: str, source: str, energies: Array, ours: Any, reference: Array, span: tuple[int, int]
 ) -> Row:
-    """Both curves are folded with the same Gaussian, and compared at every eV."""
-    compared = np.arange(span[0], span[1] + 1)
+    """Both curves are folded with the same Gaussian, and compared at every eV that is measured."""
+    compared = np.arange(span[0], min(span[1], int(reference[0, -1])) + 1)
     weights = np.exp(-4 * np.log(2) * ((compared[:, None] - energies) / _RESOLUTION) ** 2)
     weights *= (energies >= reference[0, 0]) & (energies <= reference[0, -1])
     theirs = np.exp(np.interp(energies, reference[0], np.log(reference[1])))
-    name = f"{name}, {span[0]}-{span[1]} eV"
+    name = f"{name}, {span[0]}-{compared[-1]} eV"
     return relative(name, source, weights @ np.asarray(ours), weights @ theirs, compared)
 
 

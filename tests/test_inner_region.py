@@ -6,7 +6,7 @@ from stages import H2_ATOMS, basis, run_of, states
 
 from hacc_steps.config.target import Target
 from hacc_steps.densities.compute import compute_densities
-from hacc_steps.integrals import exchange_by_pairs
+from hacc_steps.integrals import exchange, exchange_by_pairs
 from hacc_steps.integrals.compute import compute_integrals
 from hacc_steps.numerics import inner_sizes as sizes
 from hacc_steps.observables.cross_section import compute_cross_section
@@ -86,3 +86,14 @@ def test_a_one_electron_molecule_has_no_false_resonance():
     exact = [[1.4292e-2, 1.8129e-3], [1.7306e-2, 2.0110e-3]]
     assert sigma[:, [0, 50]] == pytest.approx(np.array(exact), rel=0.01)
     assert abs(np.diff(np.log(sigma), 2)).max() < 3e-3
+
+
+def test_exchange_is_the_same_in_the_radial_functions_as_on_the_points(monkeypatch):
+    target, found = H2_ATOMS | {"basis": "cc-pVDZ", "ionic_states": 4}, []
+    monkeypatch.setattr(sizes, "CHEAP_BLOCK", 0)
+    for are_many in (False, True):
+        monkeypatch.setattr(exchange._Terms, "are_many", are_many)
+        found.append(fresh_integrals(target, photons(30)))
+    assert found[0].radial.counts.max() < 0.6 * found[0].region.points
+    for ours, theirs in zip(*(each.blocks for each in found), strict=True):
+        assert abs(ours.field - theirs.field).max() < 1e-8
