@@ -9,7 +9,10 @@ import numpy as np
 import xarray as xr
 import yaml
 
+from benchmarks.accuracy import update_rows
 from benchmarks.common import ROOT, distance, run_all
+from hacc_steps.config.model import BoundElectron
+from hacc_steps.cost.sizes import TWO_ELECTRON_L
 
 FOLDER = ROOT / "results" / "references"
 _TWIN = "_enlarged"
@@ -66,15 +69,31 @@ def recompute(name: str, config: dict[str, Any], cores: int) -> None:
     print(name, {key: each for key, each in reference.attrs.items() if key != "config"}, flush=True)
 
 
+def check_l(name: str, config: dict[str, Any], cores: int) -> None:
+    """The smaller basis again, with one more l for the bound electron and two for the other."""
+    run = config["runs"][name]
+    target = config["targets"][run["target"]]
+    plain = run_all({name: run}, cores=cores, targets={run["target"]: target})[0][name]
+    grid = target.get("grid", {}) | {"l_max": TWO_ELECTRON_L[";" in target["atoms"]] + 2}
+    bound = run.get("bound_electron", {}) | {"l_max": BoundElectron.model_construct().l_max + 1}
+    runs = {name + "_l": run | {"bound_electron": bound}}
+    (wider,) = run_all(runs, cores=cores, targets={run["target"]: target | {"grid": grid}})[
+        0
+    ].values()
+    row = [f"`{name}`", f"{distance(plain, wider):.2%}"]
+    update_rows("l", [row], "paper.md", ["Reference", "Change of the total spectrum with more l"])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help="beginnings of run names, such as he")
     parser.add_argument("--cores", type=int, default=2)
+    parser.add_argument("--check-l", action="store_true", help="test their l, and keep them")
     arguments = parser.parse_args()
     config = shipped_config("references.yaml", arguments.names)
     for name in config["runs"]:
         if not name.endswith(_TWIN):
-            recompute(name, config, arguments.cores)
+            (check_l if arguments.check_l else recompute)(name, config, arguments.cores)
 
 
 if __name__ == "__main__":

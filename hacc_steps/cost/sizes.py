@@ -26,7 +26,7 @@ _RADIUS, _POINTS, _POINTS_PER_DISTANCE, _POINTS_FOR_EXCITED = 10.5, 55, 8, 25
 # Of the four responses of a state, some depend on the others.
 _INDEPENDENT_SHARE = 0.9
 # The states of the bound electron in the two-electron solver, and its l for an atom and a molecule.
-_BOUND_STATES, _TWO_ELECTRON_L = 55, (4, 8)
+_BOUND_STATES, TWO_ELECTRON_L = 55, (4, 8)
 # An atom's channel has this many waves in a species, and a linear molecule's this many for each l.
 _SPHERICAL_WAVES, _AXIAL_WAVES = 0.75, 0.85
 
@@ -111,7 +111,7 @@ class Region:
 def region(target: Target, frame: Frame, model: Chemistry, method: str) -> Region:
     grid, nuclei, positions = target.grid, (cusps(target), frame.positions), frame.positions
     if method == "two_electron":
-        l_max = grid.l_max or _TWO_ELECTRON_L[len(positions) > 1]
+        l_max = grid.l_max or TWO_ELECTRON_L[len(positions) > 1]
         return Region(_POINTS, _POINTS, l_max, l_max, l_max)
     highest = 0 if target.electrons == len(positions) == 1 else model.highest_l
     inner = inner_sizes.inner_l(grid, *nuclei, highest, budget.TYPICAL_BINDING)
