@@ -20,7 +20,7 @@ FILLINGS = [
 
 def with_and_without(monkeypatch, compute):
     for fewest in (2, 100):
-        monkeypatch.setattr(sea, "FEWEST_ELECTRONS", fewest)
+        monkeypatch.setattr(sea, "FEWEST_FOR_HOLES", fewest)
         yield compute()
 
 

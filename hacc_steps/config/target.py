@@ -209,6 +209,11 @@ class Target(SpinOrbit, Molecule):
         return is_wanted and self.electrons - 2 * self.frozen_core > 1
 
     @property
+    def may_be_diffuse(self) -> bool:
+        """Excited, high-spin and negative targets may reach beyond a valence basis."""
+        return (self.neutral_states or 1) > 1 or self.twice_spin > 1 or self.charge < 0
+
+    @property
     def has_pseudo_states(self) -> bool:
         return self.response_orders > 0 or self.has_inner_holes or bool(self.d_shell)
 

@@ -1,7 +1,7 @@
 """The sizes of a target before anything is computed, by the stages' own rules."""
 
 from dataclasses import dataclass
-from math import comb, pi, sqrt
+from math import comb, log, pi, sqrt
 
 import numpy as np
 
@@ -23,6 +23,10 @@ _AUGMENTED = 1.55
 # The inner grid: its radius beyond the outermost nucleus, its least points, those for each distance
 # of a nucleus, and those for the root of the number of excited ionic states.
 _RADIUS, _POINTS, _POINTS_PER_DISTANCE, _POINTS_FOR_EXCITED = 10.5, 55, 8, 25
+# The same radius, and the further points, with the diffuse functions of a target that may need them.
+_DIFFUSE_RADIUS, _DIFFUSE_POINTS = 45.0, 95
+# For each element off the centre: times the logarithm of its charge, and the size of the molecule.
+_POINTS_PER_CUSP = 3.5
 # Of the four responses of a state, some depend on the others.
 _INDEPENDENT_SHARE = 0.9
 # The states of the bound electron in the two-electron solver, and its l for an atom and a molecule.
@@ -59,7 +63,7 @@ def chemistry(target: Target, frame: Frame) -> Chemistry:
     polarised = budget.polarised_states(target, frame, true) * target.response_orders
     pseudo = _INDEPENDENT_SHARE * budget.RESPONSES_PER_STATE * polarised
     if target.has_inner_holes:  # From nitrogen on, an s shell is a deep hole, and gives two states.
-        further = max(budget.hole_states(target, frame) - true, 0)
+        further = max(min(budget.hole_states(target, frame), 2 * occupied) - true, 0)
         pseudo += int((frame.charges > 6).sum()) + further * (1 if target.is_automatic else 2)
     channels, wanted = round(true + pseudo), target.ci.orbitals
     if not isinstance(wanted, int):
@@ -71,11 +75,13 @@ def chemistry(target: Target, frame: Frame) -> Chemistry:
     orbitals = (
         occupied if target.ci.method == "koopmans" else max(min(wanted, int(functions)), occupied)
     )
-    determinants = float(budget.ion_determinants(occupied, orbitals, electrons))
+    # The references of an open shell are few of all the ways to fill its orbitals.
+    filled = 2 * occupied if electrons > occupied else electrons
+    determinants = float(budget.ion_determinants(occupied, orbitals, filled))
     if target.ci.method not in ("koopmans", "cisd"):
         most = budget.determinants(target, frame, electrons, channels)
         full = count_determinants([(electrons - 1,)], [orbitals])
-        determinants = full if target.ci.method == "fci" else min(max(determinants, most / 2), full)
+        determinants = full if target.ci.method == "fci" else min(max(determinants, most / 3), full)
     determinants /= 2 ** len(frame.symmetry.flips)
     return Chemistry(
         functions, highest_l, electrons, occupied, orbitals, true, pseudo, determinants
@@ -127,12 +133,18 @@ def region(target: Target, frame: Frame, model: Chemistry, method: str) -> Regio
         + _POINTS_PER_DISTANCE * len(set(distances.round(3)))
         + _POINTS_FOR_EXCITED * sqrt(excited)
     )
+    points += (
+        _POINTS_PER_CUSP * sum(map(log, set(nuclei[0][distances > 0].tolist()))) * distances.max()
+    )
+    radius = _RADIUS
+    if target.may_be_diffuse and not (target.basis or target.molden_text):
+        radius, points = _DIFFUSE_RADIUS, points + _DIFFUSE_POINTS
     points *= max(grid.refinement, 1) * max((grid.max_energy or 0) / INNER_ENERGY, 1) ** 0.35
     waves = model.true_channels * inner_sizes.waves_per_block(positions, l_max)
     waves += model.pseudo_channels * inner_sizes.waves_per_block(positions, pseudo_l)
     # A free wave has k R / pi nodes, less l / 2.
     nodes = (
-        sqrt(2 * inner_sizes.radial_cut(grid, positions)) * (_RADIUS + distances.max()) / pi
+        sqrt(2 * inner_sizes.radial_cut(grid, positions)) * (radius + distances.max()) / pi
         - l_max / 4
     )
     functions = max(
@@ -163,3 +175,10 @@ def species(
 def pair_entries(determinants: float, electrons: int) -> float:
     """The length of a table of `states.determinants`."""
     return determinants * max(comb(electrons, 2), 1)
+
+
+def read_entries(determinants: float, electrons: int) -> float:
+    """The same where `states.sea` counts holes: the pairs with a particle, and those of holes."""
+    if electrons < budget.FEWEST_FOR_HOLES:
+        return pair_entries(determinants, electrons)
+    return determinants * (2 * electrons + 3)

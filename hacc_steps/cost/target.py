@@ -7,6 +7,7 @@ from hacc_steps.config.target import Target
 from hacc_steps.cost import sizes
 from hacc_steps.cost.record import Cost
 from hacc_steps.densities.record import MOST_STORED_ELEMENTS
+from hacc_steps.numerics.inner_sizes import highest_multipole
 from hacc_steps.projection.operator_names import NAMES
 from hacc_steps.states.budget import MOST_TABLE_BYTES, surveyed_orbitals
 from hacc_steps.states.frame import body_frame
@@ -15,19 +16,19 @@ from hacc_steps.thresholds import basis
 _START_SECONDS = 2.0
 # For each two-electron integral of the Gaussians, and for each entry of a table of determinants.
 _INTEGRAL = Cost(10, 1.5e-7)
-_SURVEY_ENTRY, _CI_ENTRY, _DENSITY_ENTRY = Cost(30, 5e-7), Cost(60, 1e-6), Cost(200, 2e-6)
+_SURVEY_ENTRY, _CI_ENTRY, _DENSITY_ENTRY = Cost(30, 5e-7), Cost(60, 1.1e-6), Cost(200, 2e-6)
 _KEPT_ENTRY_BYTES = 40
 # An open shell has ions of two spins, each with two projections.
 _OPEN_SHELL = 2.5
 # For each element of a two-particle density, of which one irrep is stored, to make and to use it.
 _PAIR_MADE, _PAIR_USED = Cost(30, 2.5e-8), Cost(20, 5e-8)
 # CCSD for each integral, and for each with each pair of occupied orbitals. PySCF then turns to disk.
-_CLUSTER, _LADDER_SECONDS, _CLUSTER_BYTES, _OPEN_CLUSTER = Cost(8, 6e-8), 2.5e-9, 5.5e9, 5
+_CLUSTER, _LADDER_SECONDS, _CLUSTER_BYTES, _OPEN_CLUSTER = Cost(8, 4e-8), 1.2e-9, 5.5e9, 10
 _CLUSTER_START = 6e8
-# For each harmonic at each direction; the time also for each radius and orbital.
-_EXPANSION = Cost(32, 5e-10)
+# For each Gaussian in each direction; the time also for each radius.
+_EXPANSION = Cost(32, 4e-8)
 # For each multiplication in the multipoles' moments, and in the exchange.
-_MOMENT_SECONDS, _EXCHANGE_SECONDS = 1e-10, 5e-11
+_MOMENT_SECONDS, _EXCHANGE_SECONDS = 3e-11, 2e-11
 # With rotations, exchange is sparse: for each degree and each element of a block on the points.
 _SPARSE_EXCHANGE_SECONDS = 1.5e-9
 _MOMENTS_AT_ONCE = 400
@@ -93,10 +94,11 @@ class TargetSize:
 
     def _tables(self, rate: Cost) -> Cost:
         """Those of the ion's determinants, which are read for every channel."""
-        entries = sizes.pair_entries(self.model.determinants, self.model.electrons - 1)
-        entries *= _OPEN_SHELL if self.target.twice_spin else 1
+        determinants = self.model.determinants * (_OPEN_SHELL if self.target.twice_spin else 1)
+        entries = sizes.pair_entries(determinants, self.model.electrons - 1)
+        read = sizes.read_entries(determinants, self.model.electrons - 1)
         kept = min(_KEPT_ENTRY_BYTES * entries * self.irreps, MOST_TABLE_BYTES)
-        return Cost(rate.bytes * entries + kept, rate.seconds * entries * self.channels)
+        return Cost(rate.bytes * entries + kept, rate.seconds * read * self.channels)
 
     def _pairs(self, rate: Cost) -> Cost:
         elements = self.channels**2 / 2 * self.model.orbitals**4 * (self.model.electrons > 2)
@@ -110,7 +112,7 @@ class TargetSize:
         doubles *= (self.target.ci.method != "koopmans") * (
             _OPEN_SHELL if self.target.twice_spin else 1
         )
-        survey = _SURVEY_ENTRY * sizes.pair_entries(doubles, model.electrons)
+        survey = _SURVEY_ENTRY * sizes.read_entries(doubles, model.electrons)
         return (
             _INTEGRAL * (model.gaussians**4 / 4 + surveyed**4 * (0.75 + 1 / self.irreps))
             + survey
@@ -140,20 +142,19 @@ class TargetSize:
             self.points * self.model.orbitals,
         )
         # The quadrature has eight directions for each harmonic.
-        products = 8 * harmonics**2
+        on_sphere = 8 * harmonics * self.model.gaussians
         operators = 16 * len(NAMES) * self._harmonics(self.l_max) * values
         return Cost(
-            _EXPANSION.bytes * products + 48 * harmonics * values + operators,
-            _EXPANSION.seconds * products * values,
+            _EXPANSION.bytes * on_sphere + 48 * harmonics * values + operators,
+            _EXPANSION.seconds * on_sphere * self.points,
         )
 
     def _integrals(self) -> Cost:
         whole, orbitals = self.inner(), self.model.orbitals + self.target.explicit_core
-        multipoles, harmonics = (
-            self._harmonics(l) for l in (self.region.orbital_l_max, self.l_max)
-        )
+        degrees = highest_multipole(self.l_max, self.region.orbital_l_max)
+        multipoles, harmonics = self._harmonics(degrees), self._harmonics(self.l_max)
         moments = self.points * (harmonics + orbitals) * orbitals / self.irreps
-        seconds = _MOMENT_SECONDS * moments * 4.5 * multipoles**2 / self.irreps
+        seconds = _MOMENT_SECONDS * moments * multipoles * orbitals**2 / self.irreps
         on_points = whole.blocks * (whole.waves * self.points) ** 2
         held = (
             8
@@ -164,14 +165,19 @@ class TargetSize:
             * (multipoles + 2 * harmonics * orbitals / self.irreps)
         )
         if self.frame.symmetry.rotations == "none":
+            # Symmetry saves less than it should, as it makes the matrices thin.
             by_pairs = harmonics**2 * orbitals * self.region.functions * self.points / self.irreps
             seconds += (
-                _EXCHANGE_SECONDS * min(by_pairs, on_points) * multipoles * orbitals / self.irreps
+                _EXCHANGE_SECONDS
+                * min(by_pairs, on_points)
+                * multipoles
+                * orbitals
+                / self.irreps**0.4
             )
             held += 24 * moments * min(multipoles, _MOMENTS_AT_ONCE)
         else:
-            degrees = max(self.region.orbital_l_max, 2 * self.l_max)
-            seconds += _SPARSE_EXCHANGE_SECONDS * on_points * degrees
+            saving = self.region.functions * (1 / self.points + 2 / whole.waves)
+            seconds += _SPARSE_EXCHANGE_SECONDS * on_points * degrees * min(saving, 1)
         held += len(NAMES) * (self.channels * orbitals) ** 2 * (8 + 40 / self.irreps)
         held += 24 * whole.waves**2 * self.points + 1.5 * whole.bytes
         cost = Cost(held, seconds) + self._pairs(_PAIR_USED) + Cost(self._projection().bytes / 2, 0)

@@ -66,15 +66,14 @@ def _extension(target: Target, frame: Frame, basis: dict[str, Shells]) -> Shells
     """
     holes = 2 * target.valence_orbitals - 1 if target.twice_spin else target.valence_orbitals
     excited_ions = (target.ionic_states or 1) - holes
-    loose_target = (target.neutral_states or 1) > 1 or target.twice_spin > 1 or target.charge < 0
-    if excited_ions <= 0 and not loose_target:
+    if excited_ions <= 0 and not target.may_be_diffuse:
         return []
     shell = 2
     while sum(n * n for n in range(2, shell + 1)) < excited_ions:
         shell += 1
     # A hydrogenic shell n of charge Z has the radius n^2 / Z.
     smallest = 0.15 * ((target.charge + 2) / shell**2) ** 2
-    if loose_target:
+    if target.may_be_diffuse:
         smallest = min(smallest, 0.15 * (max(target.charge + 1, 1) / 4) ** 2)
     shells = []
     for l in range(max(shell, 2 + (target.response_orders > 0))):

@@ -35,6 +35,8 @@ _MOST_WAVES = 950
 _MOST_CHANNELS = 44
 # Tables of determinants are kept for reuse up to this size.
 MOST_TABLE_BYTES = 1.5e9
+# With fewer electrons, the tables of the holes cost as much as they save.
+FEWEST_FOR_HOLES = 11
 # What sizes are planned for: the l of a triple-zeta basis, and an ordinary ionization energy.
 TYPICAL_L, TYPICAL_BINDING = 3, 0.45
 

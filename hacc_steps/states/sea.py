@@ -14,10 +14,8 @@ from itertools import combinations
 import numpy as np
 
 from hacc_steps.numerics.records import Array
+from hacc_steps.states.budget import FEWEST_FOR_HOLES
 from hacc_steps.states.determinants import WORDS, Removal, keys_of, removal
-
-# With fewer electrons, the tables of the holes cost as much as they save.
-FEWEST_ELECTRONS = 11
 
 
 @dataclass(eq=False)
@@ -28,7 +26,7 @@ class Sea:
     @classmethod
     def of(cls, rows: Array) -> "Sea | None":
         """For these configurations, [row, electron] in ascending orbitals, if it saves work."""
-        if rows.shape[1] < FEWEST_ELECTRONS or not len(rows):
+        if rows.shape[1] < FEWEST_FOR_HOLES or not len(rows):
             return None
         is_filled = np.bincount(rows.ravel()) > len(rows)
         if (orbitals := int(np.append(is_filled, False).argmin())) < 2:
