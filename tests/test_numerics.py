@@ -125,16 +125,15 @@ def test_refinement_finds_a_resonance_far_narrower_than_the_grid():
     samples = refine(
         np.linspace(0, 1, 300),
         amplitude,
-        lambda energy: np.ones((len(energy), 1)),
+        lambda energy: np.ones((len(energy), 2)),
         np.arange(2),
         np.zeros(1),
         np.inf,
     )
     assert np.sum(asked, axis=0)[1] == 599 < len(samples.energies)
-    assert samples.values[:, 1] == pytest.approx(np.exp(1j * samples.energies), abs=1e-9)
-    assert np.trapezoid(abs(samples.values[:, 0]) ** 2, samples.energies) - 1 == pytest.approx(
-        weight, rel=0.02
-    )
+    peak, smooth = samples.at(samples.energies, np.ones(2, bool), np.zeros(1)).T
+    assert smooth == pytest.approx(np.exp(1j * samples.energies), abs=1e-9)
+    assert np.trapezoid(abs(peak) ** 2, samples.energies) - 1 == pytest.approx(weight, rel=0.02)
 
 
 def test_interpolation_does_not_magnify_noise_in_a_cluster_of_points():

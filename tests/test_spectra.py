@@ -23,7 +23,9 @@ from hacc_steps.observables.multiphoton import compute_rate_cross_section
 from hacc_steps.observables.spectrum import compute_spectrum
 from hacc_steps.overlap.compute import compute_basis
 from hacc_steps.pipeline.variants import single_values
-from hacc_steps.propagation.compute import propagate
+from hacc_steps.propagation.compute import layout_of, propagate
+from hacc_steps.scattering import outgoing, reduced
+from hacc_steps.scattering.history import History
 from hacc_steps.two_electron.compute import compute_two_electron
 
 XUV = pulse(21, 1e15)
@@ -90,6 +92,23 @@ def test_distributions_integrate_to_the_yields_and_the_resonance_is_resolved():
     assert [yields["2s 2S"], yields["2p 2Po_z"]] == pytest.approx([8.3e-5, 1.83e-4], rel=0.05)
     assert np.linalg.eigvalsh(result["ion_density_matrix"]).min() > 0
     assert (abs(result["energy"] - (2 - 0.68868)) < 1.6e-3).sum() > 8
+
+
+@pytest.mark.parametrize("shifts", [12, 2])
+def test_a_window_of_poles_equals_the_whole_chain_or_is_not_used(monkeypatch, shifts):
+    propagation = propagate(own := basis(HE), run_of(pulse=pulse(19.5, 1e14)))
+    layout = layout_of(own, propagation)
+    monkeypatch.setattr(outgoing, "_FEW_WAVES", 1)
+    monkeypatch.setattr(reduced, "_SHIFTS", shifts)
+    waves, history = outgoing.Outgoing(layout), History(layout, propagation)
+    # The Rydberg series below n = 2, and the continuum above it.
+    energies = layout.model.thresholds[1] + np.linspace(-0.06, 0.03, 1500)
+    sources, past = waves.sources(1j * propagation.final_state), history(energies)
+    chains, scale = waves.reduced(sources), waves.normalisation(energies)
+    exact, ours = (waves.on_surface(energies, sources, past, None, x) * scale for x in ({}, chains))
+    errors = np.linalg.norm(ours - exact, axis=1) / np.linalg.norm(exact, axis=1)
+    assert errors.max() < 1e-3
+    assert (np.median(errors) > 1e-12) == (shifts == 12)
 
 
 def test_weak_pulse_gives_the_cross_section_times_the_fluence():

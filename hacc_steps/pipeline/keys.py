@@ -40,7 +40,7 @@ VERSIONS = {
     "triplets": 2,
     "overlap": 4,
     "propagation": 3,
-    "amplitudes": 2,
+    "amplitudes": 3,
     "modes": 1,
     "curves": 1,
     "dyson": 1,

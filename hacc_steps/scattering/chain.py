@@ -107,6 +107,14 @@ class Chain:
             + history[:, 0]
         )
 
+    def surface_green(
+        self, energies: Array, slopes: Array, sources: Sources
+    ) -> tuple[Array, Array]:
+        """(E - H)^-1 at the surface points: from those points, and from the sources."""
+        matrix, source, _ = self._eliminate(energies, sources, slopes)
+        green = np.linalg.inv(matrix)
+        return green, green @ source
+
     def expectation(
         self, energies: Array, slopes: Array, sources: Sources, history: Array, mirrored: Array
     ) -> Array:

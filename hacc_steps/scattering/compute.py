@@ -13,7 +13,7 @@ from hacc_steps.scattering.bound import neutral_populations
 from hacc_steps.scattering.history import History
 from hacc_steps.scattering.outgoing import Outgoing
 from hacc_steps.scattering.record import Amplitudes
-from hacc_steps.scattering.refinement import interpolate, refine
+from hacc_steps.scattering.refinement import refine
 
 _UNRESOLVED = (
     "there are more narrow resonances than the energy grid could resolve; use fewer channels"
@@ -64,6 +64,7 @@ class PulseWaves:
     def __init__(self, outgoing: Outgoing, history: History, propagation: Propagation) -> None:
         self.outgoing, self.history, model = outgoing, history, outgoing.layout.model
         self._sources = outgoing.sources(1j * propagation.final_state)
+        self._reduced = outgoing.reduced(self._sources)
         duration = float(np.ptp(propagation.time))
         self._lattice = energy_grid.base_lattice(model.outer.max_energy, duration)
         true = [level.energy for level in model.system.ions if not level.pseudo]
@@ -77,28 +78,33 @@ class PulseWaves:
         )
 
     def _on_surface(self, energies: Array, wanted: Array | None = None) -> Array:
-        return self.outgoing.on_surface(energies, self._sources, self.history(energies), wanted)
+        reduced = None if wanted is None else self._reduced
+        return self.outgoing.on_surface(
+            energies, self._sources, self.history(energies), wanted, reduced
+        )
 
     def at(self, energies: Array, exact: bool = False) -> Array:
         """Amplitudes [photoelectron energy, wave]."""
-        layout, samples = self.outgoing.layout, self.samples
+        layout = self.outgoing.layout
         result = np.empty((len(energies), layout.waves), complex)
-        thresholds = layout.model.thresholds
-        for level, threshold in enumerate(thresholds):
-            own, total = layout.level == level, threshold + energies
-            values = (
-                self._on_surface(total)[:, own]
-                if exact
-                else interpolate(samples.energies, samples.values[:, own], total, thresholds)
-            )
-            result[:, own] = values * self.outgoing.normalisation(total, level)[:, own]
+        for level in range(len(layout.model.thresholds)):
+            result[:, layout.level == level] = self._of_level(level, energies, exact)
         return result
+
+    def _of_level(self, level: int, energies: Array, exact: bool = False) -> Array:
+        layout = self.outgoing.layout
+        own, total = layout.level == level, layout.model.thresholds[level] + energies
+        values = (
+            self._on_surface(total)[:, own]
+            if exact
+            else self.samples.at(total, own, layout.model.thresholds)
+        )
+        return values * self.outgoing.level_normalisation(total, level)
 
     def resolved(self) -> tuple[Array, Array]:
         """Photoelectron energies that resolve every channel, and the amplitudes there."""
-        layout = self.outgoing.layout
         energies = energy_grid.output_grid(self._lattice, self.samples, self.outgoing)
-        values = self.at(energies)
-        levels = layout.level[:, None] == np.arange(len(layout.model.thresholds))
-        kept = energy_grid.thinned(energies, abs(values) ** 2 @ levels, self._lattice)
-        return energies[kept], values[kept]
+        levels = range(len(self.outgoing.layout.model.thresholds))
+        densities = [(abs(self._of_level(each, energies)) ** 2).sum(axis=1) for each in levels]
+        energies = energies[energy_grid.thinned(energies, np.transpose(densities), self._lattice)]
+        return energies, self.at(energies)

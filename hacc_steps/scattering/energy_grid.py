@@ -36,18 +36,22 @@ def total_energies(lattice: Array, thresholds: Array) -> Array:
 def output_grid(lattice: Array, samples: Samples, outgoing: Outgoing) -> Array:
     """The lattice, with the refined energies at which a channel departs from its course on it."""
     layout, extra = outgoing.layout, [lattice]
-    densities = abs(samples.values * outgoing.normalisation(samples.energies)) ** 2
-    for level, threshold in enumerate(layout.model.thresholds):
-        excess, density = (
-            samples.energies - threshold,
-            densities[:, layout.level == level].sum(axis=1),
+    thresholds = layout.model.thresholds
+    for level, threshold in enumerate(thresholds):
+        is_near = (samples.energies > threshold) & (
+            samples.energies < threshold + 1.1 * lattice[-1]
         )
+        total, own = samples.energies[is_near], layout.level == level
+        values = samples.at(total, own, thresholds) * outgoing.level_normalisation(total, level)
+        excess, density = total - threshold, (abs(values) ** 2).sum(axis=1)
         expected = np.interp(excess, lattice, np.interp(lattice, excess, density))
         departs = abs(density - expected) > 2e-3 * np.maximum(
             density, 1e-3 * np.median(density[density >= density.mean()])
         )
         extra.append(
-            excess[samples.added & departs & (excess > lattice[0]) & (excess < lattice[-1])]
+            excess[
+                samples.added[is_near] & departs & (excess > lattice[0]) & (excess < lattice[-1])
+            ]
         )
     return np.unique(np.round(np.concatenate(extra) * 2.0**34)) / 2.0**34
 

@@ -8,6 +8,7 @@ amplitude a = c sqrt(k / 2 pi) gives dP/dE = sum |a_lm|^2 and dP/dE dOmega = |su
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,8 +17,12 @@ from hacc_steps.hamiltonian.layout import Block, Layout
 from hacc_steps.numerics.coulomb import boundary_slopes, open_waves
 from hacc_steps.numerics.radial import RadialGrid
 from hacc_steps.numerics.records import Array
+from hacc_steps.numerics.threads import in_threads
 from hacc_steps.scattering.chain import Chain, Sources
+from hacc_steps.scattering.reduced import ReducedChain
 from hacc_steps.scattering.slices import WINDOW
+
+Result = TypeVar("Result")
 
 _MATRIX_ELEMENTS = 1_000_000
 _FEW_WAVES = 16
@@ -30,12 +35,16 @@ class Group:
     threshold: float  # What the chain's energies count from.
     blocks: list[Block]
 
+    @property
+    def is_large(self) -> bool:
+        return len(self.waves) > _FEW_WAVES
+
     def batches(self, energies: Array, rows: Array) -> list[Array]:
         """Runs of these rows that fit into the cache; for many waves, within one window."""
         step = max(
             1, _MATRIX_ELEMENTS // (4 * len(self.waves) ** 2 + len(self.chain.slices[0].energies))
         )
-        windows = np.floor(energies[rows].real / WINDOW) * (len(self.waves) > _FEW_WAVES)
+        windows = np.floor(energies[rows].real / WINDOW) * self.is_large
         runs = np.split(rows, np.flatnonzero(np.diff(windows)) + 1)
         return [run[first : first + step] for run in runs for first in range(0, len(run), step)]
 
@@ -106,66 +115,98 @@ class Outgoing:
         waves = group.waves[:, 0]
         return slopes[rows[:, None], self.layout.level[waves], self.layout.l[waves]]
 
+    def reduced(self, sources: list[Sources]) -> dict[int, ReducedChain]:
+        """Of the groups with many waves, by their index."""
+        levels = self.layout.model.thresholds[self.layout.level]
+        return {
+            index: ReducedChain(group.chain, sources[index], levels[group.waves[:, 0]])
+            for index, group in enumerate(self.groups)
+            if group.is_large
+        }
+
     def on_surface(
         self,
         energies: Array,
         sources: list[Sources],
-        history: Array | None = None,
+        history: Array,
         wanted: Array | None = None,
+        reduced: dict[int, ReducedChain] | None = None,
     ) -> Array:
         """u(R) [total energy, wave]; `history` is [energy, u or u', wave].
 
-        Closed free waves give zero, and so does what is not `wanted` [energy, group].
+        Closed waves may give zero, and so does what is not `wanted` [energy, group].
         """
-        result, slopes = (
-            np.zeros((len(energies), self.layout.waves), complex),
-            self.slopes(energies),
-        )
-        for index, (group, source) in enumerate(zip(self.groups, sources, strict=True)):
+        result = np.zeros((len(energies), self.layout.waves), complex)
+        all_slopes = self.slopes(energies)
+
+        def solve(index: int) -> None:
+            group = self.groups[index]
             needed = (energies > group.threshold) | bool(group.blocks)
             rows = np.flatnonzero(needed if wanted is None else needed & wanted[:, index])
-            for part in group.batches(energies, rows):
-                past = None if history is None else _of_waves(history, part, group.waves)
-                result[part[:, None, None], group.waves] = group.chain.on_surface(
-                    energies[part] - group.threshold,
-                    self.slopes_of(slopes, group, part),
-                    source,
-                    past,
+            if not len(rows):
+                return
+            own, slopes = energies[rows] - group.threshold, self.slopes_of(all_slopes, group, rows)
+            past = _of_waves(history, rows, group.waves)
+
+            def exactly(chosen: Array) -> Array:
+                return np.concatenate(
+                    [
+                        group.chain.on_surface(own[part], slopes[part], sources[index], past[part])
+                        for part in group.batches(own, chosen)
+                    ]
                 )
+
+            result[rows[:, None, None], group.waves] = (
+                reduced[index].on_surface(own, slopes, past, exactly)
+                if reduced and index in reduced
+                else exactly(np.arange(len(rows)))
+            )
+
+        self._by_group(solve)
         return result
 
-    def normalisation(self, energies: Array, only: int | None = None) -> Array:
-        """a / u(R) as [total energy, wave]; zero in closed channels, and but in `only` that level."""
+    def _by_group(self, work: Callable[[int], Result]) -> list[Result]:
+        """Only large groups gain from threads."""
+        large = [index for index, group in enumerate(self.groups) if group.is_large]
+        done = dict(zip(large, in_threads(work, large), strict=True)) if len(large) > 1 else {}
+        return [done[index] if index in done else work(index) for index in range(len(self.groups))]
+
+    def normalisation(self, energies: Array) -> Array:
+        """a / u(R) as [total energy, wave]; zero in closed channels."""
+        result = np.empty((len(energies), self.layout.waves), complex)
+        for level in range(len(self.layout.model.thresholds)):
+            result[:, self.layout.level == level] = self.level_normalisation(energies, level)
+        return result
+
+    def level_normalisation(self, energies: Array, level: int) -> Array:
+        """The same, for the waves of one level."""
         layout, outer = self.layout, self.layout.model.outer
-        result = np.zeros((len(energies), layout.waves), complex)
-        for level in range(len(layout.model.thresholds)) if only is None else [only]:
-            threshold = layout.model.thresholds[level]
-            rows, waves = (
-                np.flatnonzero(energies > threshold),
-                np.flatnonzero(layout.level == level),
-            )
-            excess = energies[rows] - threshold
-            values = open_waves(excess, outer.far_charge, outer.surface, outer.l_max)[0]
-            result[np.ix_(rows, waves)] = (
-                np.sqrt(np.sqrt(2 * excess) / (2 * np.pi))[:, None] / values
-            )[:, layout.l[waves]]
+        l, excess = layout.l[layout.level == level], energies - layout.model.thresholds[level]
+        result, is_open = np.zeros((len(energies), len(l)), complex), excess > 0
+        values = open_waves(excess[is_open], outer.far_charge, outer.surface, outer.l_max)[0]
+        flux = np.sqrt(2 * excess[is_open]) / (2 * np.pi)
+        result[is_open] = (np.sqrt(flux)[:, None] / values)[:, l]
         return result
 
     def expectation(
         self, energies: Array, sources: list[Sources], history: Array, mirrored: Array
     ) -> Array:
         """<Psi|(E - H)^-1|Psi> up to terms without poles; `mirrored` is the history at conjugate energies."""
-        total, slopes = np.zeros(len(energies), complex), self.slopes(energies)
-        for group, source in zip(self.groups, sources, strict=True):
+        slopes = self.slopes(energies)
+
+        def of_group(index: int) -> Array:
+            group, result = self.groups[index], np.zeros(len(energies), complex)
             for part in group.batches(energies, np.arange(len(energies))):
                 past = (_of_waves(each, part, group.waves) for each in (history, mirrored))
-                total[part] += group.chain.expectation(
+                result[part] = group.chain.expectation(
                     energies[part] - group.threshold,
                     self.slopes_of(slopes, group, part),
-                    source,
+                    sources[index],
                     *past,
                 )
-        return total
+            return result
+
+        return np.asarray(np.sum(self._by_group(of_group), axis=0))
 
 
 def _of_waves(history: Array, rows: Array, waves: Array) -> Array:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from hacc_steps.numerics.records import Array
 
@@ -25,6 +26,23 @@ class Samples:
     values: Array  # [energy, wave]
     added: Array  # Which energies were needed beyond the starting grid and its midpoints.
     resolved: bool
+    # The waves of `values`. The others need no more than the starting grid and its midpoints.
+    is_refined: Array
+    smooth_energies: Array
+    smooth_values: Array
+
+    def at(self, energies: Array, waves: Array, thresholds: Array) -> Array:
+        """[energy, wave], for a mask of waves."""
+        result = np.empty((len(energies), waves.sum()), complex)
+        for grid, values, own in (
+            (self.energies, self.values, self.is_refined),
+            (self.smooth_energies, self.smooth_values, ~self.is_refined),
+        ):
+            if (waves & own).any():
+                result[:, own[waves]] = interpolate(
+                    grid, values[:, waves[own]], energies, thresholds
+                )
+        return result
 
 
 def interpolate(grid: Array, values: Array, at: Array, thresholds: Array) -> Array:
@@ -71,15 +89,17 @@ def refine(
     """
     values, added = evaluate(energies, None), np.zeros(len(energies), bool)
     total = np.trapezoid((abs(values * scale(energies)) ** 2).sum(axis=1), energies)
-    members = (groups[:, None] == np.arange(groups.max() + 1)).astype(float)
+    members = sparse.csr_array((np.ones(len(groups)), (np.arange(len(groups)), groups)))
     left, right, first_pass = energies[:-1], energies[1:], True
-    wanted = np.ones((len(left), members.shape[1]), bool)
+    wanted, own = np.ones((len(left), members.shape[1]), bool), np.ones(len(groups), bool)
+    smooth, background = (energies, values), np.zeros(len(energies))
     while len(left) and added.sum() + len(left) * (not first_pass) < _MOST_ADDED:
         middle, width = (left + right) / 2, (right - left)[:, None] / 2
-        expected, factor = interpolate(energies, values, middle, thresholds), scale(middle)
-        exact = np.where(wanted[:, groups], evaluate(middle, wanted), expected)
-        error = np.sqrt(abs((exact - expected) * factor) ** 2 @ members)
-        rough = error > _RELATIVE_ERROR * np.linalg.norm(exact * factor, axis=1)[:, None]
+        expected, factor = interpolate(energies, values, middle, thresholds), scale(middle)[:, own]
+        exact = np.where(wanted[:, groups[own]], evaluate(middle, wanted)[:, own], expected)
+        error = np.sqrt(abs((exact - expected) * factor) ** 2 @ members[np.flatnonzero(own)])
+        density = (abs(exact * factor) ** 2).sum(axis=1) + np.interp(middle, smooth[0], background)
+        rough = error > _RELATIVE_ERROR * np.sqrt(density)[:, None]
         share = _NEGLIGIBLE_SHARE * np.where(middle > artificial, 1e3, 1)[:, None]
         rough &= error**2 * width * np.maximum(1, width / _NARROW_WIDTH) > share * total
         rough &= width > _FINEST
@@ -90,7 +110,11 @@ def refine(
             np.vstack([values, exact])[order],
         )
         added = np.concatenate([added, split | (not first_pass)])[order]
+        if first_pass:
+            own = rough.any(axis=0)[groups]
+            smooth, values = (energies, values[:, ~own]), values[:, own]
+            background = (abs(smooth[1] * scale(energies)[:, ~own]) ** 2).sum(axis=1)
         left = np.column_stack([left, middle])[split].ravel()
         right = np.column_stack([middle, right])[split].ravel()
         wanted, first_pass = rough[split].repeat(2, axis=0), False
-    return Samples(energies, values, added, not len(left))
+    return Samples(energies, values, added, not len(left), own, *smooth)
