@@ -17,7 +17,7 @@ _RELATIVE_ERROR = 1e-3
 # A resonance of this width is sought if it may hold this share of the yield.
 _NARROW_WIDTH, _NEGLIGIBLE_SHARE = 1e-5, 1e-7
 _FINEST = 1e-9
-_MOST_ADDED = 20_000
+_MOST_ADDED = 60_000
 
 
 @dataclass
