@@ -95,8 +95,10 @@ def defaults():
 def faults(old, new):
     """What would make a cache serve wrong numbers, or lose right ones."""
     found, changed = [], set()
+    # The points of a scan are named in the order of later keys, which a new version shuffles.
+    by_key = {each["key"]: each for each in old["stages"].values()}
     for name, now in new["stages"].items():
-        then = old["stages"].get(name)
+        then = by_key.get(now["key"]) or old["stages"].get(name)
         if not then or then["versions"] != now["versions"]:
             continue
         if changed & set(now["inputs"]):

@@ -31,14 +31,16 @@ _GAP_COST, _FLIGHT_BYTES = 0.1, 700
 # Value and derivative on the surface, with the room to grow; and how many copies a stage holds.
 _SAMPLE_BYTES, _SAMPLE_COPIES = 48, 3
 # Measured for the amplitudes: the time for each sample of a wave, each wave, each eigenstate of a
-# block, and the cube of a block's waves; and the memory for each wave.
-_SAMPLE_SECONDS, _WAVE_SECONDS, _STATE_SECONDS, _SOLVE_SECONDS = 3e-6, 2e-3, 2e-3, 1e-4
-_WAVE_BYTES = 2e5
+# block, and the cube of a block's waves; and the memory for each wave, and each pair in a block.
+_SAMPLE_SECONDS, _WAVE_SECONDS, _STATE_SECONDS, _SOLVE_SECONDS = 3e-6, 2e-3, 2e-3, 2.5e-4
+_WAVE_BYTES, _CHAIN_BYTES = 2e5, 4.5e4
 # The resolvent of each l, at each point and at about as many energies as there are samples.
 _RESOLVENT_SECONDS = 1e-8
 # The Rydberg series of each further channel, up to a few, take this many times the plain energy grid.
 _PER_SERIES, _MOST_SERIES = 3, 3
 _START_SECONDS = 1.0
+# What an observable takes to read and arrange the amplitudes, as a share of their own time.
+READING_SHARE = 0.06
 
 
 @dataclass
@@ -61,7 +63,8 @@ def pulsed_cost(stage: str, target: TargetSize, run: Run) -> Cost:
         seconds += _RESOLVENT_SECONDS * size.degrees * size.points * size.samples
         seconds += _STATE_SECONDS * inner.dimension
         seconds += _SOLVE_SECONDS * inner.waves**3
-        return Cost(inner.bytes + stored + _WAVE_BYTES * refined, _START_SECONDS + seconds)
+        chains = _CHAIN_BYTES * inner.blocks * inner.waves**2
+        return Cost(inner.bytes + chains + stored + _WAVE_BYTES * refined, _START_SECONDS + seconds)
     steps = size.samples * _STEPS_PER_SAMPLE * (1 - (1 - _GAP_COST) * size.gap_share)
     steps *= max(_DEFAULT_TOLERANCE / run.numerics.tolerance, 1) ** (1 / 3)
     steps *= _EXPLICIT_STEPS if run.numerics.integrator == "rk4" else 1

@@ -4,7 +4,7 @@ from hacc_steps.config.run import Run
 from hacc_steps.cost.record import Cost
 from hacc_steps.cost.target import TargetSize
 
-_LIBRARY_BYTES, _START_SECONDS = 6e8, 2.0
+_LIBRARY_BYTES, _START_SECONDS = 1.3e9, 2.0
 _BYTES_PER_SECOND = 5e9  # A solve reads the inner eigenstates once.
 _SETUP_SOLVES = 100  # Reading them, the initial state and its dipole images take as long as these.
 _COUPLING_SECONDS = 2.5e-6  # For each pair of waves that the ion's multipoles couple outside.
@@ -14,4 +14,4 @@ def solves_cost(size: TargetSize, run: Run, solves: float) -> Cost:
     inner = size.inner(run)
     seconds = (_SETUP_SOLVES + solves) * inner.bytes / _BYTES_PER_SECOND
     seconds += solves * _COUPLING_SECONDS * inner.waves**2
-    return Cost(_LIBRARY_BYTES + 3.5 * inner.bytes, _START_SECONDS + seconds)
+    return Cost(_LIBRARY_BYTES + 4.5 * inner.bytes, _START_SECONDS + seconds)

@@ -27,9 +27,10 @@ def _always(run: Any) -> bool:
 
 def quick(size: TargetSize, run: Any) -> Cost:
     """The cost of a stage that only reads its inputs."""
-    from hacc_steps.cost.pulse import pulsed_cost
+    from hacc_steps.cost.pulse import READING_SHARE, pulsed_cost
 
-    return Cost(pulsed_cost("amplitudes", size, run).bytes, 1)
+    amplitudes = pulsed_cost("amplitudes", size, run)
+    return Cost(amplitudes.bytes, max(1, READING_SHARE * amplitudes.seconds))
 
 
 @dataclass(frozen=True)
