@@ -110,20 +110,22 @@ class _Terms:
 
     def contracted(self, precision: type) -> Iterator[tuple[int, int, Array]]:
         """The kernel acts on the ket's radial functions first, so that r' is gone from the large product."""
-        functions, exists = self.radial.functions.astype(precision), self.radial.exists
+        functions: Array = self.radial.functions.astype(precision)
+        exists = self.radial.exists
         points, present = functions.shape[1], [i for i, l in enumerate(self.wave_l) if len(l)]
         for count, b in enumerate(present, 1):
             bras, of_ket = present[:count], functions[self.wave_l[b]].transpose(1, 0, 2)
             bra_l = np.concatenate([self.wave_l[a] for a in bras])
             local: Array = np.zeros((points, len(bra_l), of_ket[0].size), precision)
             for own, kernel in zip(self.moments, self.kernels, strict=True):
-                if not len(ket := own[b][2].astype(precision)):
+                ket: Array = own[b][2].astype(precision)
+                if not len(ket):
                     continue
                 ket = ket.reshape(len(ket), -1, points).transpose(2, 0, 1)
                 products = np.multiply(ket[..., None], of_ket[:, None], order="C")
                 potentials = kernel.astype(precision) @ products.reshape(points, -1)
                 dressed = [_dressed(own[a], own[b], self.densities[a, b]) for a in bras]
-                bra = np.hstack(dressed, dtype=precision).reshape(-1, len(bra_l), points)
+                bra: Array = np.hstack(dressed, dtype=precision).reshape(-1, len(bra_l), points)
                 local -= np.ascontiguousarray(bra.T) @ potentials.reshape(points, len(bra), -1)
             whole = functions[bra_l].transpose(0, 2, 1) @ local.transpose(1, 0, 2)
             whole = whole[exists[bra_l]][:, exists[self.wave_l[b]].ravel()]
