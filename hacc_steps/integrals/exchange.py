@@ -123,7 +123,7 @@ class _Terms:
                     continue
                 ket = ket.reshape(len(ket), -1, points).transpose(2, 0, 1)
                 products = np.multiply(ket[..., None], of_ket[:, None], order="C")
-                potentials = kernel.astype(precision) @ products.reshape(points, -1)
+                potentials: Array = kernel.astype(precision) @ products.reshape(points, -1)
                 dressed = [_dressed(own[a], own[b], self.densities[a, b]) for a in bras]
                 bra: Array = np.hstack(dressed, dtype=precision).reshape(-1, len(bra_l), points)
                 local -= np.ascontiguousarray(bra.T) @ potentials.reshape(points, len(bra), -1)
