@@ -31,8 +31,9 @@ def test_the_potential_is_second_order_theory_in_spin_orbitals():
     antisymmetric = chemists.transpose(0, 2, 1, 3) - chemists.transpose(0, 2, 3, 1)
     own, energies = antisymmetric[10::2, :10, 10:, 10:], field.mo_energy.repeat(2)
     gaps = energies[10:, None] + energies[10:] - energies[:10, None, None]
-    expected = -np.einsum("pjab,qjab->pq", own, own / gaps) / 2
-    assert whole[5:, 5:] == pytest.approx(9 / 10 * expected, abs=1e-6)
+    left = np.repeat([1, 7 / 8], [2, 8])  # The core has no share of the hole.
+    expected = -np.einsum("j,pjab,qjab->pq", left, own, own / gaps) / 2
+    assert whole[5:, 5:] == pytest.approx(expected, abs=1e-6)
     assert not whole[:5].any()
     # The responses have a part of it, and leave a part.
     assert np.linalg.eigvalsh(rest).max() < 1e-12 > np.linalg.eigvalsh(whole - rest).max()
@@ -117,3 +118,16 @@ def test_a_cooper_minimum_warns_of_the_channels_that_are_left_out():
     for energy, is_expected in ((24, False), (54, True)):
         warnings = cross_section({"atoms": "Ar"}, [energy]).notes.get("warnings", [])
         assert any("deep minimum" in each for each in warnings) == is_expected
+
+
+@pytest.mark.parametrize("more", [{}, {"correlation_potential": True}])
+def test_an_ion_without_valence_electrons_is_hardly_polarised(more):
+    # Verner, Ferland, Korista and Yakovlev, ApJ 465, 487.
+    result = cross_section({"atoms": "Li"} | more, [6, 8])
+    assert result["sigma"] == pytest.approx([1.62, 1.583], rel=0.03)
+
+
+def test_a_full_ci_has_no_correlation_potential_unless_it_asks():
+    anion = {"atoms": "H", "charge": -1}
+    assert not states(anion).correlation_potential.size
+    assert states(anion | {"correlation_potential": True}).correlation_potential.any()

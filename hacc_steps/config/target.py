@@ -116,7 +116,7 @@ class Target(SpinOrbit, Molecule):
     correlation_potential: bool | None = key(
         None,
         "Add, in second order, the electron's correlation with the ion that the channels lack."
-        " Default: for a target given by its geometry alone.",
+        " Default: for a target given by its geometry alone, unless its CI is full.",
     )
     symmetry: bool = key(True, "Whether to use spatial symmetry.")
     centre: tuple[Length, Length, Length] | None = key(

@@ -79,8 +79,10 @@ def compute_states(target: Target) -> States:
     system.missing_edge = setting.first_missing_edge(ion_problem, ions + artificial, neutrals[0])
     used = {"basis": basis, "method": spaces.method, "correlated_orbitals": sum(spaces.sizes)}
     record = _record(setting, system, neutrals, ions, artificial, used)
-    kinds = [int(each in polarised) for each in ions for _ in each.states]
-    record.correlation_potential = potentials[kinds] if len(potentials) else potentials
+    # A full CI's responses leave little, and the neutral's orbitals would overstate that.
+    if len(potentials) and (target.correlation_potential or spaces.method != "fci"):
+        kinds = [int(each in polarised) for each in ions for _ in each.states]
+        record.correlation_potential = potentials[kinds]
     return record
 
 

@@ -30,6 +30,8 @@ from hacc_steps.states.orbitals import (
 # In hartree. An open shell's averaged Fock operator may leave none.
 _LEAST_GAP = 0.1
 _INDEPENDENT = 1e-8
+# Over the binding of the highest orbital: an inner valence has up to 4, and a core from 6 on.
+_DEEPEST_VALENCE = 5.0
 
 
 @dataclass
@@ -57,6 +59,12 @@ class Excitations:
         return -sources.T @ np.linalg.solve(matrix.reshape(len(sources), len(sources)), sources)
 
 
+def _left_in_ion(filled: Array, energies: Array) -> Array:
+    """The valence shares the hole. A core has none of it, so an alkali's ion has no valence at all."""
+    valence = filled * (energies >= _DEEPEST_VALENCE * min(energies.max(), -_LEAST_GAP))
+    return np.asarray(filled - valence / valence.sum())
+
+
 def correlation_potentials(
     gaussians: Gaussians, canonical: list[Shell], kept: list[Shell], shifts: list[float]
 ) -> Array:
@@ -72,7 +80,7 @@ def correlation_potentials(
     holes, particles = stacked(occupied), stacked(virtual)
     below, above = (per_orbital(s, [each.value for each in s]) for s in (occupied, virtual))
     filled = per_orbital(occupied, [shell.electrons / shell.size for shell in occupied])
-    weights = np.sqrt(filled / 2 * (1 - 1 / filled.sum()))[:, None]
+    weights = np.sqrt(_left_in_ion(filled, below) / 2)[:, None]
     integrals = ao2mo.general(
         repulsion(gaussians.molecule), (holes, particles, own, particles), compact=False
     )
