@@ -28,10 +28,10 @@ runs:
   be_200: &be_200 {<<: *be_21, pulse: *uv}
   be_200_enlarged: {<<: *be_200, bound_electron: *be_more}
 
-  h2_21: &h2_21 {<<: *be_21, target: h2, bound_electron: &h2_more {max_energy: 1.28 hartree}}
-  h2_21_enlarged: {<<: *h2_21, bound_electron: {max_energy: 2.56 hartree}}
+  h2_21: &h2_21 {<<: *be_21, target: h2, bound_electron: {max_energy: 2.56 hartree}}
+  h2_21_enlarged: {<<: *h2_21, bound_electron: {max_energy: 5.12 hartree}}
   h2_200: &h2_200 {<<: *be_200, target: h2}
-  h2_200_enlarged: {<<: *h2_200, bound_electron: *h2_more}
+  h2_200_enlarged: {<<: *h2_200, bound_electron: &h2_more {max_energy: 1.28 hartree}}
   h2_400: &h2_400 {<<: *h2_200, pulse: {wavelength: 400 nm, intensity: 1e14 W/cm2, cycles: 3}}
   h2_400_enlarged: {<<: *h2_400, bound_electron: *h2_more}
   h2_yield:

@@ -31,6 +31,7 @@ _POINTS_PER_CUSP = 3.5
 _INDEPENDENT_SHARE = 0.9
 # The states of the bound electron in the two-electron solver, and its l for an atom and a molecule.
 _BOUND_STATES, TWO_ELECTRON_L = 55, (4, 8)
+_TWO_ELECTRON_SHARE = 0.4  # Its radial functions over its points.
 # An atom's channel has this many waves in a species, and a linear molecule's this many for each l.
 _SPHERICAL_WAVES, _AXIAL_WAVES = 0.75, 0.85
 
@@ -118,7 +119,8 @@ def region(target: Target, frame: Frame, model: Chemistry, method: str) -> Regio
     grid, nuclei, positions = target.grid, (cusps(target), frame.positions), frame.positions
     if method == "two_electron":
         l_max = grid.l_max or TWO_ELECTRON_L[len(positions) > 1]
-        return Region(_POINTS, _POINTS, l_max, l_max, l_max)
+        points = _POINTS * max((grid.max_energy or 0) / INNER_ENERGY, 1) ** 0.5
+        return Region(points, _TWO_ELECTRON_SHARE * points, l_max, l_max, l_max)
     highest = 0 if target.electrons == len(positions) == 1 else model.highest_l
     inner = inner_sizes.inner_l(grid, *nuclei, highest, budget.TYPICAL_BINDING)
     if frame.symmetry.rotations == "none":

@@ -35,7 +35,7 @@ VERSIONS = {
     "densities": 1,
     "thresholds": 2,
     "integrals": 2,
-    "two_electron": 2,
+    "two_electron": 3,
     "spin_orbit": 2,
     "triplets": 2,
     "overlap": 4,

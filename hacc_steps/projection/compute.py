@@ -55,7 +55,7 @@ def project_orbitals(states: States, settings: InnerGrid) -> Projection:
     whole = with_operators(
         states.system, region, harmonics, orbitals, semilocal_potentials(molecule)
     )
-    radial = contracted_basis(states, whole, settings)
+    radial = contracted_basis(states.system, states.ion_density, whole, settings)
     used = {"radial_functions": int(radial.counts.max()), "radial_cut": radial.cut}
     if inner.true < inner.wanted:
         whole.warnings.append(

@@ -14,12 +14,16 @@ from hacc_steps.numerics import inner_sizes as sizes
 from hacc_steps.numerics.linalg import canonical_signs
 from hacc_steps.numerics.records import Array
 from hacc_steps.projection.record import InnerRegion, Projection, RadialBasis
-from hacc_steps.states.record import States
+from hacc_steps.states.record import System
 
 
-def contracted_basis(states: States, projection: Projection, settings: InnerGrid) -> RadialBasis:
-    system, region, r = states.system, projection.region, projection.r
-    bare = region.grid.kinetic[:-1, :-1] + np.diag(_spherical_potential(states, projection))
+def contracted_basis(
+    system: System, ion_density: Array, projection: Projection, settings: InnerGrid
+) -> RadialBasis:
+    """`ion_density` is over the orbitals outside the frozen core."""
+    region, r = projection.region, projection.r
+    potential = _spherical_potential(system, ion_density, projection)
+    bare = region.grid.kinetic[:-1, :-1] + np.diag(potential)
     spectra = [
         np.linalg.eigh(bare + np.diag(l * (l + 1) / (2 * r**2)) + _core_potential(projection, l))
         for l in range(region.l_max + 1)
@@ -45,12 +49,10 @@ def contracted_basis(states: States, projection: Projection, settings: InnerGrid
     return RadialBasis(np.array(padded), counts, float(cut))
 
 
-def _spherical_potential(states: States, projection: Projection) -> Array:
-    system, r = states.system, projection.r
+def _spherical_potential(system: System, ion_density: Array, projection: Projection) -> Array:
+    r = projection.r
     cores, active = np.split(projection.orbitals, [system.core_orbitals], axis=2)
-    electrons = 2 * (cores**2).sum(axis=(0, 2)) + (active @ states.ion_density * active).sum(
-        axis=(0, 2)
-    )
+    electrons = 2 * (cores**2).sum(axis=(0, 2)) + (active @ ion_density * active).sum(axis=(0, 2))
     distances = np.linalg.norm(system.positions, axis=1)
     return electrons @ (1 / np.maximum.outer(r, r)) - system.valence_charges @ (
         1 / np.maximum.outer(distances, r)

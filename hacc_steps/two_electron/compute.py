@@ -3,8 +3,8 @@
 Both electrons are expanded in finite elements times spherical harmonics, and the state is
 symmetric in them. One of the two is always *bound*: it is confined to the inner region, in its
 eigenstates up to some energy and l, which discretise the ion's continuum too. These are the
-channels. The other electron is unrestricted. What that leaves out of the ground state, the part
-with both electrons outside the channels, is solved for on the whole product grid and added.
+channels. The other has the radial functions of `projection.contraction`. The part of the
+ground state with both electrons outside the channels is solved for on the whole product grid.
 """
 
 import logging
@@ -15,23 +15,19 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from hacc_steps.config.model import BoundElectron, TwoElectron
-from hacc_steps.config.target import Target
+from hacc_steps.config.target import INNER_ENERGY, InnerGrid, Target
 from hacc_steps.errors import InputError
 from hacc_steps.integrals.adapted import inner_functions, partial_waves
 from hacc_steps.integrals.record import Block, Integrals
 from hacc_steps.numerics.records import Array
 from hacc_steps.numerics.terms import ORBITAL_LETTERS, term_name
 from hacc_steps.projection.compute import with_operators
+from hacc_steps.projection.contraction import contracted_basis
 from hacc_steps.projection.grid import inner_grid
 from hacc_steps.projection.record import InnerRegion, Projection
 from hacc_steps.states.frame import body_frame
 from hacc_steps.states.record import Level, System
-from hacc_steps.two_electron.blocks import (
-    add_correlation,
-    bound_amplitudes,
-    channel_block,
-    two_electron_operators,
-)
+from hacc_steps.two_electron.blocks import BlockBuilder, two_electron_operators
 from hacc_steps.two_electron.one_electron import OneElectron, Orbital, columns_of
 from hacc_steps.two_electron.pairs import Pairs
 
@@ -65,9 +61,18 @@ def compute_two_electron(problem: TwoElectron) -> Integrals:
     projection = with_operators(
         system, region, region.harmonics, one.on_harmonics(orbitals, region.harmonics)
     )
+    projection = _contracted(system, projection, problem.target.grid)
     operators = two_electron_operators(system, projection, correlation.on_orbitals(system))
     blocks = _blocks(system, projection, channels, correlation)
     return Integrals(system, region, projection.radial, operators, blocks)
+
+
+def _contracted(system: System, projection: Projection, settings: InnerGrid) -> Projection:
+    """A reference serves any run up to the grid's energy, so its cut does not follow the pulse."""
+    lowest = np.eye(system.orbitals - system.core_orbitals, 1)
+    settings = settings.changed(fastest=settings.max_energy or INNER_ENERGY)
+    radial = contracted_basis(system, lowest @ lowest.T, projection, settings)
+    return replace(projection, radial=radial)
 
 
 class Correlation:
@@ -136,14 +141,10 @@ def _blocks(
         pairs = correlation.pairs
         if species != GROUND:
             pairs = Pairs(pairs.one, symmetry, region, species)
-        blocks.append(
-            channel_block(system, projection, pairs, channels, species, inner[species], waves)
-        )
+        builder = BlockBuilder(system, projection, pairs, channels, inner[species], waves)
+        blocks.append(builder.block(species))
         if species == GROUND:
-            amplitudes = bound_amplitudes(pairs, channels, waves)
-            add_correlation(
-                blocks[-1], pairs, amplitudes, correlation.on_grid(), _repulsion(system)
-            )
+            builder.add_correlation(blocks[-1], correlation.on_grid(), _repulsion(system))
     return blocks
 
 

@@ -4,6 +4,8 @@ A *pair* is two shells coupled to that species. The repulsion is local in both r
 V = sum_L angular[L, pair, pair'] kernel[L, r1, r2].
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lobpcg
 
@@ -97,20 +99,18 @@ class Pairs:
             )
         return on_grid(ground)
 
-    def channel_repulsion(self, amplitudes: Array) -> Array:
+    def channel_repulsion(self, amplitudes: Array) -> Iterator[Array]:
         """Direct plus exchange, between functions [wave, r2] whose other electron has the
-        amplitudes [wave, pair, r1]."""
-        count, _, points = amplitudes.shape
-        rows = amplitudes.transpose(0, 2, 1)
-        flat, result = rows.reshape(count * points, -1), np.zeros((count, points, count, points))
-        for angular, kernel in zip(self.angular, self.kernels, strict=True):
-            direct = np.tensordot(
-                kernel, (rows @ angular).transpose(1, 0, 2) @ rows.transpose(1, 2, 0), 1
-            )
-            result[:, np.arange(points), :, np.arange(points)] += direct
+        amplitudes [wave, pair, r1]. It yields the rows of each wave in turn, as [r2, wave, r2]."""
+        exchanging, diagonal = self.angular @ self.swap, np.arange(amplitudes.shape[2])
+        by_radius = np.ascontiguousarray(amplitudes.transpose(2, 0, 1))
+        for own in amplitudes:
+            # A bound electron has one species, so few pairs hold it.
+            held = own.any(axis=1)
+            direct, exchange = (own[held].T @ each[:, held] for each in (self.angular, exchanging))
             # The bra's bound electron sits where the ket's free one does, so the radii are swapped.
-            for wave, own in enumerate(rows @ (angular @ self.swap)):
-                result[wave] += (flat @ own.T).reshape(count, points, points).transpose(
-                    1, 0, 2
-                ) * kernel[:, None]
-        return result.reshape(count * points, -1)
+            swapped = exchange.transpose(1, 2, 0) @ self.kernels.transpose(2, 0, 1)
+            rows = by_radius @ np.ascontiguousarray(swapped.T)
+            potentials = by_radius @ direct.transpose(1, 2, 0)
+            rows[diagonal, :, diagonal] += np.tensordot(self.kernels, potentials, ([0, 2], [2, 0]))
+            yield rows
