@@ -12,7 +12,8 @@ import yaml
 from benchmarks.accuracy import update_rows
 from benchmarks.common import ROOT, distance, run_all
 from hacc_steps.config.model import BoundElectron
-from hacc_steps.cost.sizes import TWO_ELECTRON_L
+from hacc_steps.config.target import InnerGrid
+from hacc_steps.two_electron.defaults import inner_l
 
 FOLDER = ROOT / "results" / "references"
 _TWIN = "_enlarged"
@@ -74,7 +75,8 @@ def check_l(name: str, config: dict[str, Any], cores: int) -> None:
     run = config["runs"][name]
     target = config["targets"][run["target"]]
     plain = run_all({name: run}, cores=cores, targets={run["target"]: target})[0][name]
-    grid = target.get("grid", {}) | {"l_max": TWO_ELECTRON_L[";" in target["atoms"]] + 2}
+    usual = inner_l(InnerGrid.model_construct(), is_atom=";" not in target["atoms"])
+    grid = target.get("grid", {}) | {"l_max": usual + 2}
     bound = run.get("bound_electron", {}) | {"l_max": BoundElectron.model_construct().l_max + 1}
     runs = {name + "_l": run | {"bound_electron": bound}}
     (wider,) = run_all(runs, cores=cores, targets={run["target"]: target | {"grid": grid}})[

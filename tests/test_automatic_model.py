@@ -126,5 +126,5 @@ def test_a_nearby_channel_comes_by_itself():
 
 def test_the_cost_model_knows_the_size_of_the_blocks():
     largest = max(len(block.field) for block in integrals({"atoms": "He"}).blocks)
-    expected = TargetSize(Target.model_validate({"atoms": "He"}), "hacc").inner().dimension
+    expected = TargetSize(Target.model_validate({"atoms": "He"})).inner().dimension
     assert largest / 2 < expected < 2 * largest

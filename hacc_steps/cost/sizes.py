@@ -29,9 +29,6 @@ _DIFFUSE_RADIUS, _DIFFUSE_POINTS = 45.0, 95
 _POINTS_PER_CUSP = 3.5
 # Of the four responses of a state, some depend on the others.
 _INDEPENDENT_SHARE = 0.9
-# The states of the bound electron in the two-electron solver, and its l for an atom and a molecule.
-_BOUND_STATES, TWO_ELECTRON_L = 55, (4, 8)
-_TWO_ELECTRON_SHARE = 0.4  # Its radial functions over its points.
 # An atom's channel has this many waves in a species, and a linear molecule's this many for each l.
 _SPHERICAL_WAVES, _AXIAL_WAVES = 0.75, 0.85
 
@@ -115,12 +112,8 @@ class Region:
     orbital_l_max: int
 
 
-def region(target: Target, frame: Frame, model: Chemistry, method: str) -> Region:
+def region(target: Target, frame: Frame, model: Chemistry) -> Region:
     grid, nuclei, positions = target.grid, (cusps(target), frame.positions), frame.positions
-    if method == "two_electron":
-        l_max = grid.l_max or TWO_ELECTRON_L[len(positions) > 1]
-        points = _POINTS * max((grid.max_energy or 0) / INNER_ENERGY, 1) ** 0.5
-        return Region(points, _TWO_ELECTRON_SHARE * points, l_max, l_max, l_max)
     highest = 0 if target.electrons == len(positions) == 1 else model.highest_l
     inner = inner_sizes.inner_l(grid, *nuclei, highest, budget.TYPICAL_BINDING)
     if frame.symmetry.rotations == "none":
@@ -154,10 +147,6 @@ def region(target: Target, frame: Frame, model: Chemistry, method: str) -> Regio
     )
     functions = points if functions > inner_sizes.WORTH_CONTRACTING * points else functions
     return Region(points, functions, l_max, pseudo_l, inner_sizes.orbital_l(grid, *nuclei, highest))
-
-
-def two_electron_chemistry() -> Chemistry:
-    return Chemistry(0, 0, 2, 1, _BOUND_STATES, _BOUND_STATES, 0, _BOUND_STATES)
 
 
 def species(

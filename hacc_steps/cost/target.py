@@ -2,14 +2,21 @@
 
 from dataclasses import dataclass
 
+from hacc_steps.config.model import BoundElectron
 from hacc_steps.config.run import Run
 from hacc_steps.config.target import Target
 from hacc_steps.cost import sizes
 from hacc_steps.cost.record import Cost
+from hacc_steps.cost.two_electron import two_electron_sizes
 from hacc_steps.densities.record import MOST_STORED_ELEMENTS
 from hacc_steps.numerics.inner_sizes import highest_multipole
 from hacc_steps.projection.operator_names import NAMES
-from hacc_steps.states.budget import MOST_TABLE_BYTES, surveyed_orbitals
+from hacc_steps.states.budget import (
+    FEWEST_FOR_HOLES,
+    MOST_TABLE_BYTES,
+    most_determinants,
+    surveyed_orbitals,
+)
 from hacc_steps.states.frame import body_frame
 from hacc_steps.thresholds import basis
 
@@ -18,6 +25,8 @@ _START_SECONDS = 2.0
 _INTEGRAL = Cost(10, 1.5e-7)
 _SURVEY_ENTRY, _CI_ENTRY, _DENSITY_ENTRY = Cost(30, 5e-7), Cost(60, 1.1e-6), Cost(200, 2e-6)
 _KEPT_ENTRY_BYTES = 40
+# Satellites that turn out to be references multiply the determinants, so memory is asked for them.
+_WITH_SATELLITES = 3.0
 # An open shell has ions of two spins, each with two projections.
 _OPEN_SHELL = 2.5
 # For each element of a two-particle density, of which one irrep is stored, to make and to use it.
@@ -61,13 +70,15 @@ class InnerSize:
 
 
 class TargetSize:
-    def __init__(self, target: Target, method: str) -> None:
-        self.target, self.frame, self.method = target, body_frame(target), method
-        is_hacc = method != "two_electron"
-        self.model = (
-            sizes.chemistry(target, self.frame) if is_hacc else sizes.two_electron_chemistry()
-        )
-        self.region = sizes.region(target, self.frame, self.model, method)
+    def __init__(self, target: Target, bound: BoundElectron | None = None) -> None:
+        """With `bound`, for the two-electron solver."""
+        self.target, self.frame = target, body_frame(target)
+        self.method = "two_electron" if bound else "hacc"
+        if bound:
+            self.model, self.region = two_electron_sizes(target, self.frame, bound)
+        else:
+            self.model = sizes.chemistry(target, self.frame)
+            self.region = sizes.region(target, self.frame, self.model)
         self.channels, self.points, self.l_max = (
             self.model.channels,
             self.region.points,
@@ -97,6 +108,9 @@ class TargetSize:
         determinants = self.model.determinants * (_OPEN_SHELL if self.target.twice_spin else 1)
         entries = sizes.pair_entries(determinants, self.model.electrons - 1)
         read = sizes.read_entries(determinants, self.model.electrons - 1)
+        if self.target.is_automatic and self.model.electrons >= FEWEST_FOR_HOLES:
+            most = most_determinants(self.frame, self.model.electrons, round(self.channels))
+            entries *= min(max(most / self.irreps / determinants, 1), _WITH_SATELLITES)
         kept = min(_KEPT_ENTRY_BYTES * entries * self.irreps, MOST_TABLE_BYTES)
         return Cost(rate.bytes * entries + kept, rate.seconds * read * self.channels)
 
@@ -177,7 +191,9 @@ class TargetSize:
             held += 24 * moments * min(multipoles, _MOMENTS_AT_ONCE)
         else:
             saving = self.region.functions * (1 / self.points + 2 / whole.waves)
-            seconds += _SPARSE_EXCHANGE_SECONDS * on_points * degrees * min(saving, 1)
+            # Without inversion, twice the multipoles couple each pair of waves.
+            coupling = degrees * (2 if self.irreps < 8 else 1)
+            seconds += _SPARSE_EXCHANGE_SECONDS * on_points * coupling * min(saving, 1)
         held += len(NAMES) * (self.channels * orbitals) ** 2 * (8 + 40 / self.irreps)
         held += 24 * whole.waves**2 * self.points + 1.5 * whole.bytes
         cost = Cost(held, seconds) + self._pairs(_PAIR_USED) + Cost(self._projection().bytes / 2, 0)

@@ -67,8 +67,9 @@ class Graph:
         self._sizes: dict[str, TargetSize] = {}
 
     def size(self, target: Target, run: Run) -> TargetSize:
-        if (name := target.model_dump_json() + run.method) not in self._sizes:
-            self._sizes[name] = TargetSize(target, run.method)
+        bound = run.bound_electron if run.method == "two_electron" else None
+        if (name := target.model_dump_json() + repr(bound)) not in self._sizes:
+            self._sizes[name] = TargetSize(target, bound)
         return self._sizes[name]
 
     def observables(self, target: Target, run: Run) -> list[str]:

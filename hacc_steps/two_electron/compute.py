@@ -27,6 +27,7 @@ from hacc_steps.projection.grid import inner_grid
 from hacc_steps.projection.record import InnerRegion, Projection
 from hacc_steps.states.frame import body_frame
 from hacc_steps.states.record import Level, System
+from hacc_steps.two_electron import defaults
 from hacc_steps.two_electron.blocks import BlockBuilder, two_electron_operators
 from hacc_steps.two_electron.one_electron import OneElectron, Orbital, columns_of
 from hacc_steps.two_electron.pairs import Pairs
@@ -151,7 +152,7 @@ def _blocks(
 def _region(nuclei: System, problem: TwoElectron, binding: float) -> InnerRegion:
     """Lengths scale with the size of the ion."""
     settings, is_atom = problem.target.grid, nuclei.symmetry.rotations == "all"
-    radius = settings.radius or round(14 / np.sqrt(binding), 1)
+    radius = settings.radius or defaults.radius(binding)
     gauge_radius = (settings.gauge_radius or round(0.45 * radius, 1)) * (
         1.4 if settings.enlarged == "gauge_radius" else 1
     )
@@ -159,7 +160,7 @@ def _region(nuclei: System, problem: TwoElectron, binding: float) -> InnerRegion
         raise InputError(
             "grid.gauge_radius: must lie between the outermost nucleus and grid.radius"
         )
-    l_max = (settings.l_max or (4 if is_atom else 8)) + 2 * (settings.enlarged == "l_max")
+    l_max = defaults.inner_l(settings, is_atom)
     grid = inner_grid(nuclei, settings, float(radius), float(gauge_radius))
     return InnerRegion(
         grid.boundaries,
@@ -173,8 +174,7 @@ def _region(nuclei: System, problem: TwoElectron, binding: float) -> InnerRegion
 def _channels(
     one: OneElectron, frozen: int, settings: BoundElectron, binding: float
 ) -> list[Orbital]:
-    highest = 0.5 * binding if settings.max_energy is None else settings.max_energy
-    highest, l_max = highest + 0.5 * binding * settings.enlarged, settings.l_max + settings.enlarged
+    highest, l_max = defaults.bound_range(settings, binding)
     chosen = [
         each
         for each in one.states[frozen:]
