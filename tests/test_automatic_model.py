@@ -16,6 +16,8 @@ from hacc_steps.states.frame import body_frame
 from hacc_steps.states.screening import screened
 from hacc_steps.thresholds import basis as ladder
 from hacc_steps.thresholds.compute import compute_thresholds
+from hacc_steps.thresholds.coupled_cluster import molecule_in
+from hacc_steps.thresholds.main_lines import MainLines
 from hacc_steps.thresholds.record import Thresholds
 
 EV = 27.211386
@@ -49,6 +51,19 @@ def test_thresholds_are_matched_to_their_states_in_any_order(double_zeta):
     assert [found[name] for name in ("1 2Sigma_g+", "1 2Pi_u", "1 2Sigma_u+")] == pytest.approx(
         roots[[0, 1, 3]], abs=2e-4
     )
+
+
+def test_triples_bring_a_pi_hole_down_to_full_ci():
+    own = states(
+        NITROGEN | {"atoms": "N 0 0 0; N 0 0 2.08", "ci": {"method": "koopmans"}, "ionic_states": 4}
+    )
+    lines, molecule = MainLines(own), molecule_in(own.system, "D", True)[0]
+    plain, triples = lines.energies(molecule), lines.triples(molecule)
+    # In aug-cc-pVDZ: Marie and Loos, J. Chem. Theory Comput. 20, 4751.
+    exact = np.array([15.308, 16.811, 18.516])
+    assert abs(np.sort(list(plain.values())) * EV - exact)[1] > 0.25
+    errors = abs(np.sort([plain[i] + triples[i] for i in plain]) * EV - exact)
+    assert (errors < [0.07, 0.07, 0.2]).all()
 
 
 def test_an_open_shell_gets_the_polarisation_of_its_core(monkeypatch):

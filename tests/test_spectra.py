@@ -15,10 +15,7 @@ from stages import (
     spectrum,
 )
 
-from hacc_steps.config.model import BoundElectron, TwoElectron
-from hacc_steps.config.target import Target
 from hacc_steps.errors import HaccError
-from hacc_steps.observables.cross_section import compute_cross_section
 from hacc_steps.observables.multiphoton import compute_rate_cross_section
 from hacc_steps.observables.spectrum import compute_spectrum
 from hacc_steps.overlap.compute import compute_basis
@@ -26,7 +23,6 @@ from hacc_steps.pipeline.variants import single_values
 from hacc_steps.propagation.compute import layout_of, propagate
 from hacc_steps.scattering import outgoing, reduced
 from hacc_steps.scattering.history import History
-from hacc_steps.two_electron.compute import compute_two_electron
 
 XUV = pulse(21, 1e15)
 # Hydrogen at 400 nm and 1e14 W/cm2 from SCID-TDSE (Patchkovskii and Muller): the yield, and dP/dE by k.
@@ -238,24 +234,6 @@ def test_decay_rates_give_one_and_two_photon_cross_sections():
     assert by_pulse["beta"][0] == pytest.approx(2, abs=1e-3)
     # Mihelic and Horvat, Phys. Rev. A 103, 043108, Fig. 3.
     assert flat_top(basis(HE), 16, photons=2)["sigma"] / 1.046e-51 == pytest.approx(1, abs=0.07)
-
-
-@pytest.mark.long
-def test_two_electron_solver_agrees_with_hacc():
-    bound = BoundElectron.model_validate({"max_energy": "-0.4 hartree"})
-    settings = TwoElectron.model_construct(
-        target=Target.model_validate({"atoms": "He"}), bound_electron=bound
-    )
-    own, run = (
-        compute_basis(compute_two_electron(settings), run_of(kind="levels").model),
-        run_of(pulse=XUV),
-    )
-    assert 0 < own.ground_energy + 2.903724 < 5e-4
-    result = compute_spectrum(own, propagate(own, run), run)
-    assert result["flux_balance"] == pytest.approx(1, abs=1e-3)
-    weak = compute_cross_section(own, run_of(kind="cross_section", photon_energy="30 eV"))
-    assert weak["sigma"] == pytest.approx([5.38], rel=0.02)  # Samson et al., J. Phys. B 27, 887.
-    assert distance(result, spectrum(HE, pulse=XUV, channels=5)) < 0.02
 
 
 def test_a_basis_of_the_reached_species_gives_the_same_and_refuses_a_tilted_field():

@@ -33,7 +33,7 @@ _OPEN_SHELL = 2.5
 _PAIR_MADE, _PAIR_USED = Cost(30, 2.5e-8), Cost(20, 5e-8)
 # CCSD for each integral, and for each with each pair of occupied orbitals. PySCF then turns to disk.
 _CLUSTER, _LADDER_SECONDS, _CLUSTER_BYTES, _OPEN_CLUSTER = Cost(8, 4e-8), 1.2e-9, 5.5e9, 10
-_CLUSTER_START = 6e8
+_CLUSTER_START, _TRIPLES_SECONDS = 6e8, 2e-9
 # For each Gaussian in each direction; the time also for each radius.
 _EXPANSION = Cost(32, 4e-8)
 # For each multiplication in the multipoles' moments, and in the exchange.
@@ -144,6 +144,8 @@ class TargetSize:
         integrals = next((count for count, most in ladder if count <= 1.1 * most), 0) ** 4
         integrals *= _OPEN_CLUSTER if self.target.twice_spin else 1
         seconds = integrals * (_CLUSTER.seconds + _LADDER_SECONDS * self.model.occupied**2)
+        if not self.target.twice_spin and any(count <= 1.1 * most for count, most in ladder[:2]):
+            seconds += _TRIPLES_SECONDS * self.model.occupied**3 * ladder[2][0] ** 4
         return Cost(min(_CLUSTER_START + _CLUSTER.bytes * integrals, _CLUSTER_BYTES), seconds)
 
     def _harmonics(self, l_max: int) -> float:

@@ -33,7 +33,7 @@ VERSIONS = {
     "states": 4,
     "projection": 2,
     "densities": 1,
-    "thresholds": 2,
+    "thresholds": 3,
     "integrals": 2,
     "two_electron": 3,
     "spin_orbit": 2,

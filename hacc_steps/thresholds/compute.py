@@ -1,24 +1,19 @@
 """Vertical ionization energies of a target's ionic multiplets.
 
-A closed shell gets EOM-IP-CCSD for each multiplet that is mostly one hole, matched by its Dyson
-orbital. An open shell gets the lowest alone, as a difference of two CCSD(T) energies, because its
-equation-of-motion states are no eigenstates of the spin.
+A closed shell gets those of `main_lines`. An open shell gets the lowest alone, as a difference of
+two CCSD(T) energies, because its equation-of-motion states are no eigenstates of the spin.
 """
 
 import numpy as np
 from pyscf import gto
 
 from hacc_steps.constants import HARTREE_IN_EV
-from hacc_steps.densities.transitions import Transitions
 from hacc_steps.errors import ConvergenceError
-from hacc_steps.numerics.records import Array
-from hacc_steps.states.record import States, System, whole_multiplets
-from hacc_steps.states.solver import restored_states
-from hacc_steps.thresholds.coupled_cluster import ENERGY_TOLERANCE, affordable_molecule, solve
+from hacc_steps.states.record import States, System
+from hacc_steps.thresholds.coupled_cluster import affordable_molecule, molecule_in, solve
+from hacc_steps.thresholds.main_lines import MainLines
 from hacc_steps.thresholds.record import Thresholds
 
-# A state with less of its norm in one hole is a satellite, which CCSD places too high.
-_MAIN_LINE = 0.7
 # Natural occupations further than this from Hartree-Fock's mark a broken bond.
 _STATIC_CORRELATION = 0.25
 # The CI is never this far off, so the two calculations would have found different states.
@@ -29,11 +24,16 @@ def compute_thresholds(states: States) -> Thresholds:
     system = states.system
     try:
         _check_reference(states)
-        molecule, name = affordable_molecule(system)
-        method = "CCSD(T)" if system.twice_spin else "EOM-IP-CCSD"
-        found = (
-            _difference(system, molecule) if system.twice_spin else _main_lines(states, molecule)
-        )
+        molecule, name, cardinal = affordable_molecule(system)
+        if system.twice_spin:
+            method, found = "CCSD(T)", _difference(system, molecule)
+        else:
+            lines = MainLines(states)
+            method, found = "EOM-IP-CCSD", lines.energies(molecule)
+            # In a double-zeta basis, what the basis lacks is larger than the triples.
+            if cardinal != "D" and (triples := lines.triples(molecule_in(system, "D", True)[0])):
+                method += "(T)(a)*"
+                found = {level: each + triples.get(level, 0.0) for level, each in found.items()}
         if not found:
             raise ConvergenceError("it finds other states than the CI")
     except ConvergenceError as error:
@@ -60,33 +60,3 @@ def _difference(system: System, molecule: gto.Mole) -> dict[int, float]:
     before, after = (solve(each, system).energy_with_triples for each in (molecule, ion))
     own = system.ions[0].energy - system.neutrals[0].energy
     return {0: after - before} if abs(after - before - own) < _OTHER_STATE else {}
-
-
-def _main_lines(states: States, molecule: gto.Mole) -> dict[int, float]:
-    solution = solve(molecule, states.system)
-    solver = solution.solver
-    levels, dyson = _dyson_orbitals(states)
-    occupied = solver.mo_coeff[:, solver.frozen : solver.frozen + solver.nocc]
-    holes = dyson @ gto.intor_cross("int1e_ovlp", gto.loads(states.molecule), molecule) @ occupied
-    equations = solver.eomip_method().set(conv_tol=ENERGY_TOLERANCE)
-    intermediates, found = equations.make_imds(solution.integrals), {}
-    for level, hole in zip(levels, holes, strict=True):
-        if hole @ hole > _MAIN_LINE:
-            guess = np.pad(hole / np.linalg.norm(hole), (0, equations.vector_size() - len(hole)))
-            energy, vector = equations.kernel(guess=[guess], imds=intermediates)
-            if np.all(equations.converged) and (guess @ vector) ** 2 > _MAIN_LINE * (
-                vector @ vector
-            ):
-                found[level] = float(energy)
-    return found
-
-
-def _dyson_orbitals(states: States) -> tuple[list[int], Array]:
-    """The first level of each true multiplet, and its orbital in the Gaussians, of norm up to one."""
-    system, restored = states.system, restored_states(states.spaces)
-    transitions = Transitions(system.orbital_irreps[system.core_orbitals :], 0)
-    levels = [each[0] for each in whole_multiplets(system.ions) if not system.ions[each[0]].pseudo]
-    dyson = [
-        transitions.dyson(restored[system.ion_starts[i]], restored[system.channels]) for i in levels
-    ]
-    return levels, np.array(dyson) @ states.orbitals[:, system.core_orbitals :].T / np.sqrt(2)

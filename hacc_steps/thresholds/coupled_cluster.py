@@ -17,28 +17,33 @@ ENERGY_TOLERANCE, _AMPLITUDE_TOLERANCE = 1e-5, 1e-3
 _MEGABYTES = 4000
 
 
-def affordable_molecule(system: System) -> tuple[gto.Mole, str]:
-    """With the name of its basis."""
+def affordable_molecule(system: System) -> tuple[gto.Mole, str, str]:
+    """With the name of its basis, and the cardinal letter."""
+    for cardinal, is_diffuse, most in basis.LADDER:
+        molecule, name = molecule_in(system, cardinal, is_diffuse)
+        if molecule.nao <= most * (basis.OPEN_SHELL_SHARE if system.twice_spin else 1):
+            return molecule, name, cardinal
+    raise ConvergenceError("the molecule is too large for it")
+
+
+def molecule_in(system: System, cardinal: str, is_diffuse: bool) -> tuple[gto.Mole, str]:
     charges, replaced = system.charges, (system.charges - system.valence_charges).tolist()
     has_d_shell = system.core_orbitals < _frozen(system)
-    for cardinal, is_diffuse, most in basis.LADDER:
-        names = {z: basis.basis_names(z, cardinal, is_diffuse, has_d_shell) for z in charges}
-        molecule = gto.M(
-            atom=list(zip(charges, system.positions, strict=True)),
-            basis={
-                ELEMENTS[z - 1]: _shells(names[z], z, count)
-                for z, count in zip(charges, replaced, strict=True)
-            },
-            ecp=potentials(charges, replaced),
-            unit="bohr",
-            charge=system.residual_charge - 1,
-            spin=system.twice_spin,
-            max_memory=_MEGABYTES,
-            verbose=0,
-        )
-        if molecule.nao <= most * (basis.OPEN_SHELL_SHARE if system.twice_spin else 1):
-            return molecule, names[max(charges)][0]
-    raise ConvergenceError("the molecule is too large for it")
+    names = {z: basis.basis_names(z, cardinal, is_diffuse, has_d_shell) for z in charges}
+    molecule = gto.M(
+        atom=list(zip(charges, system.positions, strict=True)),
+        basis={
+            ELEMENTS[z - 1]: _shells(names[z], z, count)
+            for z, count in zip(charges, replaced, strict=True)
+        },
+        ecp=potentials(charges, replaced),
+        unit="bohr",
+        charge=system.residual_charge - 1,
+        spin=system.twice_spin,
+        max_memory=_MEGABYTES,
+        verbose=0,
+    )
+    return molecule, names[max(charges)][0]
 
 
 def _frozen(system: System) -> int:
