@@ -14,4 +14,5 @@ def solves_cost(size: TargetSize, run: Run, solves: float) -> Cost:
     inner = size.inner(run)
     seconds = (_SETUP_SOLVES + solves) * inner.bytes / _BYTES_PER_SECOND
     seconds += solves * _COUPLING_SECONDS * inner.waves**2
-    return Cost(_LIBRARY_BYTES + 4.5 * inner.bytes, _START_SECONDS + seconds)
+    copies = 9 if size.target.twice_spin else 4.5  # An open shell reaches twice the species.
+    return Cost(_LIBRARY_BYTES + copies * inner.bytes, _START_SECONDS + seconds)
