@@ -223,6 +223,7 @@ class TargetSize:
             _REACHED.get(reach, own.blocks) * (2 if self.target.twice_spin else 1), own.blocks
         )
         operators = len(NAMES) * (self.channels * self.model.orbitals) ** 2 * 60 / self.irreps
+        operators *= self.method == "hacc"
         return Cost(
             1.5 * self.inner().bytes
             + operators
