@@ -10,6 +10,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 
 from hacc_steps.config.campaign import load_campaign
 from hacc_steps.config.reference import sections
@@ -41,6 +42,13 @@ def fingerprint(values, is_observable):
     return [values.size, float(f"{number:.8g}")]
 
 
+def _significant(table, name):
+    """Where a spectrum vanishes, its beta is a ratio of rounding errors."""
+    if name == "beta" and "dP_dE" in table.variables:
+        return table[name] * table["dP_dE"][..., None, :] / table["dP_dE"].max()
+    return table[name]
+
+
 def _names(jobs):
     """A stage is named after the first run that needs it, and comes after its inputs."""
     names = {}
@@ -64,14 +72,15 @@ def measure():
     names = _names(plan.jobs)
     for key, name in names.items():
         make_store(key, job := plan.jobs[key], {})
-        table = read_store(store_path(job["stage"], key))
+        table = read_store(path := store_path(job["stage"], key))
+        assert set(xr.open_zarr(path, chunks=None).variables) == set(table.variables)
         stages[name] = {
             "key": key,
             "inputs": [names[each] for _, each in job["inputs"]],
             "versions": {entry["stage"]: entry["code"] for entry in table.notes["history"]},
             "numbers": {
-                name: fingerprint(each.values, "record" not in table.notes)
-                for name, each in table.variables.items()
+                name: fingerprint(_significant(table, name), "record" not in table.notes)
+                for name in table.variables
             },
         }
     return {"versions": versions(), "defaults": defaults(), "stages": stages}

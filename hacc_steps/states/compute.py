@@ -80,9 +80,10 @@ def compute_states(target: Target) -> States:
     used = {"basis": basis, "method": spaces.method, "correlated_orbitals": sum(spaces.sizes)}
     record = _record(setting, system, neutrals, ions, artificial, used)
     # A full CI's responses leave little, and the neutral's orbitals would overstate that.
-    if len(potentials) and (target.correlation_potential or spaces.method != "fci"):
-        kinds = [int(each in polarised) for each in ions for _ in each.states]
-        record.correlation_potential = potentials[kinds]
+    is_added = len(potentials) and (target.correlation_potential or spaces.method != "fci")
+    kinds = [int(each in polarised) for each in ions for _ in each.states]
+    # Even empty it has the orbitals' axes, as xarray allows one size to a dimension.
+    record.correlation_potential = potentials[kinds] if is_added else potentials[:0]
     return record
 
 
