@@ -18,6 +18,7 @@ rule all:
     localrule: True
     input:
         [path for name in RESULTS for path in result_files(name)],
+        forced_stores,
 
 
 onstart:

@@ -32,9 +32,9 @@ limits: {checkpoint_seconds: 0}
 """
 
 
-def snakemake(folder, text, *options):
+def snakemake_command(folder, text):
     (folder / "my.yaml").write_text(text)
-    command = [
+    return [
         sys.executable,
         "-m",
         "snakemake",
@@ -44,10 +44,14 @@ def snakemake(folder, text, *options):
         folder / "my.yaml",
         "--directory",
         folder,
+        "--snakefile",
+        ROOT / "Snakefile",
     ]
-    return subprocess.run(
-        [*command, *options], cwd=ROOT, capture_output=True, text=True, check=False
-    )
+
+
+def snakemake(folder, text, *options):
+    command = [*snakemake_command(folder, text), *options]
+    return subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
 
 
 def stores(folder):
@@ -197,6 +201,27 @@ def test_killed_propagation_resumes_to_the_unbroken_result(project, damaged):
     resumed = hacc_steps.open_result(store)
     for name in ("final_state", "surface"):
         assert abs(resumed[name] - unbroken[name]).max() < 1e-10 * abs(unbroken[name]).max()
+
+
+def test_a_job_that_outlives_snakemake_is_kept_and_the_run_is_finished(project):
+    expected = hacc_steps.open_result(project / "results/xuv").total_yield.item()
+    store, command = job_of(project, "propagation")
+    for folder in ("xuv", *(f"cache/{stage}" for stage in STAGES[-3:])):
+        shutil.rmtree(project / "results" / folder)
+    text = CONFIG.replace("limits: {", "limits: {batch_seconds: 0, ")
+    kill_once(project, snakemake_command(project, text), "results/cache/propagation/*.lock")
+    subprocess.run(command, cwd=project, check=True, capture_output=True)
+    (store / "witness").touch()
+    assert snakemake(project, text, "--unlock").returncode == 0
+    assert snakemake(project, text, "--rerun-incomplete").returncode == 0
+    result = hacc_steps.open_result(project / "results/xuv")
+    assert result.total_yield.item() == pytest.approx(expected) and (store / "witness").exists()
+
+
+def test_forcing_a_stage_does_not_hide_a_missing_result(project):
+    shutil.rmtree(project / "results/xuv")
+    assert snakemake(project, CONFIG, "--forcerun", "amplitudes").returncode == 0
+    assert hacc_steps.open_result(project / "results/xuv").total_yield > 0
 
 
 def test_full_disk_is_reported_and_leaves_nothing_behind(project):

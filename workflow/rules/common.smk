@@ -42,6 +42,8 @@ def schedule():
     asked = workflow.dag_settings
     # Keys say what is out of date. Snakemake would also delete a store whose rule was reworded.
     asked.rerun_triggers = frozenset({RerunTrigger.MTIME})
+    # A store that exists is whole, even if Snakemake did not live to see its job end.
+    workflow.dag.ignore_incomplete = True
     picks_jobs = asked.forceall or asked.forcerun or asked.forcetargets or asked.targets
     picks_jobs = picks_jobs or asked.until or asked.omit_from or asked.allowed_rules or asked.batch
     executes = workflow.executor_plugin is not None and not workflow.touch
@@ -59,6 +61,14 @@ def schedule():
 def job_inputs(key):
     # Keys name their content, so the age of an input means nothing.
     return [ancient(str(path)) for path in schedule().awaited(key)] if SESSION else []
+
+
+def forced_stores(wildcards):
+    """Snakemake overlooks what is missing behind a forced job's ancient output, unless that is awaited."""
+    if not (SESSION and workflow.dag_settings.forcerun):
+        return []
+    paths = [store_path(job["stage"], key) for key, job in SESSION.plan.jobs.items()]
+    return [str(path) for path in paths if path.exists()]
 
 
 def memory_request(key, attempt):
