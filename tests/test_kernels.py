@@ -88,7 +88,8 @@ def test_sums_and_weights_of_states(precision):
     for seed, row in enumerate(stack.rows):
         row.assign(random_state(support, seed))
     expected = weights @ [support.unpack(row) for row in stack.rows[:5]]
-    stack.combine(5, stack.prepare(weights))
+    stack.combine(stack.prepare([0, 5], range(5), np.array([2 * weights, weights])))
+    assert_close(support.unpack(stack.rows[0]), 2 * expected, PRECISIONS[precision])
     assert_close(support.unpack(stack.rows[5]), expected, PRECISIONS[precision])
     assert stack.norm(5) == pytest.approx(np.linalg.norm(expected), rel=PRECISIONS[precision])
     squares = abs(stack.rows[5].waves[: len(support.waves)].astype(complex)) ** 2
@@ -114,14 +115,12 @@ def test_dense_products_at_any_shape(height, width, precision):
 @given(st.lists(st.integers(1, 9), min_size=1, max_size=5), st.integers(1, 40))
 def test_radial_functions_of_any_number(counts, points):
     generator, starts = np.random.default_rng(points), np.cumsum([0, *counts])
-    values = generator.normal(size=(starts[-1], points))
-    radial = dense.Radial(values, np.column_stack([starts[:-1], starts[:-1], counts]))
-    matrix = sparse.block_diag(np.split(values, starts[1:-1]))
-    coefficients, waves = noise(generator, starts[-1]), np.empty((len(counts), points), complex)
-    dense.onto_points(waves, radial, coefficients)
-    assert waves.ravel() == pytest.approx(coefficients @ matrix)
-    dense.onto_functions(coefficients, radial, waves)
-    assert coefficients == pytest.approx(matrix @ waves.ravel())
+    blocks = np.split(generator.normal(size=(starts[-1], points)), starts[1:-1])
+    for own in ([*blocks, blocks[0]], [each.T for each in blocks]):
+        matrix = sparse.block_diag(own)
+        vector, image = noise(generator, matrix.shape[0]), np.empty(matrix.shape[1], complex)
+        dense.times_blocks(image, vector, dense.block_diagonal(own))
+        assert image == pytest.approx(vector @ matrix)
 
 
 def plain_field_free(layout, vector):
@@ -296,6 +295,19 @@ pickle.dump((numba.get_num_threads(), result.final_state), open("out", "wb"))
     threads, state = pickle.loads((tmp_path / "out").read_bytes())
     assert threads == 2
     assert_close(state, propagate(own, stages.run_of(**keys)).final_state, 1e-6)
+
+
+@given(st.integers(1, 4), st.integers(1, 3), st.integers(1, 300), st.booleans())
+def test_a_slice_is_eliminated_by_sums_over_its_poles(width, columns, count, is_complex):
+    generator = np.random.default_rng(count)
+    own = Slice(generator.uniform(-3, 9, 250), generator.normal(size=(250, width)))
+    energies, source = generator.uniform(0, 2, count), noise(generator, 250, columns)
+    energies, source = (energies + 0.03j, source.real) if is_complex else (energies, source)
+    green = 1 / (energies[:, None] - own.energies)
+    dressed, feed, form = own.eliminated(energies, source)
+    assert_close(dressed, np.einsum("en,na,nb->eab", green, own.coupling, own.coupling), 1e-11)
+    assert_close(feed, np.einsum("en,na,nb->eab", green, own.coupling, source), 1e-11)
+    assert form == pytest.approx(is_complex * green @ source**2)
 
 
 @pytest.mark.long

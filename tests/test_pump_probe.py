@@ -8,6 +8,7 @@ from stages import HE, H, basis, distance, pulse, run_of, spectrum, spectrum_of
 from hacc_steps.numerics.field import Field
 from hacc_steps.pipeline.checkpoint import FileCheckpoint
 from hacc_steps.propagation.compute import propagate
+from hacc_steps.propagation.itinerary import Itinerary
 
 
 def flash(electronvolts, delay=0, intensity=1e10, cycles=3):
@@ -105,3 +106,23 @@ def test_long_steps_in_the_weak_wings_keep_the_plateau():
     error = abs(np.interp(energy, strided["energy"], strided["dP_dE"][0]) - expected)
     bins = (energy / Field(run_of(pulse=light).pulse).ponderomotive_energy).astype(int)
     assert (np.bincount(bins, error) < 0.02 * np.bincount(bins, expected))[:10].all()
+
+
+def test_skipped_samples_are_filled_in_up_to_the_phase_of_a_long_step():
+    index = np.arange(400)
+    exact = np.exp(-0.4j * index)[:, None, None]
+    is_taken = (index % 3 == 0) | (index >= 400 - 24)
+    samples = exact * is_taken[:, None, None]
+    Itinerary(3, index, index).fill(samples, is_taken)
+    # A real wave has not reached the surface at the first samples.
+    assert abs(samples - exact)[24:].max() < 3e-5
+
+
+@pytest.mark.long
+def test_the_far_wing_of_a_streaked_line_is_free_of_the_surfaces_error():
+    """It holds 1e-7 of the yield. With no more orders at the surface it was 3% off."""
+    pulses = [pulse(800, 1e12, 2), flash(90, -62, 1e12, 7.5)]
+    ours, finer = (spectrum(HE, pulse=pulses, numerics={"refinement": r}) for r in (1, 1.6))
+    wing = np.linspace(0, 0.02, 11)
+    first, second = (np.interp(wing, e["energy"], e["dP_dE"].sum(axis=0)) for e in (ours, finer))
+    assert first == pytest.approx(second, rel=0.015)

@@ -12,6 +12,8 @@ from hacc_steps.propagation.compute import propagate
 from hacc_steps.propagation.emission import emitted_fields
 from hacc_steps.propagation.integrators import ImplicitExplicit
 from hacc_steps.scattering.balance import top_warnings
+from hacc_steps.scattering.compute import compute_amplitudes
+from hacc_steps.scattering.outgoing import Outgoing
 
 OVER_THE_BARRIER = pulse(400, 1.2e15, 1)
 LITHIUM = {"atoms": "Li", "ionic_states": 1, "basis": "cc-pVTZ"}
@@ -38,6 +40,15 @@ def test_over_the_barrier_the_populations_balance_and_both_harmonic_forms_agree(
     assert result["excited_population"] >= result["neutral_population"][1:].sum() > 0.01
     assert band_errors(result, 0.1139, range(1, 22, 2)).max() < 0.03
     assert not result.notes.get("warnings")
+
+
+def test_waves_behind_their_barrier_hold_no_bound_population(monkeypatch):
+    own, run = basis(H), run_of(pulse=OVER_THE_BARRIER)
+    propagation = propagate(own, run)
+    assert propagation.outer.l_max > 30
+    ours = compute_amplitudes(own, propagation).excited_population
+    monkeypatch.setattr(Outgoing, "highest_bound_l", np.inf)
+    assert ours == pytest.approx(compute_amplitudes(own, propagation).excited_population, rel=1e-6)
 
 
 def test_the_form_outside_the_inner_region_equals_the_nuclear_force(monkeypatch):

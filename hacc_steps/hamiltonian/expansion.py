@@ -15,8 +15,8 @@ from hacc_steps.numerics.threads import share_out
 from hacc_steps.overlap.record import Eigenstates
 
 _ROWS_PER_TASK = 128
-# Matrices with more elements than this outgrow a core's cache.
-_CACHED_ELEMENTS = 200_000
+# Matrices with more elements than this leave too little of a core's cache to the waves.
+_CACHED_ELEMENTS = 50_000
 _EMPTY_ROW = 1e-11
 
 
@@ -53,33 +53,33 @@ class Expansion:
 
     def onto_points(self, work: Array, buffer: Array) -> None:
         if not self.is_whole:
-            dense.onto_points(buffer, self.radial, work)
+            dense.times_blocks(buffer.ravel(), work[self.border :], self._to_points)
 
     def onto_functions(self, buffer: Array, work: Array) -> None:
         if not self.is_whole:
-            dense.onto_functions(work, self.radial, buffer)
+            dense.times_blocks(work[self.border :], buffer.ravel(), self._to_functions)
 
     @cached_property
-    def radial(self) -> dense.Radial:
-        values: list[Array] = []
-        rows: dict[bytes, int] = {}
-        table, first = [], self.border
-        for states in self._states:
-            for l, count in zip(states.wave_l, states.wave_functions, strict=True):
-                functions = states.radial[l, :, :count].T
-                if (key := functions.tobytes()) not in rows:
-                    rows[key] = sum(map(len, values))
-                    values.append(functions)
-                table.append((rows[key], first, count))
-                first += count
-        return dense.Radial(np.ascontiguousarray(np.vstack(values)), np.array(table))
+    def _radial(self) -> list[Array]:
+        """[function, point] for each coupled wave."""
+        return [
+            states.radial[l, :, :count].T
+            for states in self._states
+            for l, count in zip(states.wave_l, states.wave_functions, strict=True)
+        ]
+
+    @cached_property
+    def _to_points(self) -> dense.Diagonal:
+        return dense.block_diagonal(self._radial)
+
+    @cached_property
+    def _to_functions(self) -> dense.Diagonal:
+        return dense.block_diagonal([each.T for each in self._radial])
 
     @cached_property
     def radial_matrix(self) -> sparse.csr_array:
         """[g, (coupled wave, point)]."""
-        values, waves = self.radial
-        blocks = [sparse.coo_array(values[row : row + count]) for row, _, count in waves]
-        return sparse.block_diag(blocks, format="csr")
+        return sparse.block_diag([sparse.coo_array(each) for each in self._radial], format="csr")
 
     def expand(self, states: Array, work: Array) -> None:
         """Elements that are always zero are not written."""

@@ -87,7 +87,6 @@ class GridTerms:
         self.layout, self._runs = layout, len(profiles) + 1
         self._collect(terms, [*profiles, DERIVATIVE], len(components) + 1)
         self._profiles = np.pad(list(profiles.values()), ((0, 0), (0, stride - layout.points)))
-        self._extents = np.array([_blocks_around(np.flatnonzero(each)) for each in self._profiles])
         indices = [int(i) for c in components if c.imaginary for i in np.flatnonzero(c.weights)]
         # All of them must have the same derivative.
         (start,) = {derivative_start(index, gauge_radius) for index in indices} or {gauge_radius}
@@ -129,7 +128,6 @@ class GridTerms:
             sources=columns * support.stride,
             values=np.zeros(len(elements), real),
             profiles=aligned(self._profiles, support.dtype),
-            extents=self._extents,
             ranges=ranges,
             shares=shares,
             scratch=aligned_zeros((len(shares), 2, BUNDLE, support.stride), support.dtype),
@@ -175,7 +173,3 @@ def _multipole(layout: Layout, order: int) -> sparse.coo_array:
     return sparse.coo_array(
         (matrix.data, (waves[matrix.row], waves[matrix.col])), (layout.waves,) * 2
     )
-
-
-def _blocks_around(points: Array) -> tuple[int, int]:
-    return (points[0] // BLOCK * BLOCK, points[-1] + 1) if len(points) else (0, 0)

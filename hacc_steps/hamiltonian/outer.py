@@ -20,6 +20,9 @@ _CLEARANCE = 1.0
 _LEAST_ENERGY = 0.8
 # A narrow element keeps this share of the order, and gains this much more at the full width.
 _ORDER_KEPT, _ORDER_GAINED, _LOWEST_ORDER = 0.4, 0.7, 4
+# A moving surface reads the wave between the points, where it is less accurate than on them. In a
+# weak field it stays within one element, which gets this many more orders.
+_SURFACE_ORDERS = 3
 # The absorber's functions decay at this share of the highest momentum: about as fast as a wave of
 # half that momentum does under the default scaling.
 _ABSORBER_DECAY = 0.2
@@ -77,6 +80,8 @@ def outer_region(
         boundaries += [*np.linspace(boundaries[-1], stop, count + 1)[1:-1].tolist(), stop]
     shares = _ORDER_KEPT + _ORDER_GAINED * np.diff(boundaries[len(inner.orders) :]) / width
     orders = np.clip(np.ceil(settings.order * shares), _LOWEST_ORDER, settings.order)
+    if excursion:
+        orders[boundaries.index(surface) - 1 - len(inner.orders)] += _SURFACE_ORDERS
     l_max = enlarged_l(settings, max(settings.l_max or l_max, inner.l_max))
     decay = _ABSORBER_DECAY * sqrt(2 * max(max_energy, _LEAST_ENERGY))
     return OuterRegion(

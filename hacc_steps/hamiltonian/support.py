@@ -1,5 +1,6 @@
 """The part of a layout that is in use, as the kernels store it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ from hacc_steps.hamiltonian.kernels.spans import (
     BLOCK,
     LANES,
     Spans,
+    Sums,
     combine_states,
     combine_waves,
     weigh,
@@ -29,11 +31,11 @@ class State(NamedTuple):
         np.copyto(self.waves, other.waves)
 
 
-class Weights(NamedTuple):
-    """Of a sum of states, in the precision of each part."""
+class Combination(NamedTuple):
+    """Of the rows of a stack, in the precision of each part."""
 
-    inner: Array
-    waves: Array
+    inner: Sums
+    waves: Sums
 
 
 def stride_of(points: int) -> int:
@@ -146,25 +148,27 @@ class Stack:
 
     def __init__(self, states: State, spans: Spans) -> None:
         """`states` has a first axis more than one state."""
-        self._states, self._spans = states, spans
+        self._states, self._spans, self.dtype = states, spans, states.waves.dtype
         self.rows = [State(*each) for each in zip(*states, strict=True)]
         self._weights = np.zeros((states.waves.shape[1], states.waves.shape[2] // BLOCK))
 
-    def prepare(self, weights: Array) -> Weights:
-        """Rounding keeps their sum over every second row, or each step would scale the state alike."""
-        rounded = weights.astype(self._states.waves.dtype)
-        for first in (0, 1):
-            own, carried = np.arange(first, len(weights), 2), 0j
-            for k in own[np.argsort(-abs(weights[own]))] if rounded.dtype != complex else ():
-                rounded[k] = weights[k] + carried
-                carried += weights[k] - complex(rounded[k])
-        return Weights(weights.astype(complex), rounded)
+    def prepare(
+        self,
+        targets: Sequence[int],
+        sources: Sequence[int],
+        weights: Array,
+        for_waves: Array | None = None,
+    ) -> Combination:
+        """rows[targets] = weights @ rows[sources]. The waves may have weights of their own."""
+        rows = np.array(targets), np.array(sources)
+        parts = (weights, complex), (weights if for_waves is None else for_waves, self.dtype)
+        return Combination(
+            *(Sums(*rows, np.array(each, dtype, order="C", ndmin=2)) for each, dtype in parts)
+        )
 
-    def combine(self, row: int, weights: Weights) -> None:
-        """The row becomes weights @ the first few rows, of which it may not be one."""
-        inner, waves = self.rows[row]
-        combine_states(inner, weights.inner, self._states.inner)
-        combine_waves(waves, weights.waves, self._states.waves, self._spans)
+    def combine(self, combination: Combination) -> None:
+        combine_states(self._states.inner, combination.inner)
+        combine_waves(self._states.waves, combination.waves, self._spans)
 
     def rounding(self, row: int) -> float:
         """The norm of the last digit of the row's waves."""

@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from llvmlite import binding
 from numba.core import event
 
 log = logging.getLogger(__name__)
@@ -37,6 +38,8 @@ class _Announcer(event.Listener):
 
 
 event.register("numba:compile", _Announcer())
+# The kernels' loops are short or vectorised already. Unrolled, they compile and run more slowly.
+binding.set_option("hacc", "--unroll-runtime=false")
 
 
 def njit(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:

@@ -37,18 +37,19 @@ def _outgoing_slope(k: complex, charge: float, radius: float, l: Any) -> complex
     return 1j * k * (1 - eta / rho + a * b / (value * rho))
 
 
-@njit
-def _regular_wave(k: float, charge: float, radius: float) -> tuple[float, float]:
-    """F_0 and its radial derivative, up to a positive factor, by downward recurrence."""
-    top = int(np.sqrt((k * radius) ** 2 + 2 * charge * radius) * 1.2) + 40
-    value, slope = 1.0, (top + 1) / radius
+@njit(error_model="numpy")
+def _regular_waves(value: Array, slope: Array, k: Array, charge: float, radius: float) -> None:
+    """F_0 and its radial derivative, up to a positive factor, by downward recurrence from any start."""
+    top = 0
+    for i in range(len(k)):
+        top = max(top, int(np.sqrt((k[i] * radius) ** 2 + 2 * charge * radius) * 1.2) + 40)
     for l in range(top, 0, -1):
-        s, r = l / radius - charge / l, np.sqrt(k * k + (charge / l) ** 2)
-        lower = (s * value + slope) / r
-        value, slope = lower, s * lower - r * value
-        norm = abs(value) + abs(slope)
-        value, slope = value / norm, slope / norm
-    return value, slope
+        s, square = l / radius - charge / l, (charge / l) ** 2
+        for i in range(len(k)):
+            lower = s * value[i] + slope[i]
+            derivative = s * lower - (k[i] * k[i] + square) * value[i]
+            scale = 1 / (abs(lower) + abs(derivative))
+            value[i], slope[i] = lower * scale, derivative * scale
 
 
 @njit
@@ -66,30 +67,32 @@ def _slopes(result: Array, k: Array, charge: float, radius: float) -> None:
                 result[i, l] = (k[i] * k[i] + (charge / l) ** 2) / (s - result[i, l - 1]) - s
 
 
-@njit
-def _open_waves(k: Array, charge: float, radius: float, l_max: int) -> tuple[Array, Array]:
-    values = np.empty((len(k), l_max + 1), np.complex128)
-    slopes = np.empty_like(values)
-    for i in range(len(k)):
-        slope = _outgoing_slope(k[i] + 0j, charge, radius, np.int64(0))
-        regular, derivative = _regular_wave(k[i], charge, radius)
-        value = (derivative - slope.real * regular) / slope.imag + 1j * regular
-        value *= np.sqrt(k[i] / slope.imag) / abs(value)
-        for l in range(1, l_max + 2):
-            values[i, l - 1], slopes[i, l - 1] = value, slope
-            s, r = l / radius - charge / l, np.sqrt(k[i] ** 2 + (charge / l) ** 2)
-            ratio = (s - slope) / r
-            slope = r / ratio - s
-            if abs(value) < _LARGEST_WAVE:
-                value *= ratio * 1j * r / (k[i] - 1j * charge / l)
-    return values, slopes
+@njit(error_model="numpy")
+def _raise_l(values: Array, slopes: Array, k: Array, charge: float, radius: float) -> None:
+    """Fills the rows of [l, energy] after the first."""
+    for l in range(1, len(values)):
+        s, a = l / radius - charge / l, charge / l
+        for i in range(len(k)):
+            step, square, value = s - slopes[l - 1, i], k[i] * k[i] + a * a, values[l - 1, i]
+            slopes[l, i] = step.conjugate() * (square / (step.real**2 + step.imag**2)) - s
+            is_finite = abs(value.real) + abs(value.imag) < _LARGEST_WAVE
+            values[l, i] = (
+                value * step * complex(-a / square, k[i] / square) if is_finite else value
+            )
 
 
 def open_waves(energy: Array, charge: float, radius: float, l_max: int) -> tuple[Array, Array]:
     """H[energy, l] and H'/H at positive energies."""
-    k = np.sqrt(2 * energy)
-    values, slopes = _open_waves(k, float(charge), float(radius), int(l_max))
-    return values * np.exp(-1j * loggamma(1 - 1j * charge / k).imag)[:, None], slopes
+    k, place = np.sqrt(2 * energy), (float(charge), float(radius))
+    values, slopes = np.empty((2, l_max + 1, len(k)), complex)
+    _slopes(slopes[0].reshape(-1, 1), k + 0j, *place)
+    (regular, derivative), slope = np.ones((2, len(k))), slopes[0]
+    _regular_waves(regular, derivative, k, *place)
+    value = (derivative - slope.real * regular) / slope.imag + 1j * regular
+    phase = np.exp(-1j * loggamma(1 - 1j * charge / k).imag)
+    values[0] = value * np.sqrt(k / slope.imag) / abs(value) * phase
+    _raise_l(values, slopes, k, *place)
+    return values.T, slopes.T
 
 
 def boundary_slopes(energy: Array, charge: float, radius: float, degrees: Array) -> Array:

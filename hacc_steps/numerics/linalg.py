@@ -1,5 +1,7 @@
 """Small linear-algebra helpers."""
 
+from typing import Any
+
 import numpy as np
 
 from hacc_steps.numerics.records import Array
@@ -32,6 +34,13 @@ def smooth_step_down(x: Array, start: float, stop: float) -> Array:
     for _ in range(3):
         y = 1.5 * y - 0.5 * y**3
     return (1 - y) / 2
+
+
+def real_product(matrix: Any, values: Array) -> Array:
+    """matrix @ values, without turning a real matrix, dense or sparse, into a complex one."""
+    if np.iscomplexobj(matrix) or not np.iscomplexobj(values):
+        return np.asarray(matrix @ values)
+    return np.asarray(matrix @ np.ascontiguousarray(values, complex).view(float)).view(complex)
 
 
 def offsets(sizes: list[int]) -> Array:

@@ -21,10 +21,11 @@ from hacc_steps.numerics.records import Array
 # A numba signature, and the function that emits its code.
 Lowering = tuple[Any, Callable[..., Any]]
 
-_INDEX, _FLAGS = ir.IntType(32), ("contract",)
+_INDEX, FLAGS = ir.IntType(32), ("contract",)
 _ELEMENTS = {32: ir.FloatType(), 64: ir.DoubleType()}
 # The bits of x86's control register that treat subnormal inputs and results as zero.
 _FLUSH = 0x8040
+_LINE = 64  # The bytes of a cache line.
 _IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
 
 
@@ -62,12 +63,12 @@ def _vector_of(array: Any, width: int) -> Vector:
     return Vector(width, getattr(array.dtype, "underlying_float", array.dtype).bitwidth)
 
 
-def _shuffled(builder: Any, vector: Any, order: list[int], other: Any = None) -> Any:
+def shuffled(builder: Any, vector: Any, order: list[int], other: Any = None) -> Any:
     lanes = ir.Constant(ir.VectorType(_INDEX, len(order)), order)
     return builder.shuffle_vector(vector, vector if other is None else other, lanes)
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, width: int) -> Any:
+def address_of(context: Any, builder: Any, kind: Any, array: Any, index: Any, width: int) -> Any:
     """`index` counts the elements of a contiguous array of any shape."""
     data = context.make_array(kind)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [index]), _vector_of(kind, width).llvm.as_pointer())
@@ -79,7 +80,7 @@ def load(_: Any, array: Any, index: Any, width: Any) -> Lowering | None:
         return None
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        address = _address(context, builder, array, values[0], values[1], width.literal_value)
+        address = address_of(context, builder, array, values[0], values[1], width.literal_value)
         return builder.load(address, align=4)
 
     return _vector_of(array, width.literal_value)(array, types.intp, width), emit
@@ -91,7 +92,7 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Lowering | None:
         return None
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        address = _address(context, builder, array, values[0], values[1], vector.width)
+        address = address_of(context, builder, array, values[0], values[1], vector.width)
         builder.store(values[2], address, align=4)
         return context.get_dummy_value()
 
@@ -119,7 +120,7 @@ def transpose(
         def row(kind: Any, place: Any, i: int) -> Any:
             array, first, distance = place
             index = builder.add(first, builder.mul(distance, distance.type(i)))
-            return _address(context, builder, kind, array, index, 16)
+            return address_of(context, builder, kind, array, index, 16)
 
         rows = [builder.load(row(source, values[3:], i), align=4) for i in range(8)]
         for bit in (1, 2, 4):  # Each round exchanges one bit of the row with that of the column.
@@ -128,7 +129,7 @@ def transpose(
                 for own in (0, bit):
                     picks = [(j & ~bit | own) + 8 * bool(j & bit) for j in range(8)]
                     order = [2 * pick + part for pick in picks for part in (0, 1)]
-                    rows[i | own] = _shuffled(builder, pair[0], order, pair[1])
+                    rows[i | own] = shuffled(builder, pair[0], order, pair[1])
         for i in range(8):
             builder.store(rows[i], row(target, values[:3], i), align=4)
         return context.get_dummy_value()
@@ -170,19 +171,23 @@ def restore(_: Any, mode: Any) -> Lowering:
     return types.none(types.int32), emit
 
 
-@intrinsic
-def prefetch(_: Any, array: Any, index: Any) -> Lowering:
-    """Ask for this element to be brought into the cache. It may lie beyond the array."""
+@intrinsic(prefer_literal=True)
+def prefetch(_: Any, array: Any, index: Any, count: Any) -> Lowering | None:
+    """Ask for so many elements to be brought into the cache. They may lie beyond the array."""
+    if not isinstance(count, types.IntegerLiteral):
+        return None
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        address = _address(context, builder, array, values[0], values[1], 1)
+        address = address_of(context, builder, array, values[0], values[1], 1)
         pointer = builder.bitcast(address, ir.IntType(8).as_pointer())
         kind = ir.FunctionType(ir.VoidType(), [pointer.type, _INDEX, _INDEX, _INDEX])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [pointer, _INDEX(0), _INDEX(2), _INDEX(1)])
+        for offset in range(0, count.literal_value * array.dtype.bitwidth // 8, _LINE):
+            line = builder.gep(pointer, [_INDEX(offset)])
+            builder.call(function, [line, _INDEX(0), _INDEX(2), _INDEX(1)])
         return context.get_dummy_value()
 
-    return types.none(array, types.intp), emit
+    return types.none(array, types.intp, count), emit
 
 
 @intrinsic(prefer_literal=True)
@@ -206,7 +211,7 @@ def total(_: Any, vector: Any) -> Lowering:
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         rest = values[0]
         while (half := rest.type.count // 2) > 0:
-            low, high = (_shuffled(builder, rest, [*range(i, i + half)]) for i in (0, half))
+            low, high = (shuffled(builder, rest, [*range(i, i + half)]) for i in (0, half))
             rest = builder.fadd(low, high)
         return builder.extract_element(rest, _INDEX(0))
 
@@ -214,11 +219,11 @@ def total(_: Any, vector: Any) -> Lowering:
 
 
 @intrinsic
-def fourfold(_: Any, vector: Any) -> Lowering:
+def eightfold(_: Any, vector: Any) -> Lowering:
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return _shuffled(builder, values[0], [*range(vector.width)] * 4)
+        return shuffled(builder, values[0], [*range(vector.width)] * 8)
 
-    return Vector(4 * vector.width, vector.bits)(vector), emit
+    return Vector(8 * vector.width, vector.bits)(vector), emit
 
 
 def _within_pairs(sources: tuple[int, int], signs: tuple[float, float]) -> Any:
@@ -228,7 +233,7 @@ def _within_pairs(sources: tuple[int, int], signs: tuple[float, float]) -> Any:
 
         def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
             factors = ir.Constant(values[0].type, [*signs] * (vector.width // 2))
-            return builder.fmul(_shuffled(builder, values[0], order), factors, flags=_FLAGS)
+            return builder.fmul(shuffled(builder, values[0], order), factors, flags=FLAGS)
 
         return vector(vector), emit
 
@@ -252,8 +257,8 @@ def _register(operations: tuple[Any, ...], instruction: str) -> None:
                 cast = builder.fpext if left.type.element == _ELEMENTS[64] else builder.fptrunc
                 right = cast(right, left.type.element)
             first = builder.insert_element(ir.Constant(left.type, None), right, _INDEX(0))
-            right = _shuffled(builder, first, [0] * left.type.count)
-        return getattr(builder, instruction)(left, right, flags=_FLAGS)
+            right = shuffled(builder, first, [0] * left.type.count)
+        return getattr(builder, instruction)(left, right, flags=FLAGS)
 
     for operation in operations:
         type_callable(operation)(typer)

@@ -19,7 +19,7 @@ from hacc_steps.pipeline.memory import peak_gigabytes
 log = logging.getLogger("hacc_steps")
 
 # Arrays may hang in cycles, but a search for those takes a tenth of a second.
-_GIGABYTES_BETWEEN_COLLECTIONS = 0.25
+_GIGABYTES_BETWEEN_COLLECTIONS, _GIGABYTES_OF_LIBRARIES = 0.25, 0.4
 # A longer job keeps its threads on a busy machine, to use them once cores come free.
 _BRIEF_SECONDS = 300.0
 
@@ -50,10 +50,11 @@ def main(key: str, threads: str, log_file: str, *first: str) -> int:
         handler.setLevel(logging.INFO)
     logging.basicConfig(handlers=[*handlers, relay := progress.Relay()])
     log.setLevel(logging.DEBUG)
-    jobs, collected_at = dict(_members([*first, key])), _GIGABYTES_BETWEEN_COLLECTIONS
+    jobs, collected_at = dict(_members([*first, key])), _GIGABYTES_OF_LIBRARIES
     if int(threads) > 1 and sum(job.get("seconds", 0) for job in jobs.values()) < _BRIEF_SECONDS:
         _stay_serial_if_busy()
     failed: set[str] = set()
+    begun: set[str] = set()
     needed = {*jobs, *(each for job in jobs.values() for _, each in job["inputs"])}
     with claiming(cache_folder(next(iter(jobs.values()))), needed):
         for key, job in jobs.items():
@@ -71,6 +72,9 @@ def main(key: str, threads: str, log_file: str, *first: str) -> int:
             if peak_gigabytes() > collected_at + _GIGABYTES_BETWEEN_COLLECTIONS:
                 gc.collect()
                 collected_at = peak_gigabytes()
+            elif job["stage"] in begun:  # The points of a scan would pile up what they leave.
+                gc.collect(generation=1)
+            begun.add(job["stage"])
     return int(bool(failed))
 
 

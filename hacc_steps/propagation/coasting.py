@@ -57,6 +57,7 @@ class Coasting:
         equation.stiff(state, _as_state(self._support, image))
         self._shift = np.vdot(self._first, image).real + 1j * _HEIGHT * _DIMENSION / expected
         self._solve = equation.solver(self._shift)
+        self._work = aligned_zeros((3, self._size), complex)
 
     def flight(self, stationary: list[tuple[float, State]], times: Array, allowed: float) -> Flight:
         """To as many of the even `times` as it holds. Parts of known energy are added exactly."""
@@ -83,18 +84,17 @@ class Coasting:
         projected = np.zeros((len(vectors) + 1, len(vectors)), complex)
         for k, vector in enumerate(vectors):
             image, known = self._resolvent(vector, tolerance), vectors[: k + 1]
-            for _ in range(2):
-                overlaps = (known @ image.conj()).conj()
-                image -= overlaps @ known
-                projected[: k + 1, k] += overlaps
+            # The recurrence holds however orthogonal the vectors are, so one pass will do.
+            projected[: k + 1, k] = np.vecdot(known, image)
+            image -= projected[: k + 1, k] @ known
             projected[k + 1, k] = np.linalg.norm(image)
-            vectors[k + 1 : k + 2] = image / projected[k + 1, k]
+            vectors[k + 1 : k + 2] = image * (1 / projected[k + 1, k])
         return projected[:-1]
 
     def _resolvent(self, vector: Array, tolerance: float) -> Array:
         """With the multipoles W, as the series P + PWP + ...; not a number if that diverges."""
-        total, term, image = (aligned_zeros((self._size,), complex) for _ in range(3))
-        term[:] = vector
+        total, term, image = self._work
+        total[:], term[:], image[:] = 0, vector, 0
         for _ in range(_MOST_ITERATIONS):
             self._solve(state := _as_state(self._support, term))
             np.multiply(state.waves, self._support.alive, out=state.waves)
@@ -107,15 +107,16 @@ class Coasting:
 
     def _evolved(self, projected: Array, times: Array) -> Array:
         """[time, vector], from the first vector."""
-        rows = np.full((len(times), len(projected)), np.nan, complex)
-        if np.isfinite(projected).all():
-            hamiltonian = self._shift * np.eye(len(projected)) - np.linalg.inv(projected)
-            step, own = expm(-1j * times[0] * hamiltonian), np.eye(len(projected))[0]
-            for i in range(len(times)):
-                rows[i] = own = step @ own
-        return rows
+        if not np.isfinite(projected).all():
+            return np.full((len(times), len(projected)), np.nan, complex)
+        hamiltonian = self._shift * np.eye(len(projected)) - np.linalg.inv(projected)
+        leap = expm(-1j * times[0] * hamiltonian).T
+        rows = leap[:1]
+        while len(rows) < len(times):
+            rows, leap = np.vstack([rows, rows @ leap]), leap @ leap
+        return np.asarray(rows[: len(times)])
 
 
 def _as_state(support: Support, vector: Array) -> State:
-    inner, waves = np.split(vector, [len(vector) - support.shape[0] * support.shape[1]])
-    return State(inner, waves.reshape(support.shape))
+    inner = len(vector) - support.shape[0] * support.shape[1]
+    return State(vector[:inner], vector[inner:].reshape(support.shape))

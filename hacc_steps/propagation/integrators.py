@@ -7,9 +7,10 @@ from typing import Protocol
 import numpy as np
 
 from hacc_steps.errors import ConvergenceError
-from hacc_steps.hamiltonian.support import Stack, State, Weights
+from hacc_steps.hamiltonian.support import Combination, Stack, State
 from hacc_steps.numerics.records import Array
 from hacc_steps.propagation import tableau
+from hacc_steps.propagation.stage_rows import ERROR, IMAGES, ROWS, STATES, stage_sums
 
 _MOST_SUBSTEPS = 100_000
 # The count of substeps falls only to this much above what the last error asks for, and no faster
@@ -77,9 +78,8 @@ class ImplicitExplicit(Stepper):
 
     def __init__(self, equation: Equation, interval: float) -> None:
         super().__init__(equation, interval)
-        self._prepared: dict[int, tuple[Callable[[State], None], list[Weights]]] = {}
-        # Row 2s is stage s, and the next row is V applied to it. The last is for the error.
-        self._stack = equation.stack(2 * tableau.STAGES + 2)
+        self._prepared: dict[int, tuple[Callable[[State], None], list[Combination]]] = {}
+        self._stack = equation.stack(ROWS)
         self._ahead = 0.0, np.zeros((0, 0))
 
     def _weights_from(self, time: float) -> Array:
@@ -95,14 +95,13 @@ class ImplicitExplicit(Stepper):
             self._ahead = time, table
         return table[index]
 
-    def _prepare(self, step: float) -> tuple[Callable[[State], None], list[Weights]]:
-        """The solver, and the weights of each stage's source and of the error."""
+    def _prepare(self, step: float) -> tuple[Callable[[State], None], list[Combination]]:
+        """The solver, and the sums for each stage's source and for the error."""
         if self.substeps not in self._prepared:
             self._prepared = dict(list(self._prepared.items())[-_KEPT_SOLVERS:])
-            sources, estimate = tableau.combinations(step)
             self._prepared[self.substeps] = (
                 self.equation.solver(1j / (tableau.GAMMA * step)),
-                [self._stack.prepare(each) for each in (*sources, estimate)],
+                stage_sums(self._stack, step),
             )
         return self._prepared[self.substeps]
 
@@ -110,20 +109,20 @@ class ImplicitExplicit(Stepper):
         equation, stack, step = self.equation, self._stack, self.interval / self.substeps
         solve, (*sources, estimate) = self._prepare(step)
         rows, error = stack.rows, 0.0
+        rows[0].assign(state)
         for weights in self._weights_from(time):
-            rows[0].assign(state)
             for s, source in enumerate(sources):
-                equation.driven(weights[s], rows[2 * s], rows[2 * s + 1])
-                stack.combine(2 * s + 2, source)
-                solve(rows[2 * s + 2])
-            stack.combine(-1, estimate)
-            state, error = rows[-2], error + stack.norm(-1)
+                equation.driven(weights[s], rows[STATES[s]], rows[IMAGES[s]])
+                stack.combine(source)
+                solve(rows[STATES[s + 1]])
+            stack.combine(estimate)
+            error += stack.norm(ERROR)
             self.steps += 1
         if self.substeps > 1:
             # Rounding adds to the estimate of every substep, so shorter ones would never cure it.
-            noise = self.substeps * _ROUNDING_IN_ESTIMATE * stack.rounding(-2)
+            noise = self.substeps * _ROUNDING_IN_ESTIMATE * stack.rounding(0)
             error = float(np.sqrt(np.maximum(np.square(error) - np.square(noise), 0)))
-        return state, error
+        return rows[0], error
 
 
 class RungeKutta(Stepper):
@@ -141,8 +140,11 @@ class RungeKutta(Stepper):
         weights = equation.weights(time + step / 2 * np.arange(2 * self.substeps + 1))
         rows, (stage, stiff) = stack.rows, stack.rows[6:]
         slopes = [[3], [0, 3], [0, 0, 6], [1, 2, 2, 1]]
-        stages = [stack.prepare(np.append(1, -1j * step / 6 * np.array(each))) for each in slopes]
-        estimate, error = stack.prepare(np.array([0, 0, 0, 0, 1, -1]) * step / 6), 0.0
+        stages = [
+            stack.prepare([6], range(len(each) + 1), np.append(1, -1j * step / 6 * np.array(each)))
+            for each in slopes
+        ]
+        estimate, error = stack.prepare([7], [4, 5], np.array([1, -1]) * step / 6), 0.0
 
         def evaluate(at: Array, own: State, out: State) -> None:
             equation.driven(at, own, out)
@@ -154,9 +156,9 @@ class RungeKutta(Stepper):
         evaluate(weights[0], rows[0], rows[1])
         for i in range(self.substeps):
             for s, combination in enumerate(stages):
-                stack.combine(6, combination)
+                stack.combine(combination)
                 evaluate(weights[2 * i + 1 + s // 2], stage, rows[s + 2])
-            stack.combine(7, estimate)
+            stack.combine(estimate)
             error += stack.norm(7)
             rows[0].assign(stage)
             rows[1].assign(rows[5])

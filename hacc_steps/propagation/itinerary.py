@@ -9,17 +9,21 @@ from bisect import bisect
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from hacc_steps.config.numerics import Numerics
 from hacc_steps.config.run import Run
 from hacc_steps.hamiltonian.discretisation import Discretisation
 from hacc_steps.hamiltonian.sizes import longest_step
 from hacc_steps.numerics.field import CUTOFF, Field, Shape
+from hacc_steps.numerics.linalg import real_product
+from hacc_steps.numerics.radial import barycentric_weights
 from hacc_steps.numerics.records import Array
 
-_SPLINE_DEGREE = 7
-# The pulse ends with this many strides of single samples, so that the spline's end is not used.
-_CLOSING_STRIDES = 8
+# Skipped samples are interpolated from this many. At 1.2 radians per stride that is good to 2e-5.
+_STENCIL = 16
+# The pulse ends with this many strides of single samples, so that every stencil is centred.
+_CLOSING_STRIDES = _STENCIL // 2
 
 
 @dataclass
@@ -52,12 +56,21 @@ class Itinerary:
 
     def fill(self, samples: Array, is_taken: Array) -> None:
         """Interpolate, in place, the rows that the steps have passed over."""
-        if len(missing := np.flatnonzero(~is_taken)):
-            from scipy.interpolate import make_interp_spline
-
-            lattice = np.arange(0, len(samples), self.stride)
-            spline = make_interp_spline(lattice, samples[lattice], _SPLINE_DEGREE)
-            samples[missing] = spline(missing)
+        if not len(missing := np.flatnonzero(~is_taken)):
+            return
+        nodes, places = np.arange(_STENCIL), missing / self.stride
+        last = (len(samples) - 1) // self.stride + 1 - _STENCIL
+        first = np.minimum(missing // self.stride + 1 - _STENCIL // 2, last)
+        weights = barycentric_weights(nodes.astype(float)) / ((places - first)[:, None] - nodes)
+        weights /= weights.sum(axis=1, keepdims=True)
+        # Before the first sample, nothing changes.
+        rows = self.stride * np.maximum(first[:, None] + nodes, 0)
+        starts = _STENCIL * np.arange(len(missing) + 1)
+        matrix = sparse.csr_array(
+            (weights.ravel(), rows.ravel(), starts), (len(missing), len(samples))
+        )
+        filled = real_product(matrix, samples.reshape(len(samples), -1))
+        samples[missing] = filled.reshape(-1, *samples.shape[1:])
 
 
 @dataclass

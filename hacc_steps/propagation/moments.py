@@ -16,7 +16,6 @@ region, or, where the basis obeys Ehrenfest's theorem, is the nuclear force on a
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from hacc_steps.hamiltonian.components import Component, vector_components
 from hacc_steps.hamiltonian.expansion import Expansion
@@ -26,7 +25,7 @@ from hacc_steps.hamiltonian.interaction import Interaction
 from hacc_steps.hamiltonian.layout import Layout
 from hacc_steps.hamiltonian.support import State, Support
 from hacc_steps.numerics.harmonics import flat_index
-from hacc_steps.numerics.linalg import smooth_step_down
+from hacc_steps.numerics.linalg import real_product, smooth_step_down
 from hacc_steps.numerics.records import Array
 
 # In bohr. The terms that cancel in the formula are small once the shell spans a few wavelengths.
@@ -91,7 +90,7 @@ class Moments:
             gains.append((own, flux))
         result[BETWEEN : BETWEEN + 2, axes], result[-1] = self._moments_between(waves)
         by_channel = [
-            _times(self._products, each).reshape(self._model.system.channels, -1)
+            real_product(self._products, each).reshape(self._model.system.channels, -1)
             for each in gains[0]
         ]
         gain = by_channel[0] @ by_channel[1].conj().T
@@ -99,13 +98,15 @@ class Moments:
 
     def _fluxes(self, shell: Shell, waves: Array, potential: Array) -> tuple[Array, Array]:
         """J psi, and the two fluxes by axis. In mixed gauge, p = i [T, r n] + grad((r - r_g) A . n)."""
-        turned = [_times(each, waves) for each in self._directions]
+        turned = [real_product(each, waves) for each in self._directions]
         along = sum(a * each for a, each in zip(potential, turned, strict=True))
         flux, fluxes = waves @ shell.flux + along @ shell.driven_flux, []
         inside = self._model.basis.region.gauge_radius / shell.r
         for a, direction, own in zip(potential, self._directions, turned, strict=True):
             momentum = own @ shell.momentum + 1j * self._barrier / shell.r * own
-            momentum += _times(direction, inside * along - 1j * self._barrier / shell.r * waves)
+            momentum += real_product(
+                direction, inside * along - 1j * self._barrier / shell.r * waves
+            )
             momentum += a * (1 - inside) * waves
             fluxes.append([np.vdot(flux, shell.r * own).real, np.vdot(flux, momentum).real])
         return flux, np.transpose(fluxes)
@@ -167,7 +168,3 @@ def _shell(layout: Layout, mask: Array) -> Shell:
     momentum = 1j * grid.kinetic * (grid.points - grid.points[:, None])
     matrices = (np.array(each[points, points].T) for each in (flux, driven, momentum))
     return Shell(points, *matrices, grid.points[points].real)  # type: ignore[call-arg]
-
-
-def _times(matrix: sparse.csr_array, values: Array) -> Array:
-    return np.asarray(matrix @ values.view(float)).view(complex)

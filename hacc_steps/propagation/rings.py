@@ -18,10 +18,6 @@ class Rings(NamedTuple):
     projector: Array  # [ring, entry]: P_lm there, times the ring's weight.
     slot: Array  # [entry]
     harmonic: Array  # [entry]: its place in the flattened table [l, |m|].
-    recurrence: Array  # [l, |m|]: <l m|cos(theta)|l-1 m>, for one l more.
-    inverses: Array  # Their reciprocals, or zero.
-    table: Array  # Room for P_lm; zero where m > l.
-    flat: Array  # The same memory.
 
 
 class Elements(NamedTuple):
@@ -34,17 +30,20 @@ class Elements(NamedTuple):
 
 
 @njit(fastmath=True)
-def legendre(table: Array, cosine: float, recurrence: Array, inverses: Array) -> None:
-    """table[l, m] = P_lm for m <= l. The rest must be zero."""
-    sine, diagonal = np.sqrt(max(1 - cosine * cosine, 0.0)), np.sqrt(0.5)
-    table[0, 0] = diagonal
+def legendre(table: Array, cosines: Array, recurrence: Array, inverses: Array) -> None:
+    """table[l, m, point] = P_lm for m <= l. The rest must be zero."""
+    for i in range(len(cosines)):
+        table[0, 0, i] = np.sqrt(0.5)
     for l in range(1, len(table)):
         for m in range(min(l, table.shape[1])):
-            before = table[_u(max(l - 2, 0)), m] * recurrence[l - 1, m]
-            table[l, m] = (cosine * table[l - 1, m] - before) * inverses[l, m]
+            lower, inverse, earlier = recurrence[l - 1, m], inverses[l, m], _u(max(l - 2, 0))
+            for i in range(len(cosines)):
+                step = cosines[i] * table[_u(l - 1), m, i] - lower * table[earlier, m, i]
+                table[_u(l), m, i] = step * inverse
         if l < table.shape[1]:
-            diagonal *= sine * np.sqrt((2 * l + 1) / (2 * l))
-            table[l, l] = diagonal
+            for i in range(len(cosines)):
+                square = max(1 - cosines[i] ** 2, 0.0) * (2 * l + 1) / (2 * l)
+                table[l, l, i] = table[l - 1, l - 1, i] * np.sqrt(square)
 
 
 @njit(fastmath=True)
@@ -53,12 +52,15 @@ def on_rings(
     values: Array,
     offset: int,
     radii: Array,
-    cosines: Array,
+    table: Array,
     rings: Rings,
     grid: Elements,
 ) -> None:
-    """out[point, slot] += sum_l P_lm u_lm(r), from `values` [grid point - offset, 2 entries] as reals."""
-    table, flat, lagrange = rings.table, rings.flat, np.empty(grid.nodes.shape[1])
+    """out[point, slot] += sum_l P_lm u_lm(r).
+
+    `values` are [grid point - offset, 2 entries] as reals, and `table` is [(l, |m|), point].
+    """
+    lagrange = np.empty(grid.nodes.shape[1])
     row, element = np.empty(values.shape[1]), 0
     for point in range(len(radii)):
         while radii[point] > grid.boundaries[element + 1]:
@@ -77,9 +79,8 @@ def on_rings(
             source, weight = values[grid.firsts[element] + i - offset], lagrange[i] / norm
             for j in range(len(row)):
                 row[j] += weight * source[j]
-        legendre(table, cosines[point], rings.recurrence, rings.inverses)
         for e in range(len(rings.slot)):
-            value = flat[_u(rings.harmonic[e])]
+            value = table[_u(rings.harmonic[e]), point]
             out[point, _u(rings.slot[e])] += complex(value * row[2 * e], value * row[2 * e + 1])
 
 

@@ -19,6 +19,7 @@ from scipy import sparse
 from hacc_steps.hamiltonian.discretisation import Discretisation
 from hacc_steps.hamiltonian.support import Support
 from hacc_steps.numerics.field import Field
+from hacc_steps.numerics.linalg import real_product
 from hacc_steps.numerics.radial import RadialGrid, barycentric_weights, lobatto
 from hacc_steps.numerics.records import Array
 from hacc_steps.numerics.rotation import about_axis
@@ -80,7 +81,7 @@ class Surface:
         inner, outer = np.searchsorted(grid.boundaries, [radius - reach, radius + reach])
         span = slice(grid.firsts[inner - 1], grid.firsts[outer] + 1)
         values = waves[: self._products.shape[1], span] * self._scale[span]
-        values = _real_product(self._products, values)
+        values = real_product(self._products, values)
         assert self._shift
         if self._rank == 1:
             inside, outside = self._shift(values, span.start, radius, excursion[2], phase)
@@ -110,10 +111,10 @@ class Surface:
         phase = np.array([x * np.cos(polar) - phase[2] * np.sin(polar), y, z])
         angles = self.entries[:, [2]] * azimuth
         values = np.cos(angles) * values + np.sin(angles) * values[self._mirror]
-        values, distance = _real_product(self._tilt, values), float(np.linalg.norm(excursion))
+        values, distance = real_product(self._tilt, values), float(np.linalg.norm(excursion))
         assert self._shift
         spheres = self._shift(values, offset, self._model.outer.surface, distance, phase)
-        result = _real_product(self._untilt, np.ascontiguousarray(spheres.T))
+        result = real_product(self._untilt, spheres.T)
         return (np.cos(angles) * result - np.sin(angles) * result[self._mirror]).T
 
 
@@ -127,24 +128,22 @@ class Shift:
         cosines, weights = _quadrature(l_max + 1 + _SPARE_RINGS + -(l_max + 1) % _SPARE_RINGS)
         degrees, orders = np.arange(l_max + 2.0)[:, None], np.arange(m_max + 1.0)
         recurrence = np.sqrt(np.maximum(degrees**2 - orders**2, 0) / abs(4 * degrees**2 - 1))
-        inverses = 1 / np.where(recurrence > 0, recurrence, np.inf)
+        self._recurrence = recurrence, 1 / np.where(recurrence > 0, recurrence, np.inf)
+        self._legendre = np.zeros((l_max + 1, m_max + 1, 2 * len(cosines)))
         harmonic = l * (m_max + 1) + abs(m)
-        tables = np.zeros((len(cosines), l_max + 1, m_max + 1))
-        for table, cosine in zip(tables, cosines, strict=True):
-            rings.legendre(table, cosine, recurrence, inverses)
+        on_rings = self._harmonics(np.tile(cosines, 2))[harmonic, : len(cosines)]
         self._rings = rings.Rings(
             cosines=cosines,
-            projector=np.ascontiguousarray(
-                tables.reshape(len(cosines), -1)[:, harmonic] * weights[:, None]
-            ),
+            projector=np.ascontiguousarray(on_rings.T * weights[:, None]),
             slot=entries[:, 0] * self._table[1] + m + m_max,
             harmonic=harmonic,
-            recurrence=recurrence,
-            inverses=inverses,
-            table=tables[0],
-            flat=tables[0].reshape(-1),
         )
         self._sines = np.sqrt(1 - cosines**2)
+
+    def _harmonics(self, cosines: Array) -> Array:
+        """[(l, |m|), point of either sphere], until the next call."""
+        rings.legendre(self._legendre, cosines, *self._recurrence)
+        return self._legendre.reshape(-1, len(cosines))
 
     def __call__(
         self, values: Array, offset: int, radius: float, distance: float, phase: Array
@@ -156,9 +155,8 @@ class Shift:
         cosines = along / r
         around = np.zeros((r.size, self._table[0] * self._table[1]), complex)
         points = np.ascontiguousarray(values.T).view(float)
-        rings.on_rings(
-            around, points, offset, r.ravel(), cosines.ravel(), self._rings, self._elements
-        )
+        table = self._harmonics(cosines.ravel())
+        rings.on_rings(around, points, offset, r.ravel(), table, self._rings, self._elements)
         around *= (own / r * np.exp(-1j * phase[2] * cosines)).reshape(-1, 1)
         if abs(phase[0]) + abs(phase[1]) > _ROUNDING:
             around = self._with_phase_across(around, (across / r).ravel(), phase)
@@ -223,10 +221,6 @@ def _elements(grid: RadialGrid) -> rings.Elements:
 def _keys(entries: Array) -> Array:
     channel, l, m = entries.T
     return (l * l + l + m) << 16 | channel
-
-
-def _real_product(matrix: sparse.csr_array, values: Array) -> Array:
-    return np.asarray(matrix @ values.view(float)).view(complex)
 
 
 _quadrature = cache(np.polynomial.legendre.leggauss)

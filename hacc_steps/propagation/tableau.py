@@ -4,7 +4,7 @@ With stage 0 the old state, and stage 7 the new one,
 
     y_s = y_0 - i h sum_j (IMPLICIT[s, j] H + EXPLICIT[s, j] V(t + h NODES[j])) y_j.
 
-It is of fourth order for linear equations with a constant H. docs/method.md says how the remaining
+It is of fourth order for linear equations with a constant H. docs/propagation.md says how the remaining
 freedom was spent, and tests/test_integrators.py checks each property.
 """
 
@@ -63,8 +63,8 @@ NODES = EXPLICIT.sum(axis=1)[:STAGES]
 
 
 @lru_cache(maxsize=16)
-def combinations(step: float) -> tuple[list[Array], Array]:
-    """Weights of y_0, V y_0, y_1, V y_1, ... in each (i / (GAMMA h) - H) y_s, and in the error.
+def combinations(step: float) -> Array:
+    """Weights of y_0, V y_0, y_1, V y_1, ... in each (i / (GAMMA h) - H) y_s, then in the error.
 
     H is never applied: the equations of the stages give every H y_s in these terms.
     """
@@ -74,4 +74,5 @@ def combinations(step: float) -> tuple[list[Array], Array]:
     images[:, 1::2] = -inverse @ EXPLICIT[1:, :STAGES]
     error = ERROR_IMPLICIT @ images
     error[1::2] += ERROR_EXPLICIT
-    return [-images[s, : 2 * s + 2] for s in range(STAGES)], step * error
+    terms = np.arange(len(error))
+    return np.vstack([*(-images[s] * (terms < 2 * s + 2) for s in range(STAGES)), step * error])

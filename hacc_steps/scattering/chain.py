@@ -11,12 +11,13 @@ from itertools import pairwise
 import numpy as np
 
 from hacc_steps.hamiltonian.discretisation import Discretisation, Sector
+from hacc_steps.numerics.linalg import real_product
 from hacc_steps.numerics.radial import RadialGrid
 from hacc_steps.numerics.records import Array
-from hacc_steps.scattering.slices import Slice, contract
+from hacc_steps.scattering.slices import Slice
 
 # Functions in a slice, which balance its diagonalisation against the solves at each cut.
-_SLICE_SIZE, _FREE_SLICE_SIZE = 300, 120
+_SLICE_SIZE, _FREE_SLICE_SIZE = 300, 80
 
 
 @dataclass
@@ -67,13 +68,19 @@ class Chain:
         chain.slices += [chain._diagonalise(a + 1, b, [a, b]) for a, b in pairwise(chain.cuts)]
         return chain
 
+    @property
+    def work_elements(self) -> int:
+        """About how many numbers one energy needs room for."""
+        return 4 * len(self.l) ** 2 + len(self.slices[0].energies)
+
     def _diagonalise(self, first: int, stop: int, cuts: list[int]) -> Slice:
-        unit, count = np.eye(len(self.l)), stop - first
-        matrix, points = np.kron(unit, self.grid.kinetic[first:stop, first:stop]), np.arange(count)
-        matrix.reshape(2 * (len(unit), count))[:, points, :, points] += self.local[first:stop]
-        energies, vectors = np.linalg.eigh(matrix)
-        coupling = np.hstack([np.kron(unit, self.grid.kinetic[first:stop, [cut]]) for cut in cuts])
-        return Slice(energies, vectors.T @ coupling, vectors)
+        waves, points = np.arange(len(self.l)), np.arange(stop - first)
+        matrix, kinetic = np.zeros(2 * (len(waves), len(points))), self.grid.kinetic[first:stop]
+        matrix[waves, :, waves] = kinetic[:, first:stop]
+        matrix[:, points, :, points] += self.local[first:stop]
+        energies, vectors = np.linalg.eigh(matrix.reshape(len(waves) * len(points), -1))
+        coupling = kinetic[:, cuts].T @ vectors.reshape(len(waves), len(points), -1)
+        return Slice(energies, coupling.T.reshape(len(energies), -1), vectors)
 
     def sources(self, states: Array, waves: Array) -> Sources:
         """From [inner eigenstate, column] and [wave, point of the whole grid, column]."""
@@ -149,11 +156,8 @@ class Chain:
         matrix = source = np.zeros(0)
         form = np.zeros((len(energies), sources.cuts[0].shape[1]))
         for j, (each, cut) in enumerate(zip(self.slices, self.cuts, strict=True)):
-            green = 1 / (energies[:, None] - each.energies)
-            dressed = each.dressed(energies)
-            feed = contract(green, each.coupling, sources.slices[j])
-            if np.iscomplexobj(energies):  # Only `expectation` asks for the form.
-                form = form + green @ sources.slices[j] ** 2
+            dressed, feed, own_form = each.eliminated(energies, sources.slices[j])
+            form = form + own_form
             own = (energies - self.grid.kinetic[cut, cut])[:, None, None] * unit - self.local[cut]
             own, own_source = own - dressed[:, -n:, -n:], sources.cuts[j] + feed[:, -n:]
             if j:
@@ -162,7 +166,7 @@ class Chain:
                 solved = _solve(matrix - dressed[:, :n, :n], link, source)
                 form = form + (source * solved[1]).sum(axis=1)
                 own -= link.transpose(0, 2, 1) @ solved[0]
-                own_source = own_source + _real_product(link.transpose(0, 2, 1), solved[1])
+                own_source = own_source + real_product(link.transpose(0, 2, 1), solved[1])
             matrix, source = own, own_source
         return matrix + slopes[..., None] * unit / (2 * self.grid.weights[-1]), source, form
 
@@ -175,9 +179,3 @@ def _solve(matrix: Array, link: Array, source: Array) -> tuple[Array, Array]:
     columns = np.concatenate([link, source.view(float) if is_split else source], axis=2)
     first, second = np.split(np.linalg.solve(matrix, columns), [link.shape[2]], axis=2)
     return first, second.copy().view(complex) if is_split else second
-
-
-def _real_product(matrix: Array, columns: Array) -> Array:
-    if np.iscomplexobj(columns) and not np.iscomplexobj(matrix):
-        return (matrix @ columns.view(float)).view(complex)
-    return matrix @ columns

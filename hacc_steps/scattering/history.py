@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft, sparse
 
 from hacc_steps.hamiltonian.layout import Layout
+from hacc_steps.numerics.linalg import real_product
 from hacc_steps.numerics.records import Array
 from hacc_steps.propagation.record import Propagation
 
@@ -78,7 +79,7 @@ class Transform:
         matrix = sparse.csr_array(
             (weights.ravel(), columns.ravel() % self._length, starts), (len(energies), self._length)
         )
-        sums = np.asarray(matrix @ self._grid.view(float)).view(complex)
+        sums = real_product(matrix, self._grid)
         return np.asarray(sums * np.exp(-1j * angles * self._centre))
 
 

@@ -26,6 +26,8 @@ Result = TypeVar("Result")
 
 _MATRIX_ELEMENTS = 1_000_000
 _FEW_WAVES = 16
+# A bound orbit touches the radius R only if l^2 < 2 Z R. These allow for its tail.
+_FEWEST_BOUND_L, _BARRIER_MARGIN = 8, 1.4
 
 
 @dataclass
@@ -41,9 +43,7 @@ class Group:
 
     def batches(self, energies: Array, rows: Array) -> list[Array]:
         """Runs of these rows that fit into the cache; for many waves, within one window."""
-        step = max(
-            1, _MATRIX_ELEMENTS // (4 * len(self.waves) ** 2 + len(self.chain.slices[0].energies))
-        )
+        step = max(1, _MATRIX_ELEMENTS // self.chain.work_elements)
         windows = np.floor(energies[rows].real / WINDOW) * self.is_large
         runs = np.split(rows, np.flatnonzero(np.diff(windows)) + 1)
         return [run[first : first + step] for run in runs for first in range(0, len(run), step)]
@@ -188,6 +188,12 @@ class Outgoing:
         result[is_open] = (np.sqrt(flux)[:, None] / values)[:, l]
         return result
 
+    @property
+    def highest_bound_l(self) -> float:
+        """Beyond it the barrier keeps a bound electron far outside the surface, so none got there."""
+        outer = self.layout.model.outer
+        return _FEWEST_BOUND_L + _BARRIER_MARGIN * (2 * outer.charge * outer.surface) ** 0.5
+
     def expectation(
         self, energies: Array, sources: list[Sources], history: Array, mirrored: Array
     ) -> Array:
@@ -196,6 +202,8 @@ class Outgoing:
 
         def of_group(index: int) -> Array:
             group, result = self.groups[index], np.zeros(len(energies), complex)
+            if not group.blocks and group.chain.l[0] > self.highest_bound_l:
+                return result
             for part in group.batches(energies, np.arange(len(energies))):
                 past = (_of_waves(each, part, group.waves) for each in (history, mirrored))
                 result[part] = group.chain.expectation(

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from hacc_steps.numerics.linalg import real_product
 from hacc_steps.numerics.records import Array
 
 _STENCILS, _LARGEST_GAIN = (6, 4, 2), 5.0
@@ -56,7 +57,7 @@ def interpolate(grid: Array, values: Array, at: Array, thresholds: Array) -> Arr
     piece = np.searchsorted(np.sort(thresholds), at, "right")
     low = np.minimum(edges[piece], len(grid) - 2)
     high = np.clip(edges[piece + 1] + 1, low + 2, len(grid))
-    result, pending = np.zeros((len(at), values.shape[1]), values.dtype), np.arange(len(at))
+    matrix, pending = sparse.csr_array((len(at), len(grid))), np.arange(len(at))
     for size in _STENCILS:
         fits = (high - low)[pending] >= size
         waiting, pending = pending[~fits], pending[fits]
@@ -67,10 +68,10 @@ def interpolate(grid: Array, values: Array, at: Array, thresholds: Array) -> Arr
             others = np.delete(nodes, i, axis=1)
             weights[:, i] = ((at[pending, None] - others) / (nodes[:, [i]] - others)).prod(axis=1)
         stable = (abs(weights).sum(axis=1) < _LARGEST_GAIN) | (size == _STENCILS[-1])
-        for i in range(size):
-            result[pending[stable]] += weights[stable, i, None] * values[first[stable] + i]
+        places = pending[stable].repeat(size), (first[stable, None] + np.arange(size)).ravel()
+        matrix += sparse.csr_array((weights[stable].ravel(), places), matrix.shape)
         pending = np.append(waiting, pending[~stable])
-    return result
+    return real_product(matrix, values)
 
 
 def refine(

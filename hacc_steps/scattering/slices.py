@@ -17,6 +17,7 @@ WINDOW = 0.5
 _NEAR, _TERMS = 2.0, 20
 _WORK_ELEMENTS = 4_000_000
 _SMALL_PRODUCT = 1_000_000
+_CACHED_ELEMENTS, _FEWEST_ROWS = 30_000, 128
 
 
 @dataclass
@@ -27,11 +28,37 @@ class Slice:
     _visits: Counter[int] = field(default_factory=Counter)
     _distant: dict[int, Array] = field(default_factory=dict)
 
+    @property
+    def _is_large(self) -> bool:
+        return bool(self.coupling.size * self.coupling.shape[1] > _SMALL_PRODUCT)
+
+    def eliminated(self, energies: Array, source: Array) -> tuple[Array, Array, Array]:
+        """With G = (E - H)^-1 and the coupling C: C^T G C, C^T G source, and source^T G source.
+
+        The last is by column, and only complex energies need it. Their source is real.
+        """
+        coupling, width, columns = self.coupling, self.coupling.shape[1], source.shape[1]
+        squares = source**2 if np.iscomplexobj(energies) else np.zeros(source.shape)
+        if self._is_large or len(energies) < width:
+            green = 1 / (energies[:, None] - self.energies)
+            return self.dressed(energies), contract(green, coupling, source), green @ squares
+        rows, others = np.triu_indices(width)
+        fed = (coupling[:, :, None] * source[:, None]).reshape(len(source), -1)
+        if is_split := np.iscomplexobj(fed) and not np.iscomplexobj(energies):
+            fed = np.ascontiguousarray(fed).view(float)
+        residues = np.hstack([coupling[:, rows] * coupling[:, others], fed, squares])
+        pairs, fed, form = np.hsplit(
+            _pole_sums(energies, self.energies, residues), [len(rows), -columns]
+        )
+        places = np.empty((width, width), int)
+        places[rows, others] = places[others, rows] = np.arange(len(rows))
+        fed = fed.copy().view(complex) if is_split else fed
+        return pairs.take(places, axis=1), fed.reshape(-1, width, columns), form
+
     def dressed(self, energies: Array) -> Array:
         """coupling^T (E - H)^-1 coupling, as [energy, wave, wave]."""
         windows = set(np.floor(energies.real / WINDOW).astype(int).tolist())
-        is_large = self.coupling.size * self.coupling.shape[1] > _SMALL_PRODUCT
-        if is_large and len(windows) == 1 and abs(energies.imag).max() <= 0.1 * WINDOW:
+        if self._is_large and len(windows) == 1 and abs(energies.imag).max() <= 0.1 * WINDOW:
             window = windows.pop()
             self._visits[window] += len(energies)
             if self._visits[window] > _TERMS:
@@ -54,6 +81,21 @@ class Slice:
         result = contract(1 / (energies[:, None] - self.energies[is_near]), near, near)
         result += np.tensordot(chebvander(x, _TERMS - 1), self._distant[window], 1)
         return result
+
+
+def _pole_sums(energies: Array, poles: Array, residues: Array) -> Array:
+    """sum_n residues[n] / (energy - poles[n]), for as many energies at a time as the cache holds."""
+    result = np.empty((len(energies), residues.shape[1]), np.result_type(energies, residues))
+    step = max(_CACHED_ELEMENTS // len(poles), _FEWEST_ROWS)
+    for first in range(0, len(energies), step):
+        own, target = energies[first : first + step, None], result[first : first + step]
+        gaps = own.real - poles
+        if np.iscomplexobj(own):
+            inverse = 1 / (gaps**2 + own.imag**2)
+            target[:] = (gaps * inverse) @ residues - 1j * own.imag * (inverse @ residues)
+        else:
+            np.matmul(np.reciprocal(gaps, out=gaps), residues, out=target)
+    return result
 
 
 def contract(green: Array, left: Array, right: Array) -> Array:

@@ -184,8 +184,8 @@ def _sigma(
             first, last, used = starts[_u(group)], starts[_u(group + 1)] - 1, 0
             for entry in range(_u(first), _u(last + 1)):
                 later = _AT_ONCE * determinant[min(entry + _u(_AHEAD), _u(len(determinant) - 1))]
-                prefetch(vectors, later)
-                prefetch(out, later)
+                prefetch(vectors, later, _AT_ONCE)
+                prefetch(out, later, _AT_ONCE)
                 source = determinant[entry]
                 amplitude = load(vectors, _AT_ONCE * source, _AT_ONCE) * np.float64(sign[entry])
                 store(amplitudes, _AT_ONCE * used, amplitude)

@@ -14,6 +14,7 @@ from hacc_steps.numerics.simd import (
     flush_subnormals,
     imaginaries,
     load,
+    prefetch,
     reals,
     restore,
     store,
@@ -30,7 +31,6 @@ class Angular(NamedTuple):
     sources: Array  # [element]: its column, times the stride.
     values: Array  # [element]
     profiles: Array  # [p, point]
-    extents: Array  # [p, 2]: the points on which a profile does not vanish.
     ranges: Array  # [tile, 4]: the points to write, and those that the derivative reads for them.
     shares: Array  # Of the tiles.
     scratch: Array  # [share, 2, BUNDLE, point]
@@ -86,20 +86,18 @@ def _add_profiles(
     starts, sources, values = angular.starts, angular.sources, angular.values
     profiles, stride = angular.profiles, waves.shape[1]
     for lane in range(BUNDLE):
-        wave = _u(first + lane)
-        target = (first + lane) * stride
+        wave, target = _u(first + lane), (first + lane) * stride
         for at in range(low, high, BLOCK):
-            store(out, target + at, times_i(load(derived, lane * stride + at, _WIDTH)))
-        for p in range(len(profiles)):
-            begin, end = starts[wave, p], starts[wave, p + 1]
-            if begin == end:
-                continue
-            for at in range(
-                max(low, angular.extents[p, 0]), min(high, angular.extents[p, 1]), BLOCK
-            ):
-                part = zeros_like(waves, _WIDTH)
-                for element in range(begin, end):
-                    part += load(waves, sources[element] + at, _WIDTH) * values[element]
-                profile = load(profiles, p * stride + at, _WIDTH)
-                term = load(out, target + at, _WIDTH) + reals(profile) * part
-                store(out, target + at, term + times_i(imaginaries(profile) * part))
+            prefetch(out, target + at + BUNDLE * stride, BLOCK)
+            prefetch(waves, target + at + LANES * stride, BLOCK)
+            real, imaginary = zeros_like(waves, _WIDTH), load(derived, lane * stride + at, _WIDTH)
+            for p in range(len(profiles)):
+                begin, end = starts[wave, _u(p)], starts[wave, _u(p + 1)]
+                if begin < end:
+                    part = zeros_like(waves, _WIDTH)
+                    for element in range(begin, end):
+                        part += load(waves, sources[element] + at, _WIDTH) * values[element]
+                    profile = load(profiles, p * stride + at, _WIDTH)
+                    real += reals(profile) * part
+                    imaginary += imaginaries(profile) * part
+            store(out, target + at, real + times_i(imaginary))

@@ -6,9 +6,10 @@ import numpy as np
 
 from hacc_steps.numerics.compiled import njit
 from hacc_steps.numerics.records import Array
-from hacc_steps.numerics.simd import aligned, fourfold, load, store, times_i, zeros_like
+from hacc_steps.numerics.simd import aligned, eightfold, load, store, times_i, zeros_like
 
-BUNDLE = ROWS = 4
+BUNDLE, ROWS = 4, 8
+_WIDTH = 2 * ROWS
 _u: Any = np.uint64
 
 
@@ -41,18 +42,18 @@ def multiply_bundle(
     a = first * stride
     b, c, d = a + stride, a + 2 * stride, a + 3 * stride
     for row in range(low, high, ROWS):
-        x0 = x1 = x2 = x3 = zeros_like(out, 8)
+        x0 = x1 = x2 = x3 = zeros_like(out, _WIDTH)
         group = _u(row // ROWS)
         at = groups[group, 3]
         for part in range(1 + groups[group, 2]):
             if part:
                 x0, x1, x2, x3 = times_i(x0), times_i(x1), times_i(x2), times_i(x3)
             for point in range(groups[group, 0], groups[group, 1]):
-                column = load(matrix.values, at, 8)
-                x0 += column * fourfold(load(waves, a + point, 2))
-                x1 += column * fourfold(load(waves, b + point, 2))
-                x2 += column * fourfold(load(waves, c + point, 2))
-                x3 += column * fourfold(load(waves, d + point, 2))
+                column = load(matrix.values, at, _WIDTH)
+                x0 += column * eightfold(load(waves, a + point, 2))
+                x1 += column * eightfold(load(waves, b + point, 2))
+                x2 += column * eightfold(load(waves, c + point, 2))
+                x3 += column * eightfold(load(waves, d + point, 2))
                 at += 2 * ROWS
         store(out, a + row, x0)
         store(out, b + row, x1)

@@ -9,6 +9,7 @@ from hacc_steps.hamiltonian.kernels.sharing import on_threads
 from hacc_steps.numerics.compiled import njit
 from hacc_steps.numerics.records import Array
 from hacc_steps.numerics.simd import (
+    aligned,
     imaginaries,
     load,
     prefetch,
@@ -46,17 +47,30 @@ class Runs(NamedTuple):
     shares: Array  # Of the rows.
 
 
-class Radial(NamedTuple):
-    """Each coupled wave's radial functions on the points."""
+class Diagonal(NamedTuple):
+    """A block-diagonal matrix that multiplies row vectors. Equal blocks are stored once."""
 
-    values: Array  # [function of any wave, point]
-    waves: Array  # [wave]: its first row of `values`, its first coefficient, and their number.
+    matrices: Array  # Each as `strips` gives it.
+    blocks: Array  # [block]: its start in `matrices`, first row, rows, first column, columns.
 
 
 def strips(matrix: Array) -> Array:
     """[strip, row, column], flattened."""
     padded = np.pad(matrix, ((0, 0), (0, -matrix.shape[1] % STRIP)))
     return padded.reshape(len(matrix), -1, STRIP).transpose(1, 0, 2).ravel()
+
+
+def block_diagonal(blocks: list[Array]) -> Diagonal:
+    starts: dict[tuple[int, bytes], int] = {}
+    matrices: list[Array] = []
+    table, row, column = [], 0, 0
+    for block in blocks:
+        if (key := (len(block), block.tobytes())) not in starts:
+            starts[key] = sum(map(len, matrices))
+            matrices.append(strips(block))
+        table.append((starts[key], row, block.shape[0], column, block.shape[1]))
+        row, column = row + block.shape[0], column + block.shape[1]
+    return Diagonal(aligned(np.concatenate(matrices)), np.array(table))
 
 
 def expand(work: Array, panels: Panels, vector: Array) -> None:
@@ -90,8 +104,7 @@ def _expand_panel(work: Array, matrices: Array, rows: Array, task: Array, vector
         y0, y1 = load(part, 32, 8), load(part, 40, 8)
         y2, y3 = load(part, 48, 8), load(part, 56, 8)
         for i in range(0, 16 * height, 16):
-            prefetch(matrices, at + _AHEAD)
-            prefetch(matrices, at + _AHEAD + 16)
+            prefetch(matrices, at + _AHEAD, STRIP)
             a, b = widened(load(matrices, at, 8)), widened(load(matrices, at + 8, 8))
             c, d = widened(load(matrices, at + 16, 8)), widened(load(matrices, at + 24, 8))
             store(sums, i, load(sums, i, 8) + a * x0 + b * x1 + c * x2 + d * x3)
@@ -139,8 +152,7 @@ def _contract_panel(part: Array, matrices: Array, rows: Array, task: Array, work
     for strip in range(0, width, STRIP):
         x = y = zeros(STRIP)
         for i in range(height):
-            prefetch(matrices, at + _AHEAD)
-            prefetch(matrices, at + _AHEAD + 16)
+            prefetch(matrices, at + _AHEAD, STRIP)
             row = widened(load(matrices, at, STRIP))
             x += row * values[_u(2 * i)]
             y += row * values[_u(2 * i + 1)]
@@ -177,34 +189,20 @@ def _add_sparse(thread: int, out: Array, runs: Runs, weights: Array, vector: Arr
         out[runs.rows[i]] += result
 
 
-@njit(fastmath=True)
-def onto_points(out: Array, radial: Radial, coefficients: Array) -> None:
-    """out[wave] = coefficients of the wave @ its radial functions."""
-    x, y = np.empty(out.shape[1]), np.empty(out.shape[1])
-    for wave in range(len(out)):
-        row, first, count = radial.waves[wave]
-        for r in range(len(x)):
-            x[r] = y[r] = 0.0
-        for f in range(count):
-            function, value = radial.values[row + f], coefficients[first + f]
-            for r in range(len(x)):
-                x[r] += function[r] * value.real
-                y[r] += function[r] * value.imag
-        for r in range(len(x)):
-            out[wave, r] = complex(x[r], y[r])
-
-
-@njit(fastmath=True)
-def onto_functions(coefficients: Array, radial: Radial, values: Array) -> None:
-    """The transpose of `onto_points`."""
-    x, y = np.empty(values.shape[1]), np.empty(values.shape[1])
-    for wave in range(len(values)):
-        row, first, count = radial.waves[wave]
-        for r in range(len(x)):
-            x[r], y[r] = values[wave, r].real, values[wave, r].imag
-        for f in range(count):
-            function, real, imaginary = radial.values[row + f], 0.0, 0.0
-            for r in range(len(x)):
-                real += function[r] * x[r]
-                imaginary += function[r] * y[r]
-            coefficients[first + f] = complex(real, imaginary)
+@njit
+def times_blocks(out: Array, vector: Array, matrix: Diagonal) -> None:
+    """out = vector @ matrix."""
+    parts = np.empty(2 * STRIP)
+    for b in range(len(matrix.blocks)):
+        at, row, rows, column, columns = matrix.blocks[b]
+        for strip in range(0, columns, STRIP):
+            x = y = zeros(STRIP)
+            for i in range(row, row + rows):
+                own, value = load(matrix.matrices, at, STRIP), vector[_u(i)]
+                x += own * value.real
+                y += own * value.imag
+                at += STRIP
+            store(parts, 0, x)
+            store(parts, STRIP, y)
+            for j in range(min(STRIP, columns - strip)):
+                out[_u(column + strip + j)] = complex(parts[j], parts[STRIP + j])

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import prange
 
+from hacc_steps.hamiltonian.kernels.elements import ORDER, element_inwards, element_outwards
 from hacc_steps.hamiltonian.kernels.sharing import on_threads
 from hacc_steps.hamiltonian.kernels.spans import LANES, Spans
 from hacc_steps.numerics.compiled import njit
@@ -18,15 +19,17 @@ from hacc_steps.numerics.simd import (
     flush_subnormals,
     imaginaries,
     load,
+    prefetch,
     reals,
     restore,
     store,
     times_i,
     transpose,
-    zeros_like,
 )
 
 _WIDTH = 2 * LANES
+# The complex numbers in the pivots, and in the multipliers, of one element.
+_POINTS, _ELEMENT = ORDER * LANES, ORDER * (ORDER + 1) // 2 * LANES
 _u: Any = np.uint64
 
 
@@ -106,11 +109,11 @@ def _sweep(
         own, low, high, origin = factors.pattern[t], spans.low[t], spans.high[t], t * LANES * stride
         for r in range(low, high, LANES):
             transpose(tile, r * LANES, LANES, waves, origin + r, stride)
+        following = factors.pattern[min(t + 1, len(spans.low) - 1)] - own
         if is_first:
             _inwards(tile, low, high, factors.multipliers[own], factors.band)
         if not is_first or t >= waiting:
-            inverses = factors.inverse_pivots[own]
-            _outwards(tile, low, high, factors.multipliers[own], factors.band, inverses)
+            _outwards(tile, low, high, factors, own, following, waves, origin + LANES * stride)
         for r in range(low, high, LANES):
             transpose(waves, origin + r, stride, tile, r * LANES, LANES)
     restore(mode)
@@ -118,29 +121,61 @@ def _sweep(
 
 @njit(no_cpython_wrapper=True)
 def _inwards(tile: Array, low: int, high: int, multipliers: Array, band: Array) -> None:
-    for c in range(high - 2, low - 1, -1):
-        real, imaginary = load(tile, c * LANES, _WIDTH), zeros_like(tile, _WIDTH)
-        for r in range(min(band[_u(c), 1], high) - 1, c, -1):
-            factor = load(multipliers, (band[_u(r), 2] + c) * LANES, _WIDTH)
-            value = load(tile, r * LANES, _WIDTH)
-            real -= reals(factor) * value
-            imaginary -= imaginaries(factor) * value
-        store(tile, c * LANES, real + times_i(imaginary))
+    r = high - 1
+    while r > low:
+        first = band[_u(r), 0]
+        if r - first == ORDER and first >= low:
+            element_inwards(tile, first, multipliers, band[_u(first + 1), 2] + first)
+            r = first
+            continue
+        value, row = load(tile, r * LANES, _WIDTH), band[_u(r), 2]
+        turned = times_i(value)
+        for c in range(r - 1, max(first, low) - 1, -1):
+            factor = load(multipliers, (row + c) * LANES, _WIDTH)
+            rest = load(tile, c * LANES, _WIDTH) - reals(factor) * value
+            store(tile, c * LANES, rest - imaginaries(factor) * turned)
+        r -= 1
 
 
 @njit(no_cpython_wrapper=True)
 def _outwards(
-    tile: Array, low: int, high: int, multipliers: Array, band: Array, inverse_pivots: Array
+    tile: Array,
+    low: int,
+    high: int,
+    factors: Factors,
+    own: int,
+    following: int,
+    waves: Array,
+    next_tile: int,
 ) -> None:
-    for r in range(low, high):
-        inverse, value = load(inverse_pivots, r * LANES, _WIDTH), load(tile, r * LANES, _WIDTH)
+    """Its own factors are in the cache by now, so it sends for the next tile's, and for its waves."""
+    multipliers, pivots, band = factors.multipliers[own], factors.inverse_pivots[own], factors.band
+    r, stride = low, waves.shape[1]
+    while r < high:
+        first, row = band[_u(r), 0], band[_u(r), 2]
+        # A row of two points begins an element, and the end of its column ends it.
+        if first == r - 1 and first >= low and band[_u(r), 1] == r + ORDER and r + ORDER <= high:
+            prefetch(multipliers, following * multipliers.size + (row + first) * LANES, _ELEMENT)
+            prefetch(pivots, following * pivots.size + r * LANES, _POINTS)
+            for lane in range(LANES):
+                prefetch(waves, next_tile + lane * stride + r, ORDER)
+            element_outwards(tile, first, multipliers, row + first, pivots)
+            r += ORDER
+            continue
+        inverse, value = load(pivots, r * LANES, _WIDTH), load(tile, r * LANES, _WIDTH)
         real, imaginary = reals(inverse) * value, imaginaries(inverse) * value
-        for c in range(max(band[_u(r), 0], low), r):
-            factor = load(multipliers, (band[_u(r), 2] + c) * LANES, _WIDTH)
-            value = load(tile, c * LANES, _WIDTH)
+        prefetch(pivots, following * pivots.size + r * LANES, LANES)
+        prefetch(waves, next_tile + r % LANES * stride + r, LANES)
+        for c in range(max(first, low), r):
+            prefetch(multipliers, following * multipliers.size + (row + c) * LANES, LANES)
+            factor, value = (
+                load(multipliers, (row + c) * LANES, _WIDTH),
+                load(tile, c * LANES, _WIDTH),
+            )
             real -= reals(factor) * value
             imaginary -= imaginaries(factor) * value
         store(tile, r * LANES, real + times_i(imaginary))
+        r += 1
 
 
 @njit(fastmath=True)

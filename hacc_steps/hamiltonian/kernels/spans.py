@@ -14,12 +14,12 @@ from hacc_steps.numerics.records import Array
 from hacc_steps.numerics.simd import (
     flush_subnormals,
     load,
+    prefetch,
     restore,
     store,
     times_i,
     total,
     widened,
-    zeros,
     zeros_like,
 )
 
@@ -38,50 +38,64 @@ class Spans(NamedTuple):
     shares: Array  # Of the tiles.
 
 
-def combine_waves(out: Array, weights: Array, rows: Array, spans: Spans) -> None:
-    """out = weights @ the first few rows [row, wave, point], of which it may not be one."""
-    on_threads(_combine_waves, _combine_waves_all, len(spans.shares), out, weights, rows, spans)
+class Sums(NamedTuple):
+    """rows[targets] = weights @ rows[sources]. A target may be one of the sources."""
+
+    targets: Array
+    sources: Array
+    weights: Array
+
+
+def combine_waves(rows: Array, sums: Sums, spans: Spans) -> None:
+    """On rows [row, wave, point]."""
+    on_threads(_combine_waves, _combine_waves_all, len(spans.shares), rows, sums, spans)
 
 
 @njit(parallel=True)
-def _combine_waves_all(count: int, out: Array, weights: Array, rows: Array, spans: Spans) -> None:
+def _combine_waves_all(count: int, rows: Array, sums: Sums, spans: Spans) -> None:
     for thread in prange(count):
-        _combine_waves(np.int64(thread), out, weights, rows, spans)
+        _combine_waves(np.int64(thread), rows, sums, spans)
 
 
 @njit
-def _combine_waves(thread: int, out: Array, weights: Array, rows: Array, spans: Spans) -> None:
-    mode = flush_subnormals()
+def _combine_waves(thread: int, rows: Array, sums: Sums, spans: Spans) -> None:
+    mode, held = flush_subnormals(), np.empty(BLOCK * len(sums.targets), rows.dtype)
+    stride, size = rows.shape[2], rows.shape[1] * rows.shape[2]
     for tile in range(spans.shares[thread, 0], spans.shares[thread, 1]):
         for wave in range(tile * LANES, tile * LANES + LANES):
-            _combine(out, weights, rows, wave, spans.first[wave], spans.high[tile])
+            origin, first = wave * stride, spans.first[wave]
+            low = first - first % BLOCK
+            for at in range(origin + low, origin + spans.high[tile], BLOCK):
+                _combine_block(rows, at, size, stride, sums, held)
+            for target in sums.targets:
+                for point in range(low, first):
+                    store(rows, target * size + origin + point, zeros_like(rows, 2))
     restore(mode)
 
 
-@njit(no_cpython_wrapper=True)
-def _combine(out: Array, weights: Array, rows: Array, wave: int, first: int, high: int) -> None:
-    origin, low = wave * out.shape[1], first - first % BLOCK
-    for at in range(origin + low, origin + high, BLOCK):
-        real = imaginary = zeros_like(out, _WIDTH)
-        for k in range(len(weights)):
-            part, weight = load(rows, k * out.size + at, _WIDTH), weights[_u(k)]
+@njit(inline="always")
+def _combine_block(rows: Array, at: int, size: int, ahead: int, sums: Sums, held: Array) -> None:
+    targets, sources, weights = sums
+    for m in range(len(targets)):
+        prefetch(rows, targets[m] * size + at + ahead, BLOCK)
+        real = imaginary = zeros_like(rows, _WIDTH)
+        for k in range(len(sources)):
+            source, weight = sources[_u(k)] * size + at, weights[_u(m), _u(k)]
+            prefetch(rows, source + ahead, BLOCK)
+            part = load(rows, source, _WIDTH)
             real += part * weight.real
             imaginary += part * weight.imag
-        store(out, at, real + times_i(imaginary))
-    for point in range(low, first):
-        store(out, origin + point, zeros_like(out, 2))
+        store(held, m * BLOCK, real + times_i(imaginary))
+    for m in range(len(targets)):
+        store(rows, targets[m] * size + at, load(held, m * BLOCK, _WIDTH))
 
 
 @njit
-def combine_states(out: Array, weights: Array, rows: Array) -> None:
+def combine_states(rows: Array, sums: Sums) -> None:
     """The same for rows [row, state] of whole blocks."""
-    for at in range(0, len(out), BLOCK):
-        real = imaginary = zeros(_WIDTH)
-        for k in range(len(weights)):
-            part, weight = load(rows, k * len(out) + at, _WIDTH), weights[_u(k)]
-            real += part * weight.real
-            imaginary += part * weight.imag
-        store(out, at, real + times_i(imaginary))
+    held = np.empty(BLOCK * len(sums.targets), rows.dtype)
+    for at in range(0, rows.shape[1], BLOCK):
+        _combine_block(rows, at, rows.shape[1], BLOCK, sums, held)
 
 
 @njit
