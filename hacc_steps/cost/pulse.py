@@ -18,12 +18,12 @@ _BINDING, _GAUGE_RADIUS, _INNER_RADIUS = 0.9, 6.0, 10.0
 # basis is in use.
 _L_REACHED, _MEAN_SHARE = 1.4, 0.55
 # Waves for each channel and l: if the field keeps M; if it is linear; and in a plane, over l.
-_AXIAL_WAVES, _LINEAR_WAVES, _PLANE_WAVES = 0.8, 3.0, 0.5
+_AXIAL_WAVES, _LINEAR_WAVES, _PLANE_WAVES = 0.8, 5.0, 0.5
 # Steps for each sample at the default tolerance, and how many times more RK4 needs.
 _STEPS_PER_SAMPLE, _DEFAULT_TOLERANCE, _EXPLICIT_STEPS = 1.0, 3e-4, 13.0
 
 # Measured: a stage's fixed time, and that for each function and each byte of eigenvectors.
-_STAGE_SECONDS, _FUNCTION_SECONDS, _BYTE_SECONDS = 1.2e-4, 1.3e-8, 1.5e-10
+_STAGE_SECONDS, _FUNCTION_SECONDS, _BYTE_SECONDS = 1e-4, 7e-9, 1e-10
 # The stages and factors of a step in double precision, twice while the support changes.
 _FUNCTION_BYTES = 900
 # A flight through a gap takes this share of the steps' time, and its vectors take more memory.
@@ -32,10 +32,10 @@ _GAP_COST, _FLIGHT_BYTES = 0.1, 700
 _SAMPLE_BYTES, _SAMPLE_COPIES = 48, 3
 # Measured for the amplitudes: the time for each sample of a wave, each wave, each eigenstate of a
 # block, and the cube of a block's waves; and the memory for each wave, and each pair in a block.
-_SAMPLE_SECONDS, _WAVE_SECONDS, _STATE_SECONDS, _SOLVE_SECONDS = 3e-6, 2e-3, 2e-3, 2.5e-4
+_SAMPLE_SECONDS, _WAVE_SECONDS, _STATE_SECONDS, _SOLVE_SECONDS = 1.5e-6, 1e-3, 1e-3, 2.5e-4
 _WAVE_BYTES, _CHAIN_BYTES = 2e5, 4.5e4
 # The resolvent of each l, at each point and at about as many energies as there are samples.
-_RESOLVENT_SECONDS = 1e-8
+_RESOLVENT_SECONDS = 5e-9
 # The Rydberg series of each further channel, up to a few, take this many times the plain energy grid.
 _PER_SERIES, _MOST_SERIES = 3, 3
 _START_SECONDS = 1.0

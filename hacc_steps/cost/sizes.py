@@ -79,7 +79,7 @@ def chemistry(target: Target, frame: Frame) -> Chemistry:
     if target.ci.method not in ("koopmans", "cisd"):
         most = budget.determinants(target, frame, electrons, channels)
         full = count_determinants([(electrons - 1,)], [orbitals])
-        determinants = full if target.ci.method == "fci" else min(max(determinants, most / 3), full)
+        determinants = full if target.ci.method == "fci" else min(max(determinants, most / 5), full)
     determinants /= 2 ** len(frame.symmetry.flips)
     return Chemistry(
         functions, highest_l, electrons, occupied, orbitals, true, pseudo, determinants

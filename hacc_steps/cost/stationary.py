@@ -8,11 +8,19 @@ _LIBRARY_BYTES, _START_SECONDS = 1.3e9, 2.0
 _BYTES_PER_SECOND = 5e9  # A solve reads the inner eigenstates once.
 _SETUP_SOLVES = 100  # Reading them, the initial state and its dipole images take as long as these.
 _COUPLING_SECONDS = 2.5e-6  # For each pair of waves that the ion's multipoles couple outside.
+# For each such pair, what the windows of the inner region's Green's function keep.
+_PAIR_BYTES = 2400
+# The damped functions border the inner region like further waves.
+_WITH_DAMPING = 1.3
 
 
 def solves_cost(size: TargetSize, run: Run, solves: float) -> Cost:
     inner = size.inner(run)
     seconds = (_SETUP_SOLVES + solves) * inner.bytes / _BYTES_PER_SECOND
-    seconds += solves * _COUPLING_SECONDS * inner.waves**2
+    is_damped = size.target.is_automatic and inner.channels > size.model.true_channels
+    pairs = inner.waves**2 * (_WITH_DAMPING if is_damped else 1)
+    seconds += solves * _COUPLING_SECONDS * pairs
     copies = 9 if size.target.twice_spin else 4.5  # An open shell reaches twice the species.
-    return Cost(_LIBRARY_BYTES + copies * inner.bytes, _START_SECONDS + seconds)
+    return Cost(
+        _LIBRARY_BYTES + copies * inner.bytes + _PAIR_BYTES * pairs, _START_SECONDS + seconds
+    )
