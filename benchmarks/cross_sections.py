@@ -43,7 +43,11 @@ CASES = {
     "Ne": Case("Ne", {"Chan": ("ne_sigma", "chan")}, (25, 100)),
     "Ar": Case(
         "Ar",
-        {"Chan": ("ar_sigma", "chan"), "Marr and West": ("ar_sigma_marr_west", "Ar_MarrWest")},
+        {
+            "Chan": ("ar_sigma", "chan"),
+            "Marr and West": ("ar_sigma_marr_west", "Ar_MarrWest"),
+            "Berkowitz": ("ar_sigma_berkowitz", "sigma"),
+        },
         (20, 100),
     ),
     "HCl": Case("H 0 0 0; Cl 0 0 1.2746", _leiden("HCl")),

@@ -23,7 +23,7 @@ def test_the_potential_is_second_order_theory_in_spin_orbitals():
     molecule = build_molecule(target, frame := body_frame(target))[0]
     field = scf.RHF(molecule).run(conv_tol=1e-12)
     gaussians, shells = orbitals.reference_orbitals(molecule, frame, field.make_rdm1())
-    whole, rest = correlation_potentials(gaussians, shells, shells, [0.0])
+    (whole, rest), _ = correlation_potentials(gaussians, shells, shells, [0.0])
 
     columns, spin = orbitals.stacked(shells).repeat(2, axis=1), np.arange(26) % 2
     same = spin[:, None] == spin
@@ -47,7 +47,10 @@ def test_a_complete_set_of_responses_leaves_no_potential(seed):
     gaps = above[:, None] + above - below[:, None, None]
     excitations = Excitations(random.normal(size=(2, 3, 4, 4)), gaps)
     complete = np.linalg.qr(random.normal(size=(12, 12)))[0].reshape(12, 3, 4)
-    assert excitations.within(complete) == pytest.approx(excitations.whole())
+    assert excitations.outside(complete).whole() == pytest.approx(np.zeros((2, 2)), abs=1e-12)
+    # Nested sets leave less and less.
+    left = [excitations.outside(complete[:count]).whole().trace() for count in range(12)]
+    assert left[0] == pytest.approx(excitations.whole().trace()) and (np.diff(left) > 0).all()
 
 
 def test_the_potential_binds_an_excited_electron_but_not_the_ground_state():
@@ -80,7 +83,7 @@ def test_the_main_line_of_a_deep_hole_is_a_channel_at_its_energy(target, measure
 @pytest.mark.long
 def test_a_fragmented_hole_has_a_width():
     ions = states({"atoms": "N 0 0 0; N 0 0 2.074", "unit": "bohr"}).system.ions
-    first = next(each for each in ions if each.width)
+    first = next(each for each in ions if each.pseudo)
     # The fragments of 2 sigma_g lie 10 to 25 eV above the ion's ground state.
     assert first.pseudo and first.name.endswith("2Sigma_g+") and 2 < first.width * EV < 7
     assert 14 < (first.energy + first.correction - ions[0].energy) * EV < 22
@@ -114,7 +117,7 @@ def test_argon_falls_towards_its_cooper_minimum_where_it_is_measured_to():
 
 @pytest.mark.long
 def test_a_cooper_minimum_warns_of_the_channels_that_are_left_out():
-    """At 54 eV, 1.7 times as much is measured as is computed."""
+    """At 54 eV, over 1.5 times as much is measured as is computed."""
     for energy, is_expected in ((24, False), (54, True)):
         warnings = cross_section({"atoms": "Ar"}, [energy]).notes.get("warnings", [])
         assert any("deep minimum" in each for each in warnings) == is_expected

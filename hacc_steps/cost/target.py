@@ -14,8 +14,8 @@ from hacc_steps.projection.operator_names import NAMES
 from hacc_steps.states.budget import (
     FEWEST_FOR_HOLES,
     MOST_TABLE_BYTES,
-    most_determinants,
     surveyed_orbitals,
+    with_satellites,
 )
 from hacc_steps.states.frame import body_frame
 from hacc_steps.thresholds import basis
@@ -39,7 +39,7 @@ _EXPANSION = Cost(32, 4e-8)
 # For each multiplication in the multipoles' moments, and in the exchange.
 _MOMENT_SECONDS, _EXCHANGE_SECONDS = 3e-11, 2e-11
 # With rotations, exchange is sparse: for each degree and each element of a block on the points.
-_SPARSE_EXCHANGE_SECONDS = 1.5e-9
+_SPARSE_EXCHANGE_SECONDS = 1.8e-9
 _MOMENTS_AT_ONCE = 400
 # For each element of a block being diagonalised, and for the cube of its dimension.
 _DIAGONALISATION = Cost(80, 1.7e-10)
@@ -109,7 +109,10 @@ class TargetSize:
         entries = sizes.pair_entries(determinants, self.model.electrons - 1)
         read = sizes.read_entries(determinants, self.model.electrons - 1)
         if self.target.is_automatic and self.model.electrons >= FEWEST_FOR_HOLES:
-            most = most_determinants(self.frame, self.model.electrons, round(self.channels))
+            model, channels = self.model, round(self.channels)
+            most = with_satellites(
+                self.frame, model.occupied, model.orbitals, model.electrons, channels
+            )
             entries *= min(max(most / self.irreps / determinants, 1), _WITH_SATELLITES)
         kept = min(_KEPT_ENTRY_BYTES * entries * self.irreps, MOST_TABLE_BYTES)
         return Cost(rate.bytes * entries + kept, rate.seconds * read * self.channels)
@@ -134,7 +137,13 @@ class TargetSize:
         )
 
     def _densities(self) -> Cost:
-        return self._tables(_DENSITY_ENTRY) + self._pairs(_PAIR_MADE)
+        pairs = self._pairs(_PAIR_MADE)
+        return self._tables(_DENSITY_ENTRY) + Cost(pairs.bytes, pairs.seconds * self._stores_pairs)
+
+    @property
+    def _stores_pairs(self) -> bool:
+        """Or else the integrals make them."""
+        return self.channels**2 / 2 * self.model.orbitals**4 / self.irreps < MOST_STORED_ELEMENTS
 
     def _thresholds(self) -> Cost:
         share = basis.OPEN_SHELL_SHARE if self.target.twice_spin else 1
@@ -199,10 +208,9 @@ class TargetSize:
         held += len(NAMES) * (self.channels * orbitals) ** 2 * (8 + 40 / self.irreps)
         held += 24 * whole.waves**2 * self.points + 1.5 * whole.bytes
         cost = Cost(held, seconds) + self._pairs(_PAIR_USED) + Cost(self._projection().bytes / 2, 0)
-        is_stored = (
-            self.channels**2 / 2 * self.model.orbitals**4 / self.irreps < MOST_STORED_ELEMENTS
-        )
-        return cost if is_stored else cost + self._densities() * 0.5
+        if self._stores_pairs:
+            return cost
+        return cost + self._densities() * 0.5 + Cost(0, self._pairs(_PAIR_MADE).seconds)
 
     def _spin_orbit(self) -> Cost:
         entries = self.model.determinants * self.model.electrons * self.model.true_channels

@@ -53,6 +53,7 @@ def compute_densities(states: States) -> Densities:
         inner_hamiltonian=np.zeros((size, size)),
         two_body=states.two_body,
         spaces=spaces,
+        absorption=states.absorption,
     )
     del pairs
     removal_from.cache_clear()

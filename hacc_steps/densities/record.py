@@ -18,7 +18,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hacc_steps.numerics.records import Array, labelled
-from hacc_steps.states.record import StoredSpace
+from hacc_steps.states.record import StoredSpace, absorption_table
 
 # Of all pairs together, at twelve bytes each.
 MOST_STORED_ELEMENTS = 40_000_000
@@ -50,6 +50,7 @@ class Densities:
     )
     two_body: Array = labelled("bra_pair ket_pair", "hartree", "two-electron integrals")
     spaces: list[StoredSpace] = field(default_factory=list)  # In place of the pairs.
+    absorption: Array = absorption_table()
 
     @property
     def orbitals(self) -> int:

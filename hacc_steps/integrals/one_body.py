@@ -63,4 +63,5 @@ def collect_operators(
         on_grid=projection.operators_on_grid,
         inner_position=np.hstack(where),
         inner_value=np.concatenate(values),
+        absorption=densities.absorption,
     )

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from hacc_steps.numerics.records import Array, labelled
 from hacc_steps.numerics.symmetry import Species
 from hacc_steps.projection.record import PER_OPERATOR, InnerRegion, RadialBasis
-from hacc_steps.states.record import System
+from hacc_steps.states.record import System, absorption_table
 
 
 @dataclass
@@ -47,6 +47,7 @@ class Operators:
         "element_index inner_element", "1", "operator, row and column of each element"
     )
     inner_value: Array = labelled("inner_element", PER_OPERATOR, "operators on the inner space")
+    absorption: Array = absorption_table()
 
 
 @dataclass

@@ -54,6 +54,13 @@ class Settings(Run):
         None, "cross_section: of the flat top. Default: 1e12 W/cm2.", gt=0
     )
 
+    damping: bool = key(
+        True,
+        "cross_section: let the ionic states that a model leaves out take flux, as"
+        " [its correlation potential and widths](method.md#what-is-left-out-takes-flux) say."
+        " A pulse never does.",
+    )
+
     @property
     def by_pulse(self) -> bool:
         return self.route == "pulse" or self.photons > 1
@@ -85,6 +92,7 @@ def compute_cross_section(basis: Basis, run: Settings, start: Start | None = Non
     # Delays are derivatives of phases, so the fastest electron gets some margin.
     fastest = photons.max() + energy - system.channel_energies.min()
     response = dipole_response(basis, run.numerics, 2 * fastest, start)
+    response = response.damped(photons) if run.damping else response
     waves, broadening = dipole_waves(response, photons)
     table = channels.channel_table(basis, response.energy, bool(run.initial_state))
     table.add("photon_energy", "photon_energy", photons)
@@ -260,10 +268,10 @@ OBSERVABLE = Observable(
     shared_keys=("angle", "ensemble", "average"),
     stage=Stage(
         "cross_section",
-        2,
+        3,
         compute_cross_section,
         ("basis", "start"),
-        ("photon_energy", "angle", "ensemble", "numerics"),
+        ("photon_energy", "angle", "ensemble", "numerics", "damping"),
         _cost,
     ),
     derive=lambda result, run: compare_forms(result, run) + false_resonances(result, run),

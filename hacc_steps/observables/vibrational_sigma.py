@@ -81,6 +81,7 @@ def compute_dipoles(basis: Basis, run: Any, start: Start | None = None) -> Table
     table, true = channel_rows(system, is_shared=True)
     energies = _energies(photons.max())
     response = dipole_response(basis, run.numerics, 2 * photons.max(), start)
+    response = response.damped(photons + _BAND_REACH) if run.damping else response
     gaps = system.channel_energies[true] - response.energy
     needed = abs(np.add.outer(gaps, energies)[..., None] - photons).min(axis=-1)
     # Two more on either side let the spline reach its ends.
@@ -160,10 +161,10 @@ OBSERVABLE = Observable(
     applies=lambda run: run.has_bands and not run.by_pulse,
     stage=Stage(
         "bond_dipoles",
-        1,
+        2,
         compute_dipoles,
         ("basis", "start"),
-        ("photon_energy", "angle", "ensemble", "numerics"),
+        ("photon_energy", "angle", "ensemble", "numerics", "damping"),
         _cost,
     ),
     derive=_check_sum,

@@ -30,7 +30,7 @@ STAGES = {
 # Raise a stage's version when the same settings and inputs come to give other numbers. The stages
 # after it follow by themselves, as their keys hold its key.
 VERSIONS = {
-    "states": 4,
+    "states": 5,
     "projection": 2,
     "densities": 1,
     "thresholds": 3,
@@ -39,8 +39,8 @@ VERSIONS = {
     "spin_orbit": 2,
     "triplets": 2,
     "overlap": 4,
-    "propagation": 3,
-    "amplitudes": 3,
+    "propagation": 4,
+    "amplitudes": 4,
     "modes": 1,
     "curves": 1,
     "dyson": 1,

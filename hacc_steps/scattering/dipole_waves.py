@@ -12,7 +12,7 @@ from hacc_steps.numerics.harmonics import direction_matrices, evaluate, flat_ind
 from hacc_steps.numerics.records import Array
 from hacc_steps.scattering.channels import detected
 from hacc_steps.scattering.fragments import broadening
-from hacc_steps.scattering.many_waves import on_surface
+from hacc_steps.scattering.many_waves import outgoing_waves
 from hacc_steps.scattering.response import Response
 
 _ENERGY_STEP = 1e-6
@@ -25,11 +25,14 @@ class DipoleWaves:
     harmonics: Array
     amplitude: Array  # [i, photon energy, harmonic]
     slope: Array  # Its derivative by the energy.
+    # What `damping` adds to the `tensor`. Its electrons are taken as isotropic, and have no phase.
+    absorbed: Array
 
     @property
     def tensor(self) -> Array:
         """<D_i D_j*> as [i, j, photon energy]."""
-        return np.asarray(np.einsum("ieh,jeh->ije", self.amplitude, self.amplitude.conj()).real)
+        own = np.einsum("ieh,jeh->ije", self.amplitude, self.amplitude.conj()).real
+        return np.asarray(own + self.absorbed)
 
     def times_direction(self, amplitude: Array) -> Array:
         """k_j D_i as [j, i, photon energy, harmonic of the whole set one l higher]."""
@@ -48,7 +51,8 @@ class DipoleWaves:
         matrices = direction_matrices(int(self.harmonics[:, 0].max(initial=0)) + 1)
         flight = sum(lead[:, [i]] * (value @ matrix) for i, matrix in enumerate(matrices))
         delays = (value.conj() * (slope + 1j * flight)).imag
-        return (abs(value) ** 2).sum(axis=-1), delays.sum(axis=-1)
+        along = (abs(value) ** 2).sum(axis=-1) + np.trace(self.absorbed) / 3
+        return along, delays.sum(axis=-1)
 
     def circulation(self) -> Array:
         """Im <k . (D x D*)>, which only a chiral target has."""
@@ -59,13 +63,14 @@ class DipoleWaves:
 
     def pattern(self, polarisation: Array, directions: Array) -> Array:
         """|e . D|^2 as [photon energy, direction]."""
+        isotropic = (polarisation @ self.absorbed.T @ polarisation)[:, None] / (4 * np.pi)
         if not len(self.harmonics):
-            return np.zeros((self.amplitude.shape[1], len(directions)))
+            return isotropic.repeat(len(directions), axis=1)
         values, own = (
             evaluate(self.harmonics, directions),
             np.tensordot(polarisation, self.amplitude, 1),
         )
-        return np.asarray((own.real @ values) ** 2 + (own.imag @ values) ** 2)
+        return np.asarray((own.real @ values) ** 2 + (own.imag @ values) ** 2 + isotropic)
 
 
 def velocity_tensor(response: Response, photons: Array, factors: Array) -> Array:
@@ -79,9 +84,9 @@ def velocity_tensor(response: Response, photons: Array, factors: Array) -> Array
         response.is_spherical,
     )
     images = response.momentum_images(np.eye(3)[2:] if is_spherical else np.eye(3))
-    waves = on_surface(outgoing, energies, images)
-    waves *= factors * outgoing.normalisation(energies) / photons[:, None]
-    tensor = np.einsum("iew,jew->ije", waves, waves.conj()).real
+    waves, absorbed = outgoing_waves(outgoing, energies, images, None)
+    waves *= factors
+    tensor = (np.einsum("iew,jew->ije", waves, waves.conj()).real + absorbed) / photons**2
     return np.asarray(np.eye(3)[..., None] * tensor if is_spherical else tensor)
 
 
@@ -89,8 +94,7 @@ def dipole_waves(response: Response, photons: Array) -> tuple[list[DipoleWaves],
     """By channel; and the factors of `fragments.broadening`, which they include."""
     layout, outgoing = response.layout, response.outgoing
     energies = response.energy + photons[:, None] + [0, _ENERGY_STEP]
-    waves = on_surface(outgoing, energies, response.images)
-    waves *= outgoing.normalisation(energies.ravel())
+    waves, absorbed = outgoing_waves(outgoing, energies, response.images, response.energy)
     factors = broadening(response, photons, waves[:, ::2])
     waves = (waves * factors.repeat(2, axis=0)).reshape(-1, layout.waves)
     system, harmonics = layout.model.system, harmonic_set(layout.model.outer.l_max)
@@ -100,5 +104,9 @@ def dipole_waves(response: Response, photons: Array) -> tuple[list[DipoleWaves],
     values, shifted = values.reshape(3, len(photons), 2, -1).transpose(2, 0, 1, 3)
     slope = (shifted - values) / _ENERGY_STEP
     owners = (entries[:, 0] == channel for channel in range(system.channels))
-    found = [DipoleWaves(entries[own, 1:], values[..., own], slope[..., own]) for own in owners]
+    found = [
+        DipoleWaves(entries[own, 1:], values[..., own], slope[..., own], 0 * absorbed[..., ::2])
+        for own in owners
+    ]
+    found[-1].absorbed = absorbed[..., ::2]  # Pseudo-states come last.
     return found, factors

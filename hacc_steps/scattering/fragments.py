@@ -1,4 +1,4 @@
-"""The cross section of a pseudo-state that stands for the many fragments of a hole.
+"""The cross section of a pseudo-state that stands for many true states, such as the fragments of a hole.
 
 Their thresholds are spread by `Level.width`, so at one photon energy they sample the channel's
 cross section over that range of the electron's energy. Near the threshold the range shrinks: the
@@ -8,29 +8,31 @@ fragments that open earlier are there as the Rydberg series below it.
 import numpy as np
 
 from hacc_steps.numerics.records import Array
-from hacc_steps.scattering.many_waves import on_surface
+from hacc_steps.scattering.many_waves import outgoing_waves
 from hacc_steps.scattering.response import Response
 
 # In widths: how far the Gaussian reaches, and the step between its samples.
 _REACH, _STEP = 2.5, 0.4
+# In hartree. A cross section changes little over less, so a narrower state is not folded.
+_FINEST = 0.05
 
 
 def broadening(response: Response, photons: Array, waves: Array) -> Array:
     """Factors [photon energy, wave] for the normalised `waves` [axis, photon energy, wave]."""
     layout, levels = response.layout, response.layout.model.system.ions
     factors, energies = np.ones(waves.shape[1:]), response.energy + photons
-    broad = [i for i, each in enumerate(levels) if each.width and each.energy < energies.max()]
+    wide = [i for i, each in enumerate(levels) if each.width > _FINEST]
+    broad = [i for i in wide if levels[i].energy < energies.max()]
     if not broad:
         return factors
     # The samples lie on a fixed lattice, so that no energy depends on the others that were asked for.
-    step = _STEP * min(each.width for each in levels if each.width)
+    step = max(_STEP * min(levels[i].width for i in wide), _FINEST)
     samples = response.energy + step * np.arange(1, np.ceil(2 * photons.max() / step))
     weights = {i: _weights(energies, samples, levels[i].energy, levels[i].width) for i in broad}
     is_needed = np.any([each.any(axis=0) for each in weights.values()], axis=0)
     if not (samples := samples[is_needed]).size:
         return factors
-    sampled = on_surface(response.outgoing, samples, response.images)
-    sampled *= response.outgoing.normalisation(samples)
+    sampled, _ = outgoing_waves(response.outgoing, samples, response.images, response.energy)
     for level, own in weights.items():
         own, members = own[:, is_needed], layout.level == level
         here, around = (

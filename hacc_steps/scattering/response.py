@@ -1,6 +1,6 @@
 """The initial state and its dipole images, from which all weak-field observables follow."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +17,8 @@ from hacc_steps.hamiltonian.sizes import SMALLEST_RADIUS
 from hacc_steps.hamiltonian.start import Start, box_radius, first_component
 from hacc_steps.numerics.records import Array
 from hacc_steps.overlap.record import Basis
-from hacc_steps.scattering.many_waves import stationary_chain
+from hacc_steps.scattering.damping import onset
+from hacc_steps.scattering.many_waves import damped_chain, stationary_chain
 from hacc_steps.scattering.outgoing import Outgoing
 
 
@@ -28,10 +29,15 @@ class Response:
     state: Array
     images: Array  # r |state> as [body axis, function]
     is_spherical: bool  # Then one direction of the light stands for all.
+    is_damped: bool = False
 
     @cached_property
     def outgoing(self) -> Outgoing:
-        return Outgoing(self.layout, stationary_chain)
+        return Outgoing(self.layout, damped_chain if self.is_damped else stationary_chain)
+
+    def damped(self, photons: Array) -> "Response":
+        """With the `damping`, if these photons reach it."""
+        return replace(self, is_damped=self.energy + photons.max() > onset(self.layout.model.basis))
 
     @property
     def used(self) -> dict[str, object]:

@@ -58,12 +58,16 @@ class Channels:
         detection = self._detection(self.fine)
         numbers = np.repeat(range(len(self.fine)), [2 * len(e.components) for e in self.fine])
         counter, found = (detection.conj().T * numbers @ detection).real, []
+        ions, levels = self.spin_free.ions, self.spin_free.channel_level
+        polarised = np.repeat([ions[each].has_responses for each in levels], 4)
         for species, partners in self._adapted(np.arange(4 * self._true)).items():
             values, vectors = np.linalg.eigh(partners[0].T @ counter @ partners[0])
             copies = partners @ (vectors * canonical_signs(vectors))
             for number, copy in zip(np.rint(values).astype(int).tolist(), copies.T, strict=True):
                 own = self.fine[number]
-                found.append((Level(own.name, 1, species, own.energy, False, number), copy))
+                level = Level(own.name, 1, species, own.energy, False, number)
+                level.has_responses = bool(polarised @ copy[:, 0] ** 2 > 0.5)
+                found.append((level, copy))
         return sorted(found, key=lambda each: each[0].multiplet or 0)
 
     def _pseudo_levels(self) -> list[tuple[Level, Array]]:

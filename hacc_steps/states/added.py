@@ -2,7 +2,7 @@
 
 from itertools import combinations
 
-from hacc_steps.states import deep_holes, holes, pseudo
+from hacc_steps.states import deep_holes, pseudo
 from hacc_steps.states.configurations import Filling
 from hacc_steps.states.multiplets import Multiplet, Problem
 from hacc_steps.states.references import Spaces, filling_weights
@@ -25,7 +25,7 @@ def added_states(
     ]
     artificial = [each for each in found if each not in main]
     if setting.target.is_automatic:
-        widths = holes.fragment_widths(problem, ions, artificial, lacking.fragmented)
+        widths = pseudo.widths(problem, ions, artificial)
         for each, width in zip(artificial, widths, strict=True):
             each.width = width
     return main, artificial

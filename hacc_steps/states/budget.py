@@ -27,6 +27,8 @@ _FEW_ELECTRONS = 4
 # channels. References are added up to the first amount, and responses up to the second, as the
 # correlation potential stands in for them. Beyond the third, orbitals and satellites are dropped.
 _WORK_FOR_REFERENCES, _WORK_FOR_RESPONSES, _MOST_WORK = 1.5e7, 1e8, 4e8
+# Beyond the second, satellites may multiply the work by this much.
+_FOR_SATELLITES = 1.5
 # The lowest multiplet, of up to this many states, has its responses whatever their work.
 _LOWEST_STATES = 3
 # Waves per block, times the root of the number of blocks; that fills about 1.5 GB.
@@ -94,6 +96,15 @@ def determinants(target: Target, frame: Frame, electrons: int, channels: int) ->
 def most_determinants(frame: Frame, electrons: int, channels: int) -> float:
     """What an automatic model gives up orbitals and satellites to stay under, in all irreps."""
     return _MOST_WORK * irreps(frame) / _work_per_determinant(electrons, channels)
+
+
+def with_satellites(
+    frame: Frame, occupied: int, orbitals: int, electrons: int, channels: int
+) -> float:
+    """The most determinants that satellites may bring. Their number is not known when a job is planned."""
+    cheap = _WORK_FOR_RESPONSES * irreps(frame) / _work_per_determinant(electrons, channels)
+    planned = _FOR_SATELLITES * ion_determinants(occupied, orbitals, electrons)
+    return min(max(cheap, planned), most_determinants(frame, electrons, channels))
 
 
 def orbitals(target: Target, frame: Frame, occupied: int, electrons: int, channels: int) -> int:

@@ -16,6 +16,7 @@ from hacc_steps.states import budget, orbitals, pseudo
 from hacc_steps.states.added import added_states, correct_for_pairs
 from hacc_steps.states.basis import build_molecule
 from hacc_steps.states.configurations import configurations, count_determinants
+from hacc_steps.states.correlation_potential import after_zeros
 from hacc_steps.states.frame import body_frame
 from hacc_steps.states.imported import molden_density
 from hacc_steps.states.labels import levels_of, multiplet_names
@@ -62,7 +63,7 @@ def compute_states(target: Target) -> States:
         shells = screened(gaussians, canonical, most)
         shells = _natural_orbitals(Setting(target, gaussians, core, shells))
     setting = Setting(target, gaussians, core, shells)
-    potentials = setting.correlation_potentials(canonical)
+    potentials, absorption = setting.correlation_potentials(canonical)
     orbitals.repulsion.cache_clear()
     survey = _survey(setting)
     spaces = _final_spaces(setting, survey)
@@ -70,7 +71,8 @@ def compute_states(target: Target) -> States:
     neutral_problem, ion_problem = setting.problems(spaces)
     neutrals = neutral_problem.refine(survey.neutrals, _up_to(survey.all_neutrals, survey.neutrals))
     ions = ion_problem.refine(survey.ions, _up_to(survey.all_ions, survey.ions))
-    polarised = setting.polarised(ions)
+    for each in setting.polarised(ions):
+        each.has_responses = True
     main, artificial = added_states(setting, ion_problem, ions, neutrals[0])
     if target.is_automatic and spaces.method == "mrcisd":
         correct_for_pairs(main + artificial, ions[0], survey.ions[0], spaces)
@@ -81,9 +83,11 @@ def compute_states(target: Target) -> States:
     record = _record(setting, system, neutrals, ions, artificial, used)
     # A full CI's responses leave little, and the neutral's orbitals would overstate that.
     is_added = len(potentials) and (target.correlation_potential or spaces.method != "fci")
-    kinds = [int(each in polarised) for each in ions for _ in each.states]
+    kinds = [int(each.has_responses) for each in ions for _ in each.states]
     # Even empty it has the orbitals' axes, as xarray allows one size to a dimension.
     record.correlation_potential = potentials[kinds] if is_added else potentials[:0]
+    if is_added:
+        record.absorption = after_zeros(absorption, system.core_orbitals)
     return record
 
 
@@ -94,11 +98,9 @@ def _final_spaces(setting: Setting, survey: Survey) -> Spaces:
     most = budget.determinants(target, frame, electrons, channels)
     spaces = final_spaces(target.ci, shells, survey.neutrals, survey.ions, most, deep, bool(deep))
     count = count_determinants(spaces.ion, spaces.sizes)
-    if (
-        deep
-        or not target.is_automatic
-        or count <= budget.most_determinants(frame, electrons, channels)
-    ):
+    sizes = sum(shell.size for shell in setting.occupied), sum(spaces.sizes)
+    room = budget.with_satellites(frame, *sizes, electrons, channels)
+    if deep or not target.is_automatic or count <= room:
         return spaces
     survey.ions = single_holes(survey.ions, shells) or survey.ions
     return final_spaces(target.ci, shells, survey.neutrals, survey.ions, most, deep, True)

@@ -24,8 +24,6 @@ from hacc_steps.states.solver import State, removal_from
 _KRYLOV_STEPS = 5
 # The least share of its hole that a main line has.
 _MAIN_SHARE = 0.6
-# Less of a hole than this does not make a pseudo-state one of its fragments.
-_FRAGMENT = 0.15
 
 
 @dataclass
@@ -96,26 +94,6 @@ def _main_lines(
         if share_present(holes, [each]) * len(holes) > _MAIN_SHARE * len(each.states)
     ]
     return found if sum(len(each.states) for each in found) == len(holes) else []
-
-
-def fragment_widths(
-    problem: Problem, ions: list[Multiplet], found: list[Multiplet], fragmented: Added
-) -> list[float]:
-    """The spread in energy of the fragments that each pseudo-state stands for, if it does.
-
-    With d = <H - E_0>, a narrow band has the variance d (d - 1 / <(H - E_0)^-1>). Unlike <H^2>, that
-    is not swamped by a faint tail at high energies.
-    """
-    widths = []
-    for each in found:
-        state, distance = each.states[0], each.energy - ions[0].energy
-        own = np.reshape(fragmented.get(state.space, []), (-1, state.space.size))
-        if len(own) and ((own @ state.vector) ** 2).max() > _FRAGMENT:
-            inverse = _resolved(problem, ions, state.space, [state.vector])[0] @ state.vector
-            widths.append(float(np.sqrt(max(distance * (distance - 1 / inverse), 0))))
-        else:
-            widths.append(0.0)
-    return widths
 
 
 def holes_of(problem: Problem, ground: Multiplet, group: Holes) -> list[tuple[Space, Array]]:

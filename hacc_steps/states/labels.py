@@ -31,6 +31,7 @@ def levels_of(setting: Setting, multiplets: list[Multiplet], real: int) -> list[
                     each.correction,
                     alias,
                     each.width,
+                    each.has_responses,
                 )
             )
     return levels

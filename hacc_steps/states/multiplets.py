@@ -41,6 +41,7 @@ class Multiplet:
     j: int  # Its L or |M|, if it has one.
     correction: float = 0.0  # For both, see `Level`.
     width: float = 0.0
+    has_responses: bool = False
 
     @property
     def energy(self) -> float:

@@ -20,6 +20,10 @@ Added = dict[Space, list[Array]]
 
 _INDEPENDENT = 1e-3
 _TOLERANCE, _MOST_ITERATIONS = 1e-10, 1000
+# An expectation value has the square of this error.
+_ROUGH = 1e-5
+# In hartree. A narrower pseudo-state is as good as a true one.
+_NARROWEST = 0.02
 # In hartree; it keeps the preconditioner positive.
 _LEAST_GAP = 0.1
 
@@ -84,8 +88,30 @@ def responses(
     return added
 
 
+def widths(problem: Problem, ions: list[Multiplet], found: list[Multiplet]) -> list[float]:
+    """The spread in energy of the true states that each pseudo-state stands for.
+
+    With d = <H - E_0>, a narrow band has the variance d (d - 1 / <(H - E_0)^-1>). Unlike <H^2>, that
+    is not swamped by a faint tail at high energies.
+    """
+    result, lowest = np.zeros(len(found)), ions[0].energy
+    for space in dict.fromkeys(each.states[0].space for each in found):
+        own = [i for i, each in enumerate(found) if each.states[0].space is space]
+        vectors = [found[i].states[0].vector for i in own]
+        solved = solve_outside(problem, ions, space, vectors, np.full(len(own), lowest), _ROUGH)
+        distance = np.array([found[i].energy for i in own]) - lowest
+        variance = distance * (distance - 1 / (solved * vectors).sum(axis=1))
+        result[own] = np.sqrt(np.where(variance > _NARROWEST**2, variance, 0))
+    return list(result.tolist())
+
+
 def solve_outside(
-    problem: Problem, ions: list[Multiplet], space: Space, sources: list[Array], energies: Array
+    problem: Problem,
+    ions: list[Multiplet],
+    space: Space,
+    sources: list[Array],
+    energies: Array,
+    tolerance: float = _TOLERANCE,
 ) -> Array:
     """(H - energy)^-1 source as rows, orthogonal to the `ions`.
 
@@ -101,7 +127,7 @@ def solve_outside(
     solution, step = np.zeros_like(residual), np.zeros_like(residual)
     previous = np.ones(len(sources))
     for _ in range(_MOST_ITERATIONS):
-        if not len(own := np.flatnonzero(np.linalg.norm(residual, axis=0) > _TOLERANCE)):
+        if not len(own := np.flatnonzero(np.linalg.norm(residual, axis=0) > tolerance)):
             return outside(solution).T
         guess = outside(residual[:, own] / gaps[:, own])
         size = (guess * residual[:, own]).sum(axis=0)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 from string import ascii_lowercase
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,17 @@ from hacc_steps.numerics.records import Array, labelled, optional
 from hacc_steps.numerics.symmetry import Species, Symmetry
 from hacc_steps.numerics.terms import component_names, term_name, total_term_name
 from hacc_steps.states.fine_structure import FineStructure
+
+# Of the electron, in hartree: those at which the imaginary part of its correlation is tabulated.
+ABSORPTION_ENERGIES = 2 ** np.arange(-3, 5.1, 0.5)
+
+
+def absorption_table() -> Any:
+    return optional(
+        "with_responses electron_energy bra_absorbing absorbing",
+        "hartree",
+        "imaginary part of the correlation potential, in all orbitals",
+    )
 
 
 @dataclass
@@ -28,9 +40,9 @@ class Level:
     # The pair correlation that an added state lacks in the CI; the overlap stage adds it.
     correction: float = 0.0
     alias: str = ""  # Its name by the symmetry of the frame alone.
-    width: float = (
-        0.0  # The standard deviation of the energies of the fragments that it stands for.
-    )
+    # The standard deviation of the energies of the true states that a pseudo-state stands for.
+    width: float = 0.0
+    has_responses: bool = False
 
 
 def whole_multiplets(levels: list[Level]) -> list[list[int]]:
@@ -195,4 +207,5 @@ class States:
     correlation_potential: Array = optional(
         "true_channel bra_active ket_active", "hartree", "correlation that each channel lacks"
     )
+    absorption: Array = absorption_table()
     warnings: list[str] = field(default_factory=list)

@@ -93,10 +93,10 @@ class Setting:
             problem, ions, polarised, operators, self.target.response_orders, self._binding
         )
 
-    def correlation_potentials(self, canonical: list[Shell]) -> Array:
-        """Without responses and with them, if the target has any."""
+    def correlation_potentials(self, canonical: list[Shell]) -> tuple[Array, Array]:
+        """Real and imaginary, without responses and with them, if the target has any."""
         if not self.target.has_correlation_potential:
-            return np.zeros((0, *self.hamiltonian.one_body.shape))
+            return np.zeros((0, *self.hamiltonian.one_body.shape)), np.zeros((0, 0, 0, 0))
         shifts = pseudo.response_shifts(self.target.response_orders, self._binding)
         return correlation_potentials(self.gaussians, canonical, self.shells, shifts)
 

@@ -1,0 +1,100 @@
+"""What the ionic states that a model leaves out take from a one-photon wave."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.integrate import quad
+from scipy.sparse.linalg import spsolve
+from stages import basis, cross_section, run_of
+
+from hacc_steps.constants import AREA_IN_MB, SPEED_OF_LIGHT
+from hacc_steps.observables.cross_section import compute_cross_section
+from hacc_steps.scattering.damping import Damping, dispersed, onset
+from hacc_steps.scattering.response import dipole_response
+from hacc_steps.states.correlation_potential import Excitations
+from hacc_steps.states.record import ABSORPTION_ENERGIES
+
+EV = 27.211386
+NEON = {"atoms": "Ne"}
+
+
+def test_absorption_and_potential_obey_the_dispersion_relation():
+    random = np.random.default_rng(0)
+    below, above = -random.uniform(0.5, 1, 3), random.uniform(0.3, 2, 4)
+    gaps = above[:, None] + above - below[:, None, None]
+    excitations = Excitations(random.normal(size=(2, 3, 4, 4)), gaps)
+    table = excitations.absorption(np.full((4, 4), 0.3))
+    integral = np.trapezoid(table, np.log(ABSORPTION_ENERGIES), axis=0) / np.pi
+    assert integral == pytest.approx(-excitations.whole(), rel=1e-4)
+    assert np.linalg.eigvalsh(table).min() > -1e-12
+
+
+@pytest.mark.parametrize("energy", [0.01, 0.6, 1.0, 2.7, 11])
+def test_the_real_part_is_the_principal_value_of_the_imaginary_one(energy):
+    table = np.exp(-(np.log(ABSORPTION_ENERGIES / 2) ** 2) / 0.5)
+
+    def g(x):
+        return np.interp(x, ABSORPTION_ENERGIES, table / ABSORPTION_ENERGIES, 0, 0)
+
+    principal = quad(g, 0, 40, weight="cauchy", wvar=energy, limit=400, epsabs=1e-6)[0]
+    ours = dispersed(np.array([energy]))[0] @ table
+    assert ours == pytest.approx(energy * (g(energy) - 1j * principal / np.pi), abs=1e-4)
+
+
+@pytest.mark.parametrize("electronvolts", [72, 95])
+def test_channels_and_absorbed_flux_add_up_to_the_optical_theorem(electronvolts):
+    """Against one sparse solve on the complex-scaled grid."""
+    photon, own = electronvolts / EV, basis(NEON)
+    response = dipole_response(own, run_of(kind="levels").numerics, 2 * photon)
+    layout, image = response.layout, response.momentum_images(np.eye(3)[2:])[0]
+    block = max(layout.blocks, key=lambda each: np.linalg.norm(image[each.states]))
+    damping, energy = Damping(layout.model, block.sector), response.energy + photon
+    columns = damping._inner.coupling[:, len(block.coupled_waves) :]
+    lossy = sparse.csc_array(columns @ damping._strength(energy) @ columns.T)
+    matrix = layout.model.coupled_matrix(block.sector)
+    lossy.resize(matrix.shape)
+    outside = layout.on_grid(image)[block.coupled_waves, layout.model.bridge :]
+    source = np.append(image[block.states], outside)
+    wave = spsolve(energy * sparse.eye_array(len(source)) - matrix + 1j * lossy, source)
+    expected = -4 * np.pi / (photon * SPEED_OF_LIGHT) * AREA_IN_MB * np.vdot(source, wave).imag
+    ours = cross_section(NEON, [electronvolts])
+    assert ours["sigma_velocity"] == pytest.approx([expected], rel=5e-3)
+    assert ours["partial_sigma"][ours["is_pseudo_state"]] > 0.02 * expected
+
+
+def test_false_resonances_are_gone_and_their_strength_is_kept():
+    photons = np.arange(67, 72, 0.05).round(2).tolist()
+    sharp, smooth = (cross_section(NEON, photons, damping=on)["sigma"] for on in (False, True))
+    assert np.ptp(sharp) > 0.3 * sharp.mean()
+    assert np.ptp(smooth) < 0.25 * np.ptp(sharp)
+    assert smooth.mean() == pytest.approx(sharp.mean(), rel=0.05)
+
+
+def test_nothing_changes_below_the_first_state_that_is_left_out():
+    own = basis(NEON)
+    assert 50 < (onset(own) - own.ground_energy) * EV < 70
+    plain, damped = (cross_section(NEON, [40, 90], damping=on) for on in (False, True))
+    for name in ("partial_sigma", "beta", "wigner_delay"):
+        assert damped[name][:, 0] == pytest.approx(plain[name][:, 0], rel=1e-4, abs=1e-6)
+    assert onset(basis({"atoms": "He", "ionic_states": 5, "pseudo_states": 1})) == np.inf
+
+
+def test_the_length_and_velocity_forms_stay_together():
+    """A strong absorption, which would part them by its tail if it saw the gauge's phase."""
+    own = basis(NEON)
+    strong = replace(
+        own, operators=replace(own.operators, absorption=10 * own.operators.absorption)
+    )
+    result = compute_cross_section(strong, run_of(kind="cross_section", photon_energy="100 eV"))
+    assert result["partial_sigma"][-1] > 0.1 * result["sigma"]
+    assert result["sigma_velocity"] == pytest.approx(result["sigma"], rel=0.03)
+
+
+def test_the_angular_distribution_holds_the_absorbed_flux():
+    result = cross_section(NEON, [72], angle="30 deg")
+    by_ring = result["dsigma_dOmega"].mean(axis=-1) * np.sin(result["theta"])
+    integral = 2 * np.pi * np.trapezoid(by_ring, result["theta"])
+    assert integral == pytest.approx(result["partial_sigma"], rel=2e-3)
+    assert result["sigma"][0] == pytest.approx(cross_section(NEON, [72])["sigma"], rel=1e-6)
