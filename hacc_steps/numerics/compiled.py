@@ -38,7 +38,7 @@ class _Announcer(event.Listener):
 
 
 event.register("numba:compile", _Announcer())
-# The kernels' loops are short or vectorised already. Unrolled, they compile and run more slowly.
+# The kernels' loops are short or vectorised already. Unrolling would only slow their compilation.
 binding.set_option("hacc", "--unroll-runtime=false")
 
 

@@ -2,6 +2,7 @@
 
 import gc
 import sys
+import threading
 from importlib import import_module
 from types import ModuleType
 from typing import Any
@@ -29,4 +30,10 @@ if __name__ == "__main__":
         del sys.modules["pandas"]
     gc.freeze()
     gc.enable()
-    main()
+    try:
+        main()
+    finally:
+        # The scheduler leaves a timer behind, for which Python would wait a second.
+        for thread in threading.enumerate():
+            if isinstance(thread, threading.Timer):
+                thread.cancel()
