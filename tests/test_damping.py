@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from campaigns import result
 from scipy import sparse
 from scipy.integrate import quad
 from scipy.sparse.linalg import spsolve
@@ -87,14 +88,24 @@ def test_the_length_and_velocity_forms_stay_together():
     strong = replace(
         own, operators=replace(own.operators, absorption=10 * own.operators.absorption)
     )
-    result = compute_cross_section(strong, run_of(kind="cross_section", photon_energy="100 eV"))
-    assert result["partial_sigma"][-1] > 0.1 * result["sigma"]
-    assert result["sigma_velocity"] == pytest.approx(result["sigma"], rel=0.03)
+    found = compute_cross_section(strong, run_of(kind="cross_section", photon_energy="100 eV"))
+    assert found["partial_sigma"][-1] > 0.1 * found["sigma"]
+    assert found["sigma_velocity"] == pytest.approx(found["sigma"], rel=0.03)
 
 
 def test_the_angular_distribution_holds_the_absorbed_flux():
-    result = cross_section(NEON, [72], angle="30 deg")
-    by_ring = result["dsigma_dOmega"].mean(axis=-1) * np.sin(result["theta"])
-    integral = 2 * np.pi * np.trapezoid(by_ring, result["theta"])
-    assert integral == pytest.approx(result["partial_sigma"], rel=2e-3)
-    assert result["sigma"][0] == pytest.approx(cross_section(NEON, [72])["sigma"], rel=1e-6)
+    found = cross_section(NEON, [72], angle="30 deg")
+    by_ring = found["dsigma_dOmega"].mean(axis=-1) * np.sin(found["theta"])
+    integral = 2 * np.pi * np.trapezoid(by_ring, found["theta"])
+    assert integral == pytest.approx(found["partial_sigma"], rel=2e-3)
+    assert found["sigma"][0] == pytest.approx(cross_section(NEON, [72])["sigma"], rel=1e-6)
+
+
+@pytest.mark.long
+def test_the_damping_does_not_depend_on_how_the_spins_are_coupled():
+    keys = {"kind": "cross_section", "photon_energy": ["72 eV"]}
+    plain, undamped = result(NEON, **keys), result(NEON, damping=False, **keys)
+    other = result(NEON | {"spin_orbit": True, "spin_orbit_scale": 0}, **keys)
+    for name in ("sigma", "sigma_velocity"):
+        assert other[name].values == pytest.approx(plain[name].values, rel=2e-3)
+    assert abs(undamped.partial_sigma[0] / plain.partial_sigma[0] - 1).max() > 0.01

@@ -6,7 +6,7 @@ Once they are open, the inner region's H gains -i Z A(E) Z^T, where the columns 
   the imaginary part of the correlation potential, and the change with the energy that goes with it;
 - the slow states of each pseudo-state's channel, which make its false resonances. A state whose
   strength is spread with the standard deviation s decays at the half-width s, over a range of 2 s
-  (the first step of the recursion method: Haydock, Heine and Kelly, J. Phys. C 5, 2845). Above its
+  (as the first step of a continued fraction has it). Above its
   threshold that fades, as the channel then carries the flux away itself.
 
 With x = Z^T psi, the flux x^+ A x goes to satellites and double ionization. In the length form, psi
