@@ -12,7 +12,9 @@ from stages import basis, cross_section, run_of
 
 from hacc_steps.constants import AREA_IN_MB, SPEED_OF_LIGHT
 from hacc_steps.observables.cross_section import compute_cross_section
-from hacc_steps.scattering.damping import Damping, dispersed, onset
+from hacc_steps.scattering.damping import Damping, onset
+from hacc_steps.scattering.dispersion import dispersed
+from hacc_steps.scattering.resonances import polarizability
 from hacc_steps.scattering.response import dipole_response
 from hacc_steps.states.correlation_potential import Excitations
 from hacc_steps.states.record import ABSORPTION_ENERGIES
@@ -42,6 +44,27 @@ def test_the_real_part_is_the_principal_value_of_the_imaginary_one(energy):
     principal = quad(g, 0, 40, weight="cauchy", wvar=energy, limit=400, epsabs=1e-6)[0]
     ours = dispersed(np.array([energy]))[0] @ table
     assert ours == pytest.approx(energy * (g(energy) - 1j * principal / np.pi), abs=1e-4)
+
+
+def test_below_the_threshold_the_potential_weakens_as_its_sum_over_poles_does():
+    random = np.random.default_rng(1)
+    below, above = -random.uniform(0.5, 1, 3), random.uniform(0.3, 2, 4)
+    gaps, integrals = (
+        above[:, None] + above - below[:, None, None],
+        random.normal(size=(1, 3, 4, 4)),
+    )
+    table = Excitations(integrals, gaps).absorption(np.zeros((4, 4)))[:, 0, 0]
+    exact = Excitations(integrals, gaps + 0.6).whole() - Excitations(integrals, gaps).whole()
+    # The poles are spread, which weighs their low side more.
+    assert -1j * dispersed(np.array([-0.6])) @ table == pytest.approx(exact[0], rel=0.08)
+
+
+def test_the_polarizability_has_the_potential_of_the_ground_states_energy():
+    response = dipole_response(basis(NEON), run_of(kind="levels").numerics, 0)
+    ours, at_threshold = (polarizability(response, True, on).trace() / 3 for on in (True, False))
+    assert 0.99 * at_threshold < ours < at_threshold
+    # Gaiser and Fellmuth, Phys. Rev. Lett. 120, 123203 (2018).
+    assert ours == pytest.approx(2.661, rel=0.02)
 
 
 @pytest.mark.parametrize("electronvolts", [72, 95])

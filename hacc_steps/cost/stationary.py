@@ -13,6 +13,18 @@ _PAIR_BYTES = 2400
 # The damped functions border the inner region like further waves.
 _WITH_DAMPING = 1.3
 
+# A sparse factorisation of one species: its memory for each pair of waves, its time for each triple.
+_FACTORISATION = Cost(2.5e4, 3e-6)
+
+
+def factorisations_cost(size: TargetSize, run: Run, per_species: float) -> Cost:
+    """They are made one after another. With rotations the ion couples few waves, and they are cheap."""
+    if size.frame.symmetry.rotations != "none":
+        return Cost(0, 0)
+    inner = size.inner(run)
+    seconds = per_species * inner.blocks * _FACTORISATION.seconds * inner.waves**3
+    return Cost(_FACTORISATION.bytes * inner.waves**2, seconds)
+
 
 def solves_cost(size: TargetSize, run: Run, solves: float) -> Cost:
     inner = size.inner(run)

@@ -9,7 +9,7 @@ import numpy as np
 from hacc_steps.config.base import Energy, PositiveCount, key
 from hacc_steps.config.run import Run
 from hacc_steps.cost.record import Cost
-from hacc_steps.cost.stationary import solves_cost
+from hacc_steps.cost.stationary import factorisations_cost, solves_cost
 from hacc_steps.ensembles.quantity import Quantity, absolute, relative, relative_if_visible
 from hacc_steps.figures import stationary
 from hacc_steps.numerics.records import Table
@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from hacc_steps.hamiltonian.start import Start
     from hacc_steps.overlap.record import Basis
 
-_SOLVES = 500
+# The factorisations of each species: at two scalings, and for the polarizability.
+_SOLVES, _FACTORISATIONS = 500, 3
 _POLARIZABILITY = "e^2 bohr^2/hartree"
 # A level counts as converged if it moves by 2% of this, which is 54 meV.
 _ENERGY_SCALE = 0.1
@@ -51,7 +52,7 @@ def compute_levels(basis: Basis, run: Settings, start: Start | None = None) -> T
     table.add("term", "state", np.array([each.term for each in levels], str))
     table.add("degeneracy", "state", np.array([each.degeneracy for each in levels], int))
     is_alone = not run.initial_state and len(whole_multiplets(system.neutrals)[0]) == 1
-    tensor, axes = polarizability(response, is_alone), np.array(system.axes)
+    tensor, axes = polarizability(response, is_alone, not run.initial_state), np.array(system.axes)
     table.add("polarizability", "", tensor.trace() / 3)
     table.add("polarizability_tensor", "xyz ket_xyz", axes.T @ tensor @ axes)
     for name in ("xyz", "ket_xyz"):
@@ -65,7 +66,7 @@ def compute_levels(basis: Basis, run: Settings, start: Start | None = None) -> T
 
 
 def _cost(size: TargetSize, run: Settings) -> Cost:
-    return solves_cost(size, run, _SOLVES)
+    return solves_cost(size, run, _SOLVES) + factorisations_cost(size, run, _FACTORISATIONS)
 
 
 OBSERVABLE = Observable(
@@ -89,7 +90,7 @@ OBSERVABLE = Observable(
         "ket_xyz": Quantity("Cartesian component"),
     },
     stage=Stage(
-        "levels", 1, compute_levels, ("basis", "start"), ("near", "states", "numerics"), _cost
+        "levels", 2, compute_levels, ("basis", "start"), ("near", "states", "numerics"), _cost
     ),
     figures=(Figure(stationary.levels),),
 )

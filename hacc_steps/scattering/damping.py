@@ -19,20 +19,18 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.special import xlogy
 
 from hacc_steps.hamiltonian.discretisation import Discretisation, Sector
 from hacc_steps.integrals.adapted import Adapted, inner_functions
 from hacc_steps.numerics.linalg import orthonormaliser
 from hacc_steps.numerics.records import Array
 from hacc_steps.overlap.record import Basis, Eigenstates
+from hacc_steps.scattering.dispersion import Dispersion
 from hacc_steps.scattering.pseudo_resonances import DEEPEST
 from hacc_steps.scattering.slices import Slice, contract
-from hacc_steps.states.record import ABSORPTION_ENERGIES, Level, System, whole_multiplets
+from hacc_steps.states.record import Level, System, whole_multiplets
 
 _INDEPENDENT = 1e-6
-# In hartree. A weaker absorption takes under a thousandth of the flux.
-_NEGLIGIBLE = 1e-5
 # In widths: how far below its energy a pseudo-state still decays.
 _REACH = 2.0
 # In hartree. A faster electron is no part of a resonance; half of this gives the same cross sections.
@@ -46,20 +44,6 @@ def onset(basis: Basis) -> float:
     if not (pseudo and (basis.operators.absorption.size or any(each.width for each in pseudo))):
         return np.inf
     return min(each.energy for each in pseudo + system.omitted)
-
-
-def dispersed(energies: Array) -> Array:
-    """[energy, knot]: i (V(e) - V(0)) for a unit of W at each of the `ABSORPTION_ENERGIES`.
-
-    Its real part interpolates W. By Kramers and Kronig, V(e) - V(0) = -(e / pi) int g / (x - e - i0) dx
-    with g = W / x, and that is taken as linear between the knots.
-    """
-    inner = ABSORPTION_ENERGIES
-    knots = np.concatenate([inner[:1] / 2, inner, inner[-1:] * 2])
-    slopes = np.diff(np.pad(np.diag(1 / inner), ((1, 1), (0, 0))), axis=0) / np.diff(knots)[:, None]
-    kinks, gaps = np.diff(np.pad(slopes, ((1, 1), (0, 0))), axis=0), knots - energies[:, None]
-    integrals = (xlogy(gaps, abs(gaps)) - 1j * np.pi * np.minimum(gaps, 0)) @ kinks
-    return np.asarray(-1j * energies[:, None] / np.pi * integrals)
 
 
 @dataclass
@@ -87,20 +71,17 @@ class Damping:
         system, self._onset = model.system, onset(model.basis)
         self._ramp, self._waves = DEEPEST * system.residual_charge**2, sector.bridge.shape[1]
         functions = inner_functions(system)[sector.species]
-        orbitals, self._absorption = _absorbing_orbitals(model.basis, functions)
-        self._thresholds = model.thresholds[functions.level[orbitals]]
-        beside = sector.states.inner_overlap[orbitals] @ sector.states.inner
+        self._dispersion = Dispersion(model, sector, functions)
         self._centres, self._widths, slow = _slow_states(
             system, functions, sector.states, sector.waves.level[sector.coupled]
         )
         # The ground state has its correlation.
         is_excited = sector.energies[:, None] > model.basis.ground_energy + _INDEPENDENT
-        damped = np.hstack([beside.T, slow]) * is_excited
+        damped = np.hstack([self._dispersion.columns, slow]) * is_excited
         self._inner = Slice(sector.energies, np.hstack([sector.bridge, damped]))
 
     def _strength(self, energy: float) -> Array:
-        # Only orbitals of one level are coupled, and they share their threshold.
-        absorption = np.einsum("pe,epq->pq", dispersed(energy - self._thresholds), self._absorption)
+        absorption = 1j * self._dispersion.change(energy)
         above = (energy - self._centres) / self._widths
         decay = self._widths * np.exp(-((above / _REACH) ** 2)) * np.clip(1 - above, 0, 1)
         opened = np.clip((energy - self._onset) / self._ramp, 0, 1)
@@ -123,21 +104,6 @@ class Damping:
             solved[..., :n],
             strength,
         )
-
-
-def _absorbing_orbitals(basis: Basis, functions: Adapted) -> tuple[Array, Array]:
-    """Which inner functions absorb, and how strongly, as [energy of the electron, function, function]."""
-    system, table = basis.system, basis.operators.absorption
-    result = np.zeros((len(ABSORPTION_ENERGIES), len(functions), len(functions)))
-    products = functions.matrix()
-    for channel, level in enumerate(system.channel_level):
-        if table.size and not system.ions[level].pseudo:
-            own = products[channel * system.orbitals : (channel + 1) * system.orbitals].toarray()
-            used = np.flatnonzero(own.any(axis=0))
-            kind = int(system.ions[level].has_responses)
-            result[:, used[:, None], used] += own[:, used].T @ table[kind] @ own[:, used]
-    kept = np.flatnonzero(np.einsum("epp->ep", result).max(axis=0) > _NEGLIGIBLE)
-    return kept, result[:, kept[:, None], kept]
 
 
 def _slow_states(
