@@ -10,7 +10,7 @@ from stages import basis, integrals, run_of, states
 from hacc_steps.config.target import Target
 from hacc_steps.cost.target import TargetSize
 from hacc_steps.overlap.compute import compute_basis
-from hacc_steps.states import orbitals
+from hacc_steps.states import budget, orbitals
 from hacc_steps.states.basis import build_molecule
 from hacc_steps.states.frame import body_frame
 from hacc_steps.states.screening import screened
@@ -39,6 +39,18 @@ def test_only_a_geometry_alone_leaves_the_model_open():
     ):
         target = Target.model_validate({"atoms": "Ne"} | stated)
         assert not (target.has_coupled_cluster or target.has_pseudo_states)
+
+
+@pytest.mark.parametrize(
+    ("atoms", "channels", "orders"),
+    [("Ar", 4, 2), ("Ca", 9, 1), ("H 0 0 0; H 0.5 0.5 1.2", 1, 2), ("H 0 0 0; Br 0 0 2.7", 4, 1)],
+)
+def test_a_second_order_of_responses_comes_where_it_is_cheap_in_any_frame(atoms, channels, orders):
+    for more in ({}, {"symmetry": False}, {"spin_orbit": True}):
+        target = Target.model_validate({"atoms": atoms, "unit": "bohr"} | more)
+        assert budget.response_orders(target, body_frame(target), channels) == orders
+    stated = target.changed(pseudo_states=1)
+    assert budget.response_orders(stated, body_frame(stated), channels) == 1
 
 
 def test_thresholds_are_matched_to_their_states_in_any_order(double_zeta):

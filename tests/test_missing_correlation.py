@@ -7,6 +7,7 @@ import pytest
 from pyscf import ao2mo, scf
 from stages import HE, basis, cross_section, levels, run_of, states
 
+from benchmarks.accuracy import table
 from hacc_steps.config.target import Target
 from hacc_steps.observables.cross_section import compute_cross_section
 from hacc_steps.states import orbitals
@@ -113,6 +114,14 @@ def test_argon_falls_towards_its_cooper_minimum_where_it_is_measured_to():
     measured = {20: 35.66, 24: 34.75, 32: 17.84, 34: 12.87}
     ours = cross_section({"atoms": "Ar"}, list(measured), thresholds="15.82 eV")["sigma"]
     assert ours == pytest.approx(list(measured.values()), rel=0.07)
+
+
+@pytest.mark.long
+def test_argon_recovers_beyond_its_cooper_minimum():
+    """Berkowitz, Atomic and Molecular Photoabsorption (2002). One order of responses is 15% low."""
+    energies, measured = table("ar_sigma_berkowitz", "photon_eV", "sigma")
+    ours = cross_section({"atoms": "Ar"}, [84, 92, 100])["sigma"]
+    assert ours == pytest.approx(np.interp([84, 92, 100], energies, measured), rel=0.08)
 
 
 @pytest.mark.long

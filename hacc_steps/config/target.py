@@ -95,7 +95,8 @@ class Target(SpinOrbit, Molecule):
     pseudo_states: Count | None = key(
         None,
         "Orders of polarisation response added to every ionic state. Default: 1 for a target given"
-        " by its geometry alone and for atoms of 12 electrons or more, and 0 otherwise.",
+        " by its geometry alone, or 2 where that is cheap; 1 for other atoms of 12 electrons or more,"
+        " and 0 otherwise.",
         le=4,
     )
     inner_holes: bool | None = key(

@@ -58,8 +58,7 @@ def chemistry(target: Target, frame: Frame) -> Chemistry:
     electrons, occupied = target.electrons - 2 * target.frozen_core, target.valence_orbitals
     functions, highest_l = _basis(target, frame.charges.tolist())
     true = target.ionic_states or occupied
-    polarised = budget.polarised_states(target, frame, true) * target.response_orders
-    pseudo = _INDEPENDENT_SHARE * budget.RESPONSES_PER_STATE * polarised
+    pseudo = _INDEPENDENT_SHARE * budget.responses(target, frame, true)
     if target.has_inner_holes:  # From nitrogen on, an s shell is a deep hole, and gives two states.
         further = max(min(budget.hole_states(target, frame), 2 * occupied) - true, 0)
         pseudo += int((frame.charges > 6).sum()) + further * (1 if target.is_automatic else 2)

@@ -33,6 +33,8 @@ _FOR_SATELLITES = 1.5
 _LOWEST_STATES = 3
 # Waves per block, times the root of the number of blocks; that fills about 1.5 GB.
 _MOST_WAVES = 950
+# These leave room for spin-orbit coupling, which has four times the waves.
+_CHEAP_WAVES = _MOST_WAVES / 4
 # The densities grow as the square of the channels.
 _MOST_CHANNELS = 44
 # Tables of determinants are kept for reuse up to this size.
@@ -65,13 +67,32 @@ def polarised_states(target: Target, frame: Frame, states: int) -> int:
     states = min(
         states, max(_MOST_CHANNELS - holes, 0) // RESPONSES_PER_STATE, max(cheap, _LOWEST_STATES)
     )
-    grid, positions = InnerGrid.model_construct(), frame.group.positions
-    wanted = inner_sizes.inner_l(grid, cusps(target), positions, TYPICAL_L, TYPICAL_BINDING)
-    if inner_sizes.has_axis(positions):
+    if inner_sizes.has_axis(frame.group.positions):
         return states
+    wanted = _wanted_l(target, frame)
     room = _MOST_WAVES * sqrt(irreps(frame)) - hole_states(target, frame) * (wanted.true + 1) ** 2
     each = RESPONSES_PER_STATE * (wanted.pseudo + 1) ** 2
     return min(states, max(int(room / each), 0))
+
+
+def _wanted_l(target: Target, frame: Frame) -> inner_sizes.InnerL:
+    grid, positions = InnerGrid.model_construct(), frame.group.positions
+    return inner_sizes.inner_l(grid, cusps(target), positions, TYPICAL_L, TYPICAL_BINDING)
+
+
+def response_orders(target: Target, frame: Frame, states: int) -> int:
+    """A second order stands in for the ion's continuum. It comes if all states can have it cheaply."""
+    if not target.is_automatic or polarised_states(target, frame, 2 * states) < 2 * states:
+        return target.response_orders
+    waves = inner_sizes.waves_per_block(frame.group.positions, _wanted_l(target, frame).pseudo)
+    waves *= 2 * RESPONSES_PER_STATE * states * sqrt(irreps(frame))
+    return target.response_orders * (1 + (waves <= _CHEAP_WAVES))
+
+
+def responses(target: Target, frame: Frame, states: int) -> int:
+    """Of so many ionic states, before those that depend on the others are dropped."""
+    polarised = polarised_states(target, frame, states)
+    return RESPONSES_PER_STATE * response_orders(target, frame, states) * polarised
 
 
 def _work_per_channel(target: Target, frame: Frame) -> float:

@@ -90,20 +90,25 @@ class Setting:
         moments = orbitals.multipole_operators(self.gaussians)
         operators = stacked(self.shells).T @ moments @ stacked(self.shells)
         return pseudo.responses(
-            problem, ions, polarised, operators, self.target.response_orders, self._binding
+            problem, ions, polarised, operators, self._orders(ions), self._binding
         )
 
-    def correlation_potentials(self, canonical: list[Shell]) -> tuple[Array, Array]:
+    def _orders(self, ions: list[Multiplet]) -> int:
+        states = sum(len(each.states) for each in ions)
+        return budget.response_orders(self.target, self.frame, states)
+
+    def correlation_potentials(
+        self, canonical: list[Shell], ions: list[Multiplet]
+    ) -> tuple[Array, Array]:
         """Real and imaginary, without responses and with them, if the target has any."""
         if not self.target.has_correlation_potential:
             return np.zeros((0, *self.hamiltonian.one_body.shape)), np.zeros((0, 0, 0, 0))
-        shifts = pseudo.response_shifts(self.target.response_orders, self._binding)
+        shifts = pseudo.response_shifts(self._orders(ions), self._binding)
         return correlation_potentials(self.gaussians, canonical, self.shells, shifts)
 
     def expected_channels(self, ions: list[Multiplet]) -> int:
         states = sum(len(each.states) for each in ions)
-        polarised = budget.polarised_states(self.target, self.frame, states)
-        return states + budget.RESPONSES_PER_STATE * self.target.response_orders * polarised
+        return states + budget.responses(self.target, self.frame, states)
 
     def holes(self, problem: Problem, ions: list[Multiplet], ground: Multiplet) -> Lacking:
         if not self.target.has_inner_holes:
