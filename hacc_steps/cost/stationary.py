@@ -32,7 +32,9 @@ def solves_cost(size: TargetSize, run: Run, solves: float) -> Cost:
     is_damped = size.target.is_automatic and inner.channels > size.model.true_channels
     pairs = inner.waves**2 * (_WITH_DAMPING if is_damped else 1)
     seconds += solves * _COUPLING_SECONDS * pairs
-    copies = 9 if size.target.twice_spin else 4.5  # An open shell reaches twice the species.
+    # An open shell reaches up to twice the species.
+    copies, slower = (9, 1.6) if size.target.twice_spin else (4.5, 1)
     return Cost(
-        _LIBRARY_BYTES + copies * inner.bytes + _PAIR_BYTES * pairs, _START_SECONDS + seconds
+        _LIBRARY_BYTES + copies * inner.bytes + _PAIR_BYTES * pairs,
+        _START_SECONDS + slower * seconds,
     )
