@@ -33,7 +33,7 @@ _SAMPLE_BYTES, _SAMPLE_COPIES = 48, 3
 # Measured for the amplitudes: the time for each sample of a wave, each wave, each eigenstate of a
 # block, and the cube of a block's waves; and the memory for each wave, and each pair in a block.
 _SAMPLE_SECONDS, _WAVE_SECONDS, _STATE_SECONDS, _SOLVE_SECONDS = 1.5e-6, 1e-3, 1e-3, 2.5e-4
-_WAVE_BYTES, _CHAIN_BYTES = 2e5, 4.5e4
+_WAVE_BYTES, _CHAIN_BYTES = 4e5, 6e4
 _WORKING_BYTES = 4e8  # Measured beyond those, for one channel and a long pulse.
 # The resolvent of each l, at each point and at about as many energies as there are samples.
 _RESOLVENT_SECONDS = 5e-9
@@ -65,7 +65,7 @@ def pulsed_cost(stage: str, target: TargetSize, run: Run) -> Cost:
         seconds += _STATE_SECONDS * inner.dimension
         seconds += _SOLVE_SECONDS * inner.waves**3
         chains = _CHAIN_BYTES * inner.blocks * inner.waves**2
-        held = _WORKING_BYTES + inner.bytes + chains + stored + _WAVE_BYTES * refined
+        held = _WORKING_BYTES + inner.bytes + chains + stored + _WAVE_BYTES * size.waves
         return Cost(held, _START_SECONDS + seconds)
     steps = size.samples * _STEPS_PER_SAMPLE * (1 - (1 - _GAP_COST) * size.gap_share)
     steps *= max(_DEFAULT_TOLERANCE / run.numerics.tolerance, 1) ** (1 / 3)
