@@ -11,9 +11,10 @@ from scipy.sparse.linalg import spsolve
 from stages import basis, cross_section, run_of
 
 from hacc_steps.constants import AREA_IN_MB, SPEED_OF_LIGHT
+from hacc_steps.integrals.adapted import inner_functions
 from hacc_steps.observables.cross_section import compute_cross_section
 from hacc_steps.scattering.damping import Damping, onset
-from hacc_steps.scattering.dispersion import dispersed
+from hacc_steps.scattering.dispersion import _absorbing_orbitals, dispersed
 from hacc_steps.scattering.resonances import polarizability
 from hacc_steps.scattering.response import dipole_response
 from hacc_steps.states.correlation_potential import Excitations
@@ -103,6 +104,15 @@ def test_nothing_changes_below_the_first_state_that_is_left_out():
     for name in ("partial_sigma", "beta", "wigner_delay"):
         assert damped[name][:, 0] == pytest.approx(plain[name][:, 0], rel=1e-4, abs=1e-6)
     assert onset(basis({"atoms": "He", "ionic_states": 5, "pseudo_states": 1})) == np.inf
+
+
+def test_only_the_channels_of_a_valence_hole_absorb():
+    own = basis(NEON)
+    functions = inner_functions(own.system)[own.system.ground_species[0]]
+    # With so little binding, the 2s hole lies as deep as a core.
+    loose = replace(own, ground_energy=own.system.ions[0].energy - 0.1)
+    for each, levels in ((own, {0, 1}), (loose, {0})):
+        assert set(functions.level[_absorbing_orbitals(each, functions)[0]]) == levels
 
 
 def test_the_length_and_velocity_forms_stay_together():

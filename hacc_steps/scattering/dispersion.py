@@ -10,7 +10,7 @@ from hacc_steps.hamiltonian.discretisation import Discretisation, Sector
 from hacc_steps.integrals.adapted import Adapted
 from hacc_steps.numerics.records import Array
 from hacc_steps.overlap.record import Basis
-from hacc_steps.states.record import ABSORPTION_ENERGIES
+from hacc_steps.states.record import ABSORPTION_ENERGIES, DEEPEST_VALENCE
 
 # In hartree. A weaker absorption takes under a thousandth of the flux.
 _NEGLIGIBLE = 1e-5
@@ -51,8 +51,11 @@ def _absorbing_orbitals(basis: Basis, functions: Adapted) -> tuple[Array, Array]
     system, table = basis.system, basis.operators.absorption
     result = np.zeros((len(ABSORPTION_ENERGIES), len(functions), len(functions)))
     products = functions.matrix()
+    # The table is that of an ion with a hole in its valence.
+    binding = np.array([each.energy for each in system.ions]) - basis.ground_energy
+    is_valence = binding < DEEPEST_VALENCE * binding.min()
     for channel, level in enumerate(system.channel_level):
-        if table.size and not system.ions[level].pseudo:
+        if table.size and is_valence[level] and not system.ions[level].pseudo:
             own = products[channel * system.orbitals : (channel + 1) * system.orbitals].toarray()
             used = np.flatnonzero(own.any(axis=0))
             kind = int(system.ions[level].has_responses)

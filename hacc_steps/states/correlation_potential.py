@@ -31,13 +31,11 @@ from hacc_steps.states.orbitals import (
     repulsion,
     stacked,
 )
-from hacc_steps.states.record import ABSORPTION_ENERGIES
+from hacc_steps.states.record import ABSORPTION_ENERGIES, DEEPEST_VALENCE
 
 # In hartree. An open shell's averaged Fock operator may leave none.
 _LEAST_GAP = 0.1
 _INDEPENDENT = 1e-8
-# Over the binding of the highest orbital: an inner valence has up to 4, and a core from 6 on.
-_DEEPEST_VALENCE = 5.0
 # Of a pole's logarithm. The empty orbitals of one l follow at a factor of about 3, so the sums of two
 # at about 2, and this leaves no dip between those.
 _SPREAD = 0.4
@@ -83,7 +81,7 @@ class Excitations:
 
 def _left_in_ion(filled: Array, energies: Array) -> Array:
     """The valence shares the hole. A core has none of it, so an alkali's ion has no valence at all."""
-    valence = filled * (energies >= _DEEPEST_VALENCE * min(energies.max(), -_LEAST_GAP))
+    valence = filled * (energies >= DEEPEST_VALENCE * min(energies.max(), -_LEAST_GAP))
     return np.asarray(filled - valence / valence.sum())
 
 

@@ -16,6 +16,8 @@ from hacc_steps.states.fine_structure import FineStructure
 
 # Of the electron, in hartree: those at which the imaginary part of its correlation is tabulated.
 ABSORPTION_ENERGIES = 2 ** np.arange(-3, 5.1, 0.5)
+# Over the binding of the highest orbital: an inner valence has up to 4, and a core from 6 on.
+DEEPEST_VALENCE = 5.0
 
 
 def absorption_table() -> Any:
