@@ -141,4 +141,4 @@ def test_the_damping_does_not_depend_on_how_the_spins_are_coupled():
     other = result(NEON | {"spin_orbit": True, "spin_orbit_scale": 0}, **keys)
     for name in ("sigma", "sigma_velocity"):
         assert other[name].values == pytest.approx(plain[name].values, rel=3e-3)
-    assert abs(undamped.partial_sigma[0] / plain.partial_sigma[0] - 1).max() > 0.01
+    assert abs(undamped.sigma / plain.sigma - 1).max() > 0.01
