@@ -118,7 +118,7 @@ def test_argon_falls_towards_its_cooper_minimum_where_it_is_measured_to():
 
 @pytest.mark.long
 def test_argon_recovers_beyond_its_cooper_minimum():
-    """Berkowitz, Atomic and Molecular Photoabsorption (2002). One order of responses is 15% low."""
+    """Berkowitz, Atomic and Molecular Photoabsorption (2002). One order is a tenth too low."""
     energies, measured = table("ar_sigma_berkowitz", "photon_eV", "sigma")
     ours = cross_section({"atoms": "Ar"}, [84, 92, 100])["sigma"]
     assert ours == pytest.approx(np.interp([84, 92, 100], energies, measured), rel=0.08)
