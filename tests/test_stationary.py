@@ -1,5 +1,8 @@
 """Levels, cross sections and static rates against exact and published values."""
 
+import contextlib
+
+import campaigns
 import numpy as np
 import pytest
 from pyscf import ao2mo, gto
@@ -22,6 +25,7 @@ from hacc_steps.config.model import LARGEST_THRESHOLD, SMALLEST_THRESHOLD
 from hacc_steps.errors import InputError
 from hacc_steps.integrals.coulomb import CoulombIntegrals
 from hacc_steps.observables.static_rate import compute_static_rate
+from hacc_steps.pipeline.outcome import outcome_of
 
 EV = 27.211386
 HE_EXACT = -2.903724377  # Drake, Springer Handbook of AMO Physics (2006).
@@ -93,6 +97,20 @@ def test_hydrogen_levels_strengths_and_polarizability_are_exact():
     assert result["energy"] == pytest.approx([-0.5, -0.125, -0.125], abs=5e-6)
     assert result["oscillator_strength"].max() == pytest.approx(2**13 / 3**9, rel=1e-4)
     assert result["polarizability"] == pytest.approx(4.5, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("channels", "found", "varied"),
+    [(1, 0, False), ([1, 5], 1, False), pytest.param([1, 5], 1, True, marks=pytest.mark.long)],
+)
+def test_a_point_without_levels_says_so_and_costs_the_others_none(channels, found, varied):
+    """Helium's doubly excited states need the ion's n = 2."""
+    keys = {"kind": "levels", "near": "-0.69 hartree", "states": 1, "channels": channels}
+    plan = campaigns.plan_of(campaigns.single_run(HE, convergence=varied, **keys))
+    assert campaigns.run_plan(plan, figures=True)["r"].energy.count() == found
+    with contextlib.chdir(campaigns.folder()):
+        job = plan.jobs[plan.results["r"].key] | {"files": ["levels.zarr"], "ponderomotive": []}
+        assert any("no state near" in each for each in outcome_of(job)["warnings"])
 
 
 @pytest.mark.parametrize(("target", "z"), [(H, 1), ({"atoms": "He", "charge": 1}, 2)])

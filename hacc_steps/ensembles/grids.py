@@ -91,9 +91,19 @@ def aligned(datasets: list[xr.Dataset], quantities: Quantities) -> list[xr.Datas
                 each.reindex({dimension: labels}, fill_value=fill, copy=False) for each in datasets
             ]
     if "state" in datasets[0].dims:
-        count = min(each.sizes["state"] for each in datasets)
-        datasets = [each.isel(state=slice(count)) for each in datasets]
+        count = max(each.sizes["state"] for each in datasets)
+        datasets = [_with_states(each, count) for each in datasets]
     return datasets
+
+
+def _with_states(dataset: xr.Dataset, count: int) -> xr.Dataset:
+    """Levels that were not found have no term, no degeneracy, and NaN for the rest."""
+    result, missing = dataset.drop_dims("state"), count - dataset.sizes["state"]
+    for name, each in dataset.data_vars.items():
+        if "state" in each.dims:
+            empty = np.nan if each.dtype.kind == "f" else each.dtype.type()
+            result[name] = each.pad(state=(0, missing), constant_values=empty, keep_attrs=True)
+    return result[list(dataset.data_vars)].assign_coords(dataset.coords)
 
 
 def first_known(values: list[Array]) -> Array:

@@ -94,7 +94,7 @@ def _on_grids_of(result: xr.Dataset, other: xr.Dataset) -> xr.Dataset:
         other = other.rename(state="other")
         # A level is matched to the nearest of its term, and else to the nearest of all.
         distance = abs(result.energy - other.energy) + (result.term != other.term)
-        nearest = distance.argmin("other")
+        nearest = distance.fillna(np.inf).argmin("other")
         other = other.assign(
             {name: each.isel(other=nearest) for name, each in other.items() if "other" in each.dims}
         )

@@ -36,8 +36,10 @@ _DENSE = 40  # From this many points on, a curve needs no markers.
 def levels(result: xr.Dataset) -> Figure:
     """Bound and autoionizing states by term, with their excitation energies."""
     figure, (axes,) = canvas(result)
-    terms, scan = list(dict.fromkeys(result.term.values.ravel().tolist())), result.attrs["scan"]
+    terms = [each for each in dict.fromkeys(result.term.values.ravel().tolist()) if each]
+    scan = result.attrs["scan"]
     for colour, (label, point) in enumerate(curves(result, scan)):
+        point = point.isel(state=point.term.values != "")
         columns = np.array([terms.index(term) for term in point.term.values], float)
         energy, width = (
             point[name].values * HARTREE_IN_EV for name in ("excitation_energy", "width")

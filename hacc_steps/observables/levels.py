@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -25,6 +26,7 @@ _SOLVES, _FACTORISATIONS = 500, 3
 _POLARIZABILITY = "e^2 bohr^2/hartree"
 # A level counts as converged if it moves by 2% of this, which is 54 meV.
 _ENERGY_SCALE = 0.1
+_of_level = partial(Quantity, nan_means="fewer levels were found at this point of the scan")
 
 
 class Settings(Run):
@@ -73,12 +75,12 @@ OBSERVABLE = Observable(
     "levels",
     Settings,
     {
-        "energy": Quantity("total energy", "hartree", "same", absolute(_ENERGY_SCALE)),
-        "excitation_energy": Quantity(
+        "energy": _of_level("total energy", "hartree", "same", absolute(_ENERGY_SCALE)),
+        "excitation_energy": _of_level(
             "energy above the ground state", "hartree", "same", absolute(_ENERGY_SCALE)
         ),
-        "width": Quantity("autoionization width", "hartree", "same", relative_if_visible("state")),
-        "oscillator_strength": Quantity(
+        "width": _of_level("autoionization width", "hartree", "same", relative_if_visible("state")),
+        "oscillator_strength": _of_level(
             "oscillator strength from the initial state", error=relative_if_visible("state")
         ),
         "term": Quantity("term symbol", average="same"),

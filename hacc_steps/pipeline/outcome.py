@@ -34,7 +34,7 @@ def _span(values: Any, digits: int = 4) -> str:
 
 
 def _first_point(variable: Variable) -> Array:
-    return variable.values.reshape(-1, variable.values.shape[-1])[0]
+    return variable.values[(0,) * (variable.values.ndim - 1)]
 
 
 def _listed(entries: list[str]) -> str:
@@ -61,12 +61,12 @@ def _thresholds(read: Reader) -> str:
 
 def _levels(read: Reader) -> str:
     terms, energies, ground = read("term"), read("energy"), read("ground_energy")
-    if not (terms and energies and ground):
+    if not (terms and energies and ground and any(_first_point(terms))):
         return ""
     above = (_first_point(energies) - ground.values.flat[0]) * HARTREE_IN_EV
     pairs = zip(above.round(3) + 0.0, _first_point(terms), strict=True)
     return f"ground state {ground.values.flat[0]:.6f} hartree; levels above it " + _listed(
-        [f"{energy:.3f} eV ({term})" for energy, term in pairs]
+        [f"{energy:.3f} eV ({term})" for energy, term in pairs if term]
     )
 
 
