@@ -51,10 +51,11 @@ def run_all(
     folder: Path = WORK,
     cores: int = 2,
     targets: dict[str, Any] | None = None,
+    limits: dict[str, Any] | None = None,
 ) -> tuple[dict[str, xr.Dataset], float]:
     """The results, and the wall time of the whole workflow."""
     started = time.monotonic()
-    config = {"targets": TARGETS | (targets or {}), "runs": runs}
+    config = {"targets": TARGETS | (targets or {}), "runs": runs, "limits": limits or {}}
     results = hacc_steps.run(
         config, folder, cores=cores, options=["--quiet", "rules", "progress", "--keep-going"]
     )

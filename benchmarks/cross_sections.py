@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from benchmarks import published
+from benchmarks import cost_model, published
 from benchmarks.accuracy import absolute, relative, table, time_row, update_rows
 from benchmarks.common import TARGETS, Row, pulse, run_all
 from hacc_steps.constants import HARTREE_IN_EV
@@ -26,11 +26,15 @@ class Case:
     # By source: the file and the column.
     spectra: dict[str, tuple[str, str]] = field(default_factory=dict)
     span: tuple[int, int] = (20, 60)
-    charge: int = 0
+    more: dict[str, int] = field(default_factory=dict)
 
     @property
     def target(self) -> dict[str, Any]:
-        return {"atoms": self.atoms, "unit": "angstrom", "charge": self.charge}
+        return {"atoms": self.atoms, "unit": "angstrom", **self.more}
+
+    @property
+    def energies(self) -> Array:
+        return np.arange(self.span[0] - _RESOLUTION, self.span[1] + _RESOLUTION + _STEP, _STEP)
 
 
 def _leiden(column: str) -> dict[str, tuple[str, str]]:
@@ -38,7 +42,7 @@ def _leiden(column: str) -> dict[str, tuple[str, str]]:
 
 
 CASES = {
-    "Li+": Case("Li", charge=1),
+    "Li+": Case("Li", more={"charge": 1}),
     "Na": Case("Na"),
     "Ne": Case("Ne", {"Chan": ("ne_sigma", "chan")}, (25, 100)),
     "Ar": Case(
@@ -78,7 +82,14 @@ CASES = {
     ),
 }
 
-
+# These are timed, and have no reference.
+OPEN_SHELLS = {
+    "O": Case("O", more={"multiplicity": 3}),
+    "OH": Case("O 0 0 0; H 0 0 0.97"),
+    "NO": Case("N 0 0 0; O 0 0 1.1508"),
+    "O2": Case("O 0 0 0; O 0 0 1.2075", more={"multiplicity": 3}),
+    "NH2": Case("N 0 0 0; H 0.803 0 0.635; H -0.803 0 0.635"),
+}
 _ETHYLENE = Case(
     "C 0 0 0; C 0 0 1.329; H 0.9235 0 -0.5637; H -0.9235 0 -0.5637; H 0.9235 0 1.8927;"
     " H -0.9235 0 1.8927"
@@ -111,36 +122,46 @@ def smoothed_row(
     return relative(name, source, weights @ np.asarray(ours), weights @ theirs, compared)
 
 
+def _alone(case: Case, run: dict[str, Any], cores: int) -> xr.Dataset:
+    """Each stage has its own process, and so its own peak of memory. Threads would blur its time."""
+    limits = {"batch_seconds": 0, "threads": 1}
+    return run_all({"own": run}, cores=cores, targets={"own": case.target}, limits=limits)[0]["own"]
+
+
 def _note_cost(name: str, result: xr.Dataset) -> None:
-    row = [name, *time_row(name, result)[3:]]
-    update_rows("geometry", [row], "performance.md", ["Run", "All stages", "Peak memory"])
+    row = [name, *time_row(name, result)[3:], *cost_model.ratios(result)]
+    header = ["Run", "All stages", "Peak memory", *cost_model.HEADER]
+    update_rows("geometry", [row], "performance.md", header)
 
 
 def ethylene(cores: int) -> None:
     """A strong pulse on a polyatomic molecule. It is timed, and has no reference."""
     run = {"target": "own", "pulse": pulse(800, 5e13, 2), "angle": "45 deg"}
-    result = run_all({"pulse": run}, cores=cores, targets={"own": _ETHYLENE.target})[0]["pulse"]
-    _note_cost("C2H4 at 45°, 800 nm, 5e13 W/cm², `cycles: 2`", result)
+    _note_cost("C2H4 at 45°, 800 nm, 5e13 W/cm², `cycles: 2`", _alone(_ETHYLENE, run, cores))
+
+
+def open_shell(name: str, cores: int) -> None:
+    case = OPEN_SHELLS[name]
+    result = _alone(case, sigma("own", case.energies), cores)
+    _note_cost(f"{name}, {len(case.energies)} photon energies", result)
 
 
 def from_geometry(name: str, cores: int) -> None:
     case = CASES[name]
-    energies = np.arange(case.span[0] - _RESOLUTION, case.span[1] + _RESOLUTION + _STEP, _STEP)
-    run = sigma("own", energies) if case.spectra else _LEVELS
-    results = run_all({"sigma": run}, cores=cores, targets={"own": case.target})[0]
+    energies = case.energies
+    result = _alone(case, sigma("own", energies) if case.spectra else _LEVELS, cores)
     rows = [
         smoothed_row(
             name,
             source,
             energies,
-            results["sigma"].sigma,
+            result.sigma,
             table(file, "photon_eV", column),
             case.span,
         )
         for source, (file, column) in case.spectra.items()
     ]
     for state, label in {"X": "1 2Sigma_g+", "A": "1 2Pi_u"}.items() if name == "N2" else ():
-        result = results["sigma"]
         partial = result.partial_sigma[result.channel.str.startswith(label)].sum("channel")
         reference = table("n2_partial_sigma", "photon_eV", state)
         rows.append(
@@ -150,9 +171,9 @@ def from_geometry(name: str, cores: int) -> None:
         )
     update_rows("cross sections", rows)
     if case.spectra:
-        _note_cost(f"{name}, {len(energies)} photon energies", results["sigma"])
+        _note_cost(f"{name}, {len(energies)} photon energies", result)
     source, values = published.IONIZATION_ENERGIES[name]
-    ours = thresholds(results["sigma"])[: len(values)]
+    ours = thresholds(result)[: len(values)]
     rows = [absolute(f"{name} first ionization energy", source, ours[0], values[0], "eV")]
     if values[1:]:
         rows.append(absolute(f"{name} further ones", source, ours[1:], values[1:], "eV"))
@@ -160,8 +181,10 @@ def from_geometry(name: str, cores: int) -> None:
 
 
 def polarizability(name: str, cores: int) -> None:
-    result = run_all({"levels": _LEVELS}, cores=cores, targets={"own": CASES[name].target})[0]
-    ours, measured = result["levels"].polarizability, published.POLARIZABILITIES[name]
+    ours, measured = (
+        _alone(CASES[name], _LEVELS, cores).polarizability,
+        published.POLARIZABILITIES[name],
+    )
     update_rows("properties", [relative(f"{name} polarizability", "measured", ours, measured)])
 
 

@@ -227,6 +227,7 @@ PARTS: dict[str, Callable[[int], None]] = {
         f"{name}_polarizability": partial(cross_sections.polarizability, name)
         for name in published.POLARIZABILITIES
     },
+    **{name: partial(cross_sections.open_shell, name) for name in cross_sections.OPEN_SHELLS},
     "static_rates": static_rates,
     "C2H4_pulse": cross_sections.ethylene,
 }
