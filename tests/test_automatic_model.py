@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from campaigns import plan_of
 from pyscf import gto, mp, scf
 from stages import basis, integrals, run_of, states
 
@@ -43,7 +44,16 @@ def test_only_a_geometry_alone_leaves_the_model_open():
 
 @pytest.mark.parametrize(
     ("atoms", "channels", "orders"),
-    [("Ar", 4, 2), ("Ca", 9, 1), ("H 0 0 0; H 0.5 0.5 1.2", 1, 2), ("H 0 0 0; Br 0 0 2.7", 4, 1)],
+    [
+        ("Ar", 4, 2),
+        ("Ca", 9, 1),
+        ("H 0 0 0; H 0.5 0.5 1.2", 1, 2),
+        ("H 0 0 0; H 0 0 2.4", 2, 2),
+        ("H 0 0 0; Br 0 0 2.7", 4, 1),
+        # Water keeps its model when a vibration takes its symmetry.
+        ("O 0 0 0; H 1.43 1.11 0; H -1.43 1.11 0", 3, 1),
+        ("O 0 0 0; H 1.53 1.11 0; H -1.43 1.11 0", 3, 1),
+    ],
 )
 def test_a_second_order_of_responses_comes_where_it_is_cheap_in_any_frame(atoms, channels, orders):
     for more in ({}, {"symmetry": False}, {"spin_orbit": True}):
@@ -51,6 +61,19 @@ def test_a_second_order_of_responses_comes_where_it_is_cheap_in_any_frame(atoms,
         assert budget.response_orders(target, body_frame(target), channels) == orders
     stated = target.changed(pseudo_states=1)
     assert budget.response_orders(stated, body_frame(stated), channels) == 1
+
+
+@pytest.mark.parametrize(("atoms", "orders"), [("Ar", [2, 2]), ("H 0 0 0; Cl 0 0 2.4", [2, 1])])
+def test_spin_orbit_coupling_shares_the_states_unless_it_changes_their_model(atoms, orders):
+    targets = {
+        name: {"atoms": atoms, "unit": "bohr", "spin_orbit": name == "split"}
+        for name in ("whole", "split")
+    }
+    runs = {each: {"target": each, "kind": "levels"} for each in targets}
+    jobs = plan_of({"targets": targets, "runs": runs}).jobs.values()
+    made = [Target.restore(job["settings"]) for job in jobs if job["stage"] == "states"]
+    found = [budget.response_orders(each, body_frame(each), 3) for each in made]
+    assert found == list(dict.fromkeys(orders))
 
 
 def test_thresholds_are_matched_to_their_states_in_any_order(double_zeta):

@@ -15,6 +15,7 @@ from hacc_steps.observables import registry
 from hacc_steps.pipeline import demands
 from hacc_steps.pipeline.keys import cache_key, stage_version
 from hacc_steps.pipeline.locations import store_path
+from hacc_steps.states import budget
 
 # Jobs shorter than this gain more from running side by side than from threads.
 _THREADED_SECONDS = 20.0
@@ -123,7 +124,9 @@ class Graph:
             whole, departures = ({"target": a, "bound_electron": b} for a, b in pairs)
             integrals = add("two_electron", (whole, departures))
         else:
-            chemistry = _whole(target.changed(multiplicity=target.twice_spin + 1), _NOT_CHEMISTRY)
+            own = {"spin_orbit"} if budget.depends_on_spin_orbit(target, size.frame) else set()
+            stated = target.changed(multiplicity=target.twice_spin + 1)
+            chemistry = _whole(stated, _NOT_CHEMISTRY - own)
             known = len(self.jobs)
             states = add("states", chemistry)
             if (

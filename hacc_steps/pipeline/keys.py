@@ -30,7 +30,7 @@ STAGES = {
 # Raise a stage's version when the same settings and inputs come to give other numbers. The stages
 # after it follow by themselves, as their keys hold its key.
 VERSIONS = {
-    "states": 6,
+    "states": 7,
     "projection": 2,
     "densities": 1,
     "thresholds": 3,

@@ -16,9 +16,11 @@ OUTER_VALENCE = 0.75
 NEARBY = 0.5
 # Each order of response adds three states for the dipole, and one for r^2.
 RESPONSES_PER_STATE = 4
-# Natural orbitals: at least so many, and so many per occupied one. Pseudo-states multiply the
-# densities, and the thresholds no longer depend on the CI, so a geometry alone has fewer.
-_ORBITALS, _AUTOMATIC_ORBITALS = (40, 5), (30, 4)
+# Natural orbitals per occupied one: about a polarised double-zeta set on each atom.
+_ORBITALS_PER_OCCUPIED = 5
+# The fewest. Pseudo-states multiply the densities, and the thresholds no longer depend on the CI, so
+# a geometry alone has fewer.
+_ORBITALS, _AUTOMATIC_ORBITALS = 40, 30
 # The survey has all of a basis up to this size, and otherwise so many for each orbital that is kept.
 _CHEAP_SURVEY, _SURVEYED_PER_KEPT = 70, 1.75
 # Up to here the CI is full, and its densities are cheap.
@@ -33,8 +35,8 @@ _FOR_SATELLITES = 1.5
 _LOWEST_STATES = 3
 # Waves per block, times the root of the number of blocks; that fills about 1.5 GB.
 _MOST_WAVES = 950
-# These leave room for spin-orbit coupling, which has four times the waves.
-_CHEAP_WAVES = _MOST_WAVES / 4
+# A second order may take up so many, and fewer with spin-orbit coupling, which multiplies them by four.
+_CHEAP_WAVES, _CHEAP_COUPLED_WAVES = 600, _MOST_WAVES / 4
 # The densities grow as the square of the channels.
 _MOST_CHANNELS = 44
 # Tables of determinants are kept for reuse up to this size.
@@ -82,11 +84,27 @@ def _wanted_l(target: Target, frame: Frame) -> inner_sizes.InnerL:
 
 def response_orders(target: Target, frame: Frame, states: int) -> int:
     """A second order stands in for the ion's continuum. It comes if all states can have it cheaply."""
-    if not target.is_automatic or polarised_states(target, frame, 2 * states) < 2 * states:
-        return target.response_orders
+    is_cheap = has_room_for_second_order(target, frame)
+    fits = is_cheap and polarised_states(target, frame, 2 * states) == 2 * states
+    return target.response_orders * (1 + fits)
+
+
+def has_room_for_second_order(target: Target, frame: Frame) -> bool:
+    """Only with an axis, as waves otherwise grow with the square of l, and as a symmetry is lost."""
+    if not (target.is_automatic and inner_sizes.has_axis(frame.group.positions)):
+        return False
     waves = inner_sizes.waves_per_block(frame.group.positions, _wanted_l(target, frame).pseudo)
-    waves *= 2 * RESPONSES_PER_STATE * states * sqrt(irreps(frame))
-    return target.response_orders * (1 + (waves <= _CHEAP_WAVES))
+    waves *= 2 * RESPONSES_PER_STATE * hole_states(target, frame) * sqrt(irreps(frame))
+    return waves <= (_CHEAP_COUPLED_WAVES if target.spin_orbit else _CHEAP_WAVES)
+
+
+def depends_on_spin_orbit(target: Target, frame: Frame) -> bool:
+    """Whether the coupling takes the room of the second order. If not, the states are shared."""
+    own, spin_free = (
+        has_room_for_second_order(each, frame)
+        for each in (target, target.changed(spin_orbit=False))
+    )
+    return own != spin_free
 
 
 def responses(target: Target, frame: Frame, states: int) -> int:
@@ -97,7 +115,7 @@ def responses(target: Target, frame: Frame, states: int) -> int:
 
 def _work_per_channel(target: Target, frame: Frame) -> float:
     electrons, occupied = target.electrons - 2 * target.frozen_core, target.valence_orbitals
-    count = max(_AUTOMATIC_ORBITALS[0], _AUTOMATIC_ORBITALS[1] * occupied)
+    count = max(_AUTOMATIC_ORBITALS, _ORBITALS_PER_OCCUPIED * occupied)
     work = ion_determinants(occupied, count, electrons) * _work_per_determinant(electrons, 1)
     return max(work / irreps(frame), 1)
 
@@ -131,8 +149,9 @@ def with_satellites(
 def orbitals(target: Target, frame: Frame, occupied: int, electrons: int, channels: int) -> int:
     """How many natural orbitals are kept."""
     is_few = electrons <= _FEW_ELECTRONS
-    least, each = _AUTOMATIC_ORBITALS if target.is_automatic and not is_few else _ORBITALS
-    count = max(least, each * occupied) + is_few * max(channels + 1 - occupied, 0) // 2
+    least = _AUTOMATIC_ORBITALS if target.is_automatic and not is_few else _ORBITALS
+    count = max(least, _ORBITALS_PER_OCCUPIED * occupied)
+    count += is_few * max(channels + 1 - occupied, 0) // 2
     affordable = most_determinants(frame, electrons, channels)
     while (
         target.is_automatic
