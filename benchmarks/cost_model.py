@@ -1,22 +1,25 @@
-"""What the cost model expected of the jobs in a cache, beside what they took.
+"""What the cost model planned for the jobs in a cache, beside what they took.
 
 `python -m benchmarks.cost_model [results/cache]` lists the jobs of ten seconds or more. Jobs that share
 a process also share its peak memory, unless `limits.batch_seconds` is 0.
 """
 
 import argparse
+import contextlib
 import json
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-
-import xarray as xr
+from typing import Any
 
 from benchmarks.common import WORK, Row
+from hacc_steps.config.campaign import load_campaign
+from hacc_steps.pipeline.locations import CACHE
+from hacc_steps.pipeline.plan import Plan
 
 # A shorter job is mostly its start, and is asked 5 minutes for in any case.
 _LISTED_SECONDS, _JUDGED_SECONDS = 10.0, 30.0
-HEADER = ["Estimated time: all stages (each over 30 s)", "Estimated memory: the peak (least)"]
+HEADER = ["Planned time, memory", "A job's time", "A job's memory"]
 
 
 @dataclass
@@ -40,19 +43,23 @@ def finished(cache: Path, keys: Iterable[str]) -> list[Job]:
     return found
 
 
-def ratios(result: xr.Dataset) -> Row:
-    """The estimates over what a result's stages took, as under `HEADER`."""
-    jobs = finished(WORK / "results" / "cache", (each["key"] for each in result.attrs["stages"]))
+def ratios(config: dict[str, Any]) -> Row:
+    """The estimates over what a config's finished stages took, as under `HEADER`."""
+    with contextlib.chdir(WORK):
+        plan = Plan(load_campaign([], json.loads(json.dumps(config)), project=WORK))
+        keys = [key for key, job in plan.jobs.items() if job["stage"] != "publish"]
+        jobs, submitted = finished(CACHE, keys), [plan.estimates.of(key) for key in keys]
     whole = sum(each.expected_seconds for each in jobs) / sum(each.seconds for each in jobs)
-    times = [
-        each.expected_seconds / each.seconds
-        for each in jobs
-        if max(each.seconds, each.expected_seconds) > _JUDGED_SECONDS
-    ]
     peak = max(each.expected_gigabytes for each in jobs) / max(each.gigabytes for each in jobs)
-    least = min(each.expected_gigabytes / each.gigabytes for each in jobs)
-    span = f" ({min(times):.1f} to {max(times):.1f})" if times else ""
-    return [f"{whole:.1f}{span}", f"{peak:.1f} ({least:.1f})"]
+    pairs = list(zip(submitted, jobs, strict=True))
+    times = [a.seconds / b.seconds for a, b in pairs if max(a.seconds, b.seconds) > _JUDGED_SECONDS]
+    memories = [a.gigabytes / b.gigabytes for a, b in pairs]
+    return [f"{whole:.1f}, {peak:.1f}", _span(times), _span(memories)]
+
+
+def _span(values: list[float]) -> str:
+    ends = dict.fromkeys(f"{each:.1f}" for each in sorted(values)[:1] + sorted(values)[-1:])
+    return " to ".join(ends)
 
 
 def lines(cache: Path) -> list[str]:
@@ -66,5 +73,5 @@ def lines(cache: Path) -> list[str]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cache", nargs="?", type=Path, default=WORK / "results" / "cache")
+    parser.add_argument("cache", nargs="?", type=Path, default=WORK / CACHE)
     print(*lines(parser.parse_args().cache), sep="\n")

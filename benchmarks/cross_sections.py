@@ -122,34 +122,39 @@ def smoothed_row(
     return relative(name, source, weights @ np.asarray(ours), weights @ theirs, compared)
 
 
-def _alone(case: Case, run: dict[str, Any], cores: int) -> xr.Dataset:
-    """Each stage has its own process, and so its own peak of memory. Threads would blur its time."""
+def _alone(case: Case, run: dict[str, Any], cores: int, row: str = "") -> xr.Dataset:
+    """Each stage has its own process, and so its own peak of memory. Its cost goes into this `row`."""
+    runs, targets = {"own": run}, {"own": case.target}
     limits = {"batch_seconds": 0, "threads": 1}
-    return run_all({"own": run}, cores=cores, targets={"own": case.target}, limits=limits)[0]["own"]
+    result = run_all(runs, cores=cores, targets=targets, limits=limits)[0]["own"]
+    if row:
+        ratios = cost_model.ratios({"targets": targets, "runs": runs})
+        header = ["Run", "All stages", "Peak memory", *cost_model.HEADER]
+        update_rows(
+            "geometry", [[row, *time_row(row, result)[3:], *ratios]], "performance.md", header
+        )
+    return result
 
 
-def _note_cost(name: str, result: xr.Dataset) -> None:
-    row = [name, *time_row(name, result)[3:], *cost_model.ratios(result)]
-    header = ["Run", "All stages", "Peak memory", *cost_model.HEADER]
-    update_rows("geometry", [row], "performance.md", header)
+def _dense_sigma(name: str, case: Case, cores: int) -> xr.Dataset:
+    row = f"{name}, {len(case.energies)} photon energies"
+    return _alone(case, sigma("own", case.energies), cores, row)
 
 
 def ethylene(cores: int) -> None:
     """A strong pulse on a polyatomic molecule. It is timed, and has no reference."""
     run = {"target": "own", "pulse": pulse(800, 5e13, 2), "angle": "45 deg"}
-    _note_cost("C2H4 at 45°, 800 nm, 5e13 W/cm², `cycles: 2`", _alone(_ETHYLENE, run, cores))
+    _alone(_ETHYLENE, run, cores, "C2H4 at 45°, 800 nm, 5e13 W/cm², `cycles: 2`")
 
 
 def open_shell(name: str, cores: int) -> None:
-    case = OPEN_SHELLS[name]
-    result = _alone(case, sigma("own", case.energies), cores)
-    _note_cost(f"{name}, {len(case.energies)} photon energies", result)
+    _dense_sigma(name, OPEN_SHELLS[name], cores)
 
 
 def from_geometry(name: str, cores: int) -> None:
     case = CASES[name]
     energies = case.energies
-    result = _alone(case, sigma("own", energies) if case.spectra else _LEVELS, cores)
+    result = _dense_sigma(name, case, cores) if case.spectra else _alone(case, _LEVELS, cores)
     rows = [
         smoothed_row(
             name,
@@ -170,8 +175,6 @@ def from_geometry(name: str, cores: int) -> None:
             )
         )
     update_rows("cross sections", rows)
-    if case.spectra:
-        _note_cost(f"{name}, {len(energies)} photon energies", result)
     source, values = published.IONIZATION_ENERGIES[name]
     ours = thresholds(result)[: len(values)]
     rows = [absolute(f"{name} first ionization energy", source, ours[0], values[0], "eV")]

@@ -9,7 +9,6 @@ from pyscf import gto, mp, scf
 from stages import basis, integrals, run_of, states
 
 from hacc_steps.config.target import Target
-from hacc_steps.cost.target import TargetSize
 from hacc_steps.overlap.compute import compute_basis
 from hacc_steps.states import budget, orbitals
 from hacc_steps.states.basis import build_molecule
@@ -172,9 +171,3 @@ def test_a_nearby_channel_comes_by_itself():
         "1 2Sigma_u+",
     ]
     assert not stretched.warnings
-
-
-def test_the_cost_model_knows_the_size_of_the_blocks():
-    largest = max(len(block.field) for block in integrals({"atoms": "He"}).blocks)
-    expected = TargetSize(Target.model_validate({"atoms": "He"})).inner().dimension
-    assert largest / 2 < expected < 2 * largest

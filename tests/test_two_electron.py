@@ -56,4 +56,5 @@ def test_few_radial_functions_equal_all_points(monkeypatch):
 def test_the_cost_model_counts_the_bound_states(highest):
     problem = helium(highest)
     channels = compute_two_electron(problem).system.channels
-    assert channels <= TargetSize(problem.target, problem.bound_electron).channels < 1.5 * channels
+    expected = TargetSize(problem.target, problem.bound_electron).model.channels
+    assert channels <= expected < 1.5 * channels

@@ -1,1 +1,1 @@
-"""Estimates of a job's memory and time, from the config alone. docs/performance.md explains them."""
+"""Estimates of a job's memory and time. docs/performance.md explains them."""

@@ -19,7 +19,6 @@ _FUNCTIONS = {
     "Q": (30, 55, 59, 85),
     "5": (55, 91, 95, 130),
 }
-_AUGMENTED = 1.55
 # The inner grid: its radius beyond the outermost nucleus, its least points, those for each distance
 # of a nucleus, and those for the root of the number of excited ionic states.
 _RADIUS, _POINTS, _POINTS_PER_DISTANCE, _POINTS_FOR_EXCITED = 10.5, 55, 8, 25
@@ -27,15 +26,23 @@ _RADIUS, _POINTS, _POINTS_PER_DISTANCE, _POINTS_FOR_EXCITED = 10.5, 55, 8, 25
 _DIFFUSE_RADIUS, _DIFFUSE_POINTS = 45.0, 95
 # For each element off the centre: times the logarithm of its charge, and the size of the molecule.
 _POINTS_PER_CUSP = 3.5
+# What the references make of the determinants allowed: for a stated model, and an automatic one.
+_SHARES_OF_BUDGET = (0.2, 0.45)
 # Of the four responses of a state, some depend on the others.
 _INDEPENDENT_SHARE = 0.9
 # An atom's channel has this many waves in a species, and a linear molecule's this many for each l.
-_SPHERICAL_WAVES, _AXIAL_WAVES = 0.75, 0.85
+_SPHERICAL_WAVES, _AXIAL_WAVES = 0.62, 0.87
+# An open shell's ionic states for each occupied orbital: its holes come with two spins, and with an
+# axis or a centre in several terms.
+_OPEN_STATES, _OPEN_DEGENERATE_STATES = 1.5, 2.2
+# The mean wave has this many radial functions fewer than the estimate of a free one.
+_FEWER_FUNCTIONS = 1.5
 
 
 def gaussians(charges: list[int], cardinal: str, is_diffuse: bool = False) -> float:
-    rows = np.searchsorted(_ROWS, charges)
-    return sum(_FUNCTIONS[cardinal][row] for row in rows) * (_AUGMENTED if is_diffuse else 1)
+    """A diffuse set has one more shell of each l."""
+    rows, degrees = np.searchsorted(_ROWS, charges).tolist(), "DTQ5".index(cardinal) + 2
+    return sum(_FUNCTIONS[cardinal][r] + is_diffuse * (degrees + (r > 0)) ** 2 for r in rows)
 
 
 @dataclass
@@ -48,6 +55,9 @@ class Chemistry:
     true_channels: int
     pseudo_channels: float
     determinants: float  # Of the ion, in one irrep.
+    degeneracy: float = 1  # Of the ground state.
+    binding: float = 0.9  # That of helium errs towards short steps.
+    is_known: bool = False
 
     @property
     def channels(self) -> float:
@@ -57,7 +67,10 @@ class Chemistry:
 def chemistry(target: Target, frame: Frame) -> Chemistry:
     electrons, occupied = target.electrons - 2 * target.frozen_core, target.valence_orbitals
     functions, highest_l = _basis(target, frame.charges.tolist())
+    is_degenerate = budget.hole_states(target, frame) > 2 * occupied
     true = target.ionic_states or occupied
+    if target.is_automatic and target.twice_spin and electrons > 3:
+        true = round(true * (_OPEN_DEGENERATE_STATES if is_degenerate else _OPEN_STATES))
     pseudo = _INDEPENDENT_SHARE * budget.responses(target, frame, true)
     if target.has_inner_holes:  # From nitrogen on, an s shell is a deep hole, and gives two states.
         further = max(min(budget.hole_states(target, frame), 2 * occupied) - true, 0)
@@ -78,10 +91,19 @@ def chemistry(target: Target, frame: Frame) -> Chemistry:
     if target.ci.method not in ("koopmans", "cisd"):
         most = budget.determinants(target, frame, electrons, channels)
         full = count_determinants([(electrons - 1,)], [orbitals])
-        determinants = full if target.ci.method == "fci" else min(max(determinants, most / 5), full)
+        usual = max(determinants, most * _SHARES_OF_BUDGET[target.is_automatic])
+        determinants = full if target.ci.method == "fci" else min(usual, full)
     determinants /= 2 ** len(frame.symmetry.flips)
     return Chemistry(
-        functions, highest_l, electrons, occupied, orbitals, true, pseudo, determinants
+        functions,
+        highest_l,
+        electrons,
+        occupied,
+        orbitals,
+        true,
+        pseudo,
+        determinants,
+        degeneracy=1 + is_degenerate * (1 if target.twice_spin % 2 else 0.4),
     )
 
 
@@ -144,7 +166,8 @@ def region(target: Target, frame: Frame, model: Chemistry) -> Region:
     functions = max(
         nodes + inner_sizes.RESPONSES, inner_sizes.cheap_functions(grid, positions, waves)
     )
-    functions = points if functions > inner_sizes.WORTH_CONTRACTING * points else functions
+    is_whole = functions > inner_sizes.WORTH_CONTRACTING * points
+    functions = points if is_whole else functions - _FEWER_FUNCTIONS
     return Region(points, functions, l_max, pseudo_l, inner_sizes.orbital_l(grid, *nuclei, highest))
 
 
@@ -154,21 +177,16 @@ def species(
     """How many large species there are, and the waves of each."""
     irreps, degrees = 2 ** len(frame.symmetry.flips), inner.l_max + 1
     if frame.symmetry.rotations == "all":
-        return inner.l_max + 3, _SPHERICAL_WAVES * (true + pseudo)
+        return 0.6 * (inner.l_max + 3), _SPHERICAL_WAVES * (true + pseudo)
     if frame.symmetry.rotations == "none":
         return irreps, (true * degrees**2 + pseudo * (inner.pseudo_l_max + 1) ** 2) / irreps
     waves = _AXIAL_WAVES * 4 / irreps * (true * degrees + pseudo * (inner.pseudo_l_max + 1))
     # The two-electron solver has only M = 0, for the one electron as for the other.
-    return (2, 0.7 * waves) if method == "two_electron" else (irreps, waves)
-
-
-def pair_entries(determinants: float, electrons: int) -> float:
-    """The length of a table of `states.determinants`."""
-    return determinants * max(comb(electrons, 2), 1)
+    return (2, 0.53 * waves) if method == "two_electron" else (irreps, waves)
 
 
 def read_entries(determinants: float, electrons: int) -> float:
-    """The same where `states.sea` counts holes: the pairs with a particle, and those of holes."""
+    """The length of a table of `states.determinants`, or of those that count the holes in a sea."""
     if electrons < budget.FEWEST_FOR_HOLES:
-        return pair_entries(determinants, electrons)
+        return determinants * max(comb(electrons, 2), 1)
     return determinants * (2 * electrons + 3)

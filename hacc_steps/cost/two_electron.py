@@ -37,6 +37,6 @@ def two_electron_sizes(
     functions += inner_sizes.RESPONSES
     l_max = defaults.inner_l(grid, is_atom=len(frame.charges) == 1)
     return (
-        Chemistry(0, 0, 2, 1, states, states, 0, states),
+        Chemistry(0, 0, 2, 1, states, states, 0, states, binding=binding / 2),
         Region(_POINTS_PER_FUNCTION * functions, functions, l_max, l_max, l_max),
     )

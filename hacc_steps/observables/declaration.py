@@ -27,10 +27,9 @@ def _always(run: Any) -> bool:
 
 def quick(size: TargetSize, run: Any) -> Cost:
     """The cost of a stage that only reads its inputs."""
-    from hacc_steps.cost.pulse import READING_SHARE, pulsed_cost
+    from hacc_steps.cost.pulse import reading_cost
 
-    amplitudes = pulsed_cost("amplitudes", size, run)
-    return Cost(amplitudes.bytes, max(1, READING_SHARE * amplitudes.seconds))
+    return reading_cost(size, run)
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,14 @@ from hacc_steps.config.base import Section
 from hacc_steps.config.campaign import Campaign
 from hacc_steps.config.run import Run
 from hacc_steps.config.target import SpinOrbit, Target
-from hacc_steps.cost.pulse import pulsed_cost
+from hacc_steps.cost.pulse import amplitudes_cost, propagation_cost
 from hacc_steps.cost.record import Cost
+from hacc_steps.cost.stages import stage_cost
 from hacc_steps.cost.target import TargetSize
 from hacc_steps.errors import InputError
 from hacc_steps.observables import registry
 from hacc_steps.pipeline import demands
+from hacc_steps.pipeline.estimates import Estimates
 from hacc_steps.pipeline.keys import cache_key, stage_version
 from hacc_steps.pipeline.locations import store_path
 from hacc_steps.states import budget
@@ -66,6 +68,7 @@ class Graph:
         self.campaign = campaign
         self.jobs: dict[str, dict[str, Any]] = {}
         self._sizes: dict[str, TargetSize] = {}
+        self.estimates = Estimates(self.jobs)
 
     def size(self, target: Target, run: Run) -> TargetSize:
         bound = run.bound_electron if run.method == "two_electron" else None
@@ -88,14 +91,14 @@ class Graph:
             recording = run.changed(harmonics=any(each.needs_dipole for each in chosen))
             settings = _part(recording, _OF_PROPAGATION)
             made["propagation"] = add(
-                "propagation", settings, [], lambda: pulsed_cost("propagation", size, recording)
+                "propagation", settings, [], lambda: propagation_cost(size, recording)
             )
         if "amplitudes" in needs:
             made["amplitudes"] = add(
                 "amplitudes",
                 _part(run, ["spectrum.energy"]),
                 [made["propagation"]],
-                lambda: pulsed_cost("amplitudes", size, run),
+                lambda: amplitudes_cost(size, run),
             )
         return [
             add(
@@ -112,7 +115,7 @@ class Graph:
 
         def add(stage: str, settings: Settings, *inputs: str) -> str:
             return self._add(
-                stage, settings, list(inputs), run, lambda: size.stage(stage, run, reach)
+                stage, settings, list(inputs), run, lambda: stage_cost(stage, size, run, reach)
             )
 
         thresholds, coupled = [], []
@@ -136,6 +139,8 @@ class Graph:
             ):
                 _check_basis(target, run.target)
             projection = add("projection", _whole(target.grid), states)
+            for each in (states, projection):
+                self.estimates.settles(each, size)
             densities = add("densities", ({}, {}), states)
             integrals = add("integrals", ({}, {}), states, projection, densities)
             if target.has_coupled_cluster and not run.thresholds:
@@ -182,6 +187,7 @@ class Graph:
                 f" and {cost.seconds / 3600:.2g} core-hours;"
                 " check the pulse and the number of states, or raise limits.memory_gb or limits.hours"
             )
+        self.estimates.add(key, estimate)
         self.jobs[key] = {
             "stage": stage,
             "settings": settings[0],

@@ -5,6 +5,7 @@ from typing import Any
 from hacc_steps.config.run import Run
 from hacc_steps.config.target import Target
 from hacc_steps.cost.record import Cost
+from hacc_steps.cost.stages import stage_cost
 from hacc_steps.ensembles import geometries
 from hacc_steps.ensembles.members import Member, Quadrature
 from hacc_steps.errors import InputError
@@ -69,7 +70,7 @@ class NucleiJobs:
         settings = _whole(own, _NOT_CHEMISTRY - {"given_masses", "vibrations"})
 
         def cost() -> Cost:
-            one = self._graph.size(middle, run).stage("states", run)
+            one = stage_cost("states", self._graph.size(middle, run), run)
             return Cost(one.bytes, _CURVE_POINTS * one.seconds)
 
         return self._graph._add("curves", settings, [modes], run, cost)

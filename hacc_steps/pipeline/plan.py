@@ -45,7 +45,7 @@ def leaves(tree: Tree) -> Iterator[str]:
 class Plan:
     def __init__(self, campaign: Campaign) -> None:
         self.campaign, self._graph = campaign, Graph(campaign)
-        self.jobs = self._graph.jobs
+        self.jobs, self.estimates = self._graph.jobs, self._graph.estimates
         self._nuclei = NucleiJobs(self._graph)
         # From the outermost: shots differ in their laser, and in each shot the molecules radiate
         # together. A bent molecule needs other orientations, and a stretched diatomic does not.

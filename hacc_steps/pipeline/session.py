@@ -10,7 +10,15 @@ from hacc_steps.config.campaign import load_campaign
 from hacc_steps.pipeline import folders, progress
 from hacc_steps.pipeline.batches import Sharing
 from hacc_steps.pipeline.briefing import library_notes, ponderomotive_range, understood
-from hacc_steps.pipeline.locations import CACHE, RESULTS, caption_path, key_marker, write_text
+from hacc_steps.pipeline.locations import (
+    CACHE,
+    RESULTS,
+    Job,
+    caption_path,
+    key_marker,
+    read_job,
+    write_text,
+)
 from hacc_steps.pipeline.locks import claiming
 from hacc_steps.pipeline.plan import Plan
 from hacc_steps.pipeline.schedule import Schedule, freeze
@@ -45,6 +53,15 @@ class Session:
                 executes=executes,
             )
         return schedule
+
+    def expected(self, key: str) -> Job:
+        """The `gigabytes` and `seconds` of a job or a batch, by what has been computed so far."""
+        keys = [key] if key in self.plan.jobs else read_job(key)["settings"]["members"]
+        costs = [self.plan.estimates.of(each) for each in keys]
+        return {
+            "gigabytes": max(each.gigabytes for each in costs),
+            "seconds": sum(each.seconds for each in costs),
+        }
 
     def withdraw_notices(self) -> None:
         """The config is accepted again, and these results are known to be its own."""

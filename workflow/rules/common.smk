@@ -71,12 +71,17 @@ def forced_stores(wildcards):
     return [str(path) for path in paths if path.exists()]
 
 
+def expected(key):
+    """Snakemake asks again when the job is ready, and the sizes of its inputs are known."""
+    return SESSION.expected(key) if SESSION else read_job(key)
+
+
 def memory_request(key, attempt):
-    return int(1500 * read_job(key)["gigabytes"] * 2 ** (attempt - 1))
+    return int(1500 * expected(key)["gigabytes"] * 2 ** (attempt - 1))
 
 
 def runtime_request(key, attempt):
-    return int((5 + 3 * read_job(key)["seconds"] / 60) * 2 ** (attempt - 1))
+    return int((5 + 3 * expected(key)["seconds"] / 60) * 2 ** (attempt - 1))
 
 
 def result_files(name):

@@ -1,0 +1,98 @@
+"""The cost of the quantum chemistry: counts of its work, times rates measured on one core."""
+
+from hacc_steps.cost import sizes
+from hacc_steps.cost.record import Cost
+from hacc_steps.cost.target import TargetSize
+from hacc_steps.states import budget
+from hacc_steps.thresholds import basis
+
+# For the fourth power of the Gaussians, and of the orbitals of the survey.
+_GAUSSIANS, _SURVEYED = Cost(1.2, 1.5e-8), Cost(5, 2e-8)
+# For each entry of a table of determinants: in the survey, in the CI, and there for each channel.
+_SURVEY_ENTRY, _CI_ENTRY, _CHANNEL_SECONDS = Cost(10, 8e-6), Cost(60, 4.5e-6), 4.5e-7
+# Satellites that turn out to be references multiply the determinants, so memory is asked for them.
+_WITH_SATELLITES = 3.0
+# An open shell has ions of two spins, each with two projections.
+_OPEN_SHELL = 2.5
+# For each electron of each determinant of each channel; the time also for each other electron.
+_HOLE = Cost(120, 3.2e-7)
+# For each entry of a table: while H acts on the holes, and while it is kept for each irrep.
+_ACTING_BYTES, _KEPT_BYTES = 200, 40
+# To make an element of a two-particle density, of which one irrep is stored.
+_PAIR = Cost(22, 3.5e-8)
+# CCSD for each integral, and for each with each pair of occupied orbitals. PySCF then turns to disk.
+_CLUSTER, _LADDER_SECONDS, _MOST_CLUSTER_BYTES = Cost(9.5, 4e-8), 1.2e-9, 5e9
+_OPEN_CLUSTER, _TRIPLES_SECONDS = Cost(5, 10), 2e-9
+# The free atom's spin-orbit field, for the square of its charge.
+_MEAN_FIELD = Cost(2e5, 1e-2)
+
+
+def table_entries(size: TargetSize) -> float:
+    return sizes.read_entries(size.model.determinants, size.model.electrons - 1)
+
+
+def kept_tables(size: TargetSize) -> Cost:
+    return Cost(min(_KEPT_BYTES * table_entries(size) * size.irreps, budget.MOST_TABLE_BYTES), 0)
+
+
+def _satellite_growth(size: TargetSize) -> float:
+    """Of the determinants, at most."""
+    model = size.model
+    if not size.target.is_automatic or model.electrons < budget.FEWEST_FOR_HOLES:
+        return 1
+    most = budget.with_satellites(
+        size.frame, model.occupied, model.orbitals, model.electrons, round(model.channels)
+    )
+    return min(max(most / size.irreps / model.determinants, 1), _WITH_SATELLITES)
+
+
+def states(size: TargetSize) -> Cost:
+    target, model = size.target, size.model
+    spins = _OPEN_SHELL if target.twice_spin else 1
+    surveyed = budget.surveyed_orbitals(target, size.frame, int(model.gaussians))
+    doubles = 1.5 * (model.occupied * surveyed) ** 2 / size.irreps * spins
+    survey = sizes.read_entries(doubles, model.electrons) * (target.ci.method != "koopmans")
+    per_entry = Cost(
+        _CI_ENTRY.bytes * _satellite_growth(size),
+        _CI_ENTRY.seconds + _CHANNEL_SECONDS * model.channels,
+    )
+    return (
+        _GAUSSIANS * model.gaussians**4
+        + _SURVEYED * (surveyed**4 * (0.75 + 1 / size.irreps))
+        + _SURVEY_ENTRY * survey
+        + per_entry * (table_entries(size) * spins)
+    )
+
+
+def densities(size: TargetSize) -> Cost:
+    model, electrons = size.model, size.model.electrons - 1
+    holes = model.channels * model.determinants * electrons
+    tables = _ACTING_BYTES * table_entries(size) + kept_tables(size).bytes
+    pairs = size.pair_elements * size.stores_pairs
+    return Cost(
+        max(_HOLE.bytes * holes, tables)
+        + _PAIR.bytes * size.most_stored_pairs
+        + 40 * model.orbitals**4,
+        _HOLE.seconds * holes * electrons + _PAIR.seconds * pairs,
+    )
+
+
+def thresholds(size: TargetSize) -> Cost:
+    charges, is_open = size.frame.charges.tolist(), bool(size.target.twice_spin)
+    # The counts of heavy atoms are rough, so their basis is taken to fit if it is near its limit.
+    share = (basis.OPEN_SHELL_SHARE if is_open else 1) * (1.1 if max(charges) > 18 else 1)
+    ladder = [(sizes.gaussians(charges, *each[:2]), each[2] * share) for each in basis.LADDER]
+    integrals = next((count for count, most in ladder if count <= most), 0) ** 4
+    factor = _OPEN_CLUSTER if is_open else Cost(1, 1)
+    seconds = integrals * (_CLUSTER.seconds + _LADDER_SECONDS * size.model.occupied**2)
+    if not is_open and any(count <= most for count, most in ladder[:2]):
+        seconds += _TRIPLES_SECONDS * size.model.occupied**3 * ladder[2][0] ** 4
+    held = min(factor.bytes * _CLUSTER.bytes * integrals, _MOST_CLUSTER_BYTES)
+    return Cost(held, factor.seconds * seconds)
+
+
+def spin_orbit(size: TargetSize) -> Cost:
+    model, squares = size.model, size.frame.charges**2
+    entries = model.determinants * model.electrons * model.true_channels
+    atoms = Cost(_MEAN_FIELD.bytes * squares.max(), _MEAN_FIELD.seconds * squares.sum())
+    return Cost(_CI_ENTRY.bytes, _CHANNEL_SECONDS) * entries + atoms
