@@ -14,8 +14,8 @@ _SURVEY_ENTRY, _CI_ENTRY, _CHANNEL_SECONDS = Cost(10, 8e-6), Cost(60, 4.5e-6), 4
 _WITH_SATELLITES = 3.0
 # An open shell has ions of two spins, each with two projections.
 _OPEN_SHELL = 2.5
-# For each electron of each determinant of each channel; the time also for each other electron.
-_HOLE = Cost(120, 3.2e-7)
+# For each electron of each determinant of each channel, and there for each other electron.
+_HOLE_BYTES, _HOLE_PAIR = 100, Cost(2.8, 3.2e-7)
 # For each entry of a table: while H acts on the holes, and while it is kept for each irrep.
 _ACTING_BYTES, _KEPT_BYTES = 200, 40
 # To make an element of a two-particle density, of which one irrep is stored.
@@ -70,10 +70,10 @@ def densities(size: TargetSize) -> Cost:
     tables = _ACTING_BYTES * table_entries(size) + kept_tables(size).bytes
     pairs = size.pair_elements * size.stores_pairs
     return Cost(
-        max(_HOLE.bytes * holes, tables)
+        max((_HOLE_BYTES + _HOLE_PAIR.bytes * electrons) * holes, tables)
         + _PAIR.bytes * size.most_stored_pairs
         + 40 * model.orbitals**4,
-        _HOLE.seconds * holes * electrons + _PAIR.seconds * pairs,
+        _HOLE_PAIR.seconds * holes * electrons + _PAIR.seconds * pairs,
     )
 
 

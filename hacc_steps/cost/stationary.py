@@ -9,12 +9,13 @@ from hacc_steps.cost.target import TargetSize
 _START, _SOLVE_SECONDS = Cost(1.5e8, 2), 0.015
 # For each element of the eigenstates that a photon reaches, and for each pair of their waves, which
 # the ion's multipoles couple outside. A solve takes the time.
-_ELEMENT, _PAIR = Cost(66, 6e-9), Cost(8e3, 1.6e-6)
+_ELEMENT, _PAIR = Cost(72, 6e-9), Cost(8e3, 1.6e-6)
 # For each element of the other eigenstates and of the operators, which are only read.
 _READ_BYTES = 12
 _SETUP_SOLVES = 20  # The initial state and its dipole images take as long as these.
-# The damped functions border the inner region like further waves. Without them it is this share.
-_UNDAMPED = 0.7
+# The damped states of pseudo-states border the inner region like further waves. These are the shares
+# of the time without them, and for them if all channels have them.
+_UNDAMPED, _DAMPED = 0.55, 0.62
 
 # A sparse factorisation of one species: its memory for each pair of waves, its time for each triple.
 _FACTORISATION = Cost(2.5e4, 3e-6)
@@ -31,12 +32,13 @@ def factorisations_cost(size: TargetSize, run: Run, per_species: float) -> Cost:
 
 def solves_cost(size: TargetSize, run: Run, solves: float) -> Cost:
     inner, count = size.inner(run), size.by_one_photon
-    is_damped = size.target.is_automatic and size.model.pseudo_channels > 0
-    pairs = _PAIR * (count * inner.waves**2 * (1 if is_damped else _UNDAMPED))
+    damped = size.target.is_automatic * size.model.pseudo_channels / size.model.channels
+    pairs = _PAIR * (count * inner.waves**2)
     states = _ELEMENT * (count * inner.dimension**2)
     others = size.reached("dipole" if size.frame.symmetry.rotations == "about_z" else "all") - count
     read = others * inner.dimension**2 + size.run_operator_elements
-    each = _SOLVE_SECONDS + states.seconds + size.model.degeneracy * pairs.seconds
+    each = states.seconds + size.model.degeneracy * pairs.seconds
+    each = _SOLVE_SECONDS + each * (_UNDAMPED + _DAMPED * damped)
     return _START + Cost(
         states.bytes + pairs.bytes + _READ_BYTES * read, (_SETUP_SOLVES + solves) * each
     )
