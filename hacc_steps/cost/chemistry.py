@@ -22,7 +22,9 @@ _ACTING_BYTES, _KEPT_BYTES = 200, 40
 _PAIR = Cost(22, 3.5e-8)
 # CCSD for each integral, and for each with each pair of occupied orbitals. PySCF then turns to disk.
 _CLUSTER, _LADDER_SECONDS, _MOST_CLUSTER_BYTES = Cost(9.5, 4e-8), 1.2e-9, 5e9
-_OPEN_CLUSTER, _TRIPLES_SECONDS = Cost(5, 10), 2e-9
+# The factors for an open shell, whose integrals go to disk from this many on.
+_OPEN_CLUSTER, _MOST_OPEN_INTEGRALS = Cost(5, 10), 1.1e8
+_TRIPLES_SECONDS = 2e-9
 # The free atom's spin-orbit field, for the square of its charge.
 _MEAN_FIELD = Cost(2e5, 1e-2)
 
@@ -87,8 +89,8 @@ def thresholds(size: TargetSize) -> Cost:
     seconds = integrals * (_CLUSTER.seconds + _LADDER_SECONDS * size.model.occupied**2)
     if not is_open and any(count <= most for count, most in ladder[:2]):
         seconds += _TRIPLES_SECONDS * size.model.occupied**3 * ladder[2][0] ** 4
-    held = min(factor.bytes * _CLUSTER.bytes * integrals, _MOST_CLUSTER_BYTES)
-    return Cost(held, factor.seconds * seconds)
+    held = _CLUSTER.bytes * integrals * (factor.bytes if integrals < _MOST_OPEN_INTEGRALS else 1)
+    return Cost(min(held, _MOST_CLUSTER_BYTES), factor.seconds * seconds)
 
 
 def spin_orbit(size: TargetSize) -> Cost:

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from hacc_steps.overlap.record import Basis
 
 # The factorisations of each species: at two scalings, and for the polarizability.
-_SOLVES, _FACTORISATIONS = 500, 3
+_SOLVES, _FACTORISATIONS = 100, 3
 _POLARIZABILITY = "e^2 bohr^2/hartree"
 # A level counts as converged if it moves by 2% of this, which is 54 meV.
 _ENERGY_SCALE = 0.1

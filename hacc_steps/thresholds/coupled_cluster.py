@@ -15,6 +15,8 @@ from hacc_steps.thresholds import basis
 
 ENERGY_TOLERANCE, _AMPLITUDE_TOLERANCE = 1e-5, 1e-3
 _MEGABYTES = 4000
+# PySCF holds an open shell's integrals in memory if a fifth of them fits, so it is told of less.
+_OPEN_SHELL_MEGABYTES = 1400
 
 
 def affordable_molecule(system: System) -> tuple[gto.Mole, str, str]:
@@ -83,8 +85,10 @@ def solve(molecule: gto.Mole, system: System) -> Solution:
     )
     if molecule.nelectron - 2 * frozen < 2:
         return Solution(solver.set(e_hf=mean_field.e_tot, e_corr=0.0), None)
-    integrals = solver.ao2mo()
-    solver.kernel(eris=integrals)
+    integrals = solver.set(
+        max_memory=_OPEN_SHELL_MEGABYTES if molecule.spin else _MEGABYTES
+    ).ao2mo()
+    solver.set(max_memory=_MEGABYTES).kernel(eris=integrals)
     if not (mean_field.converged and solver.converged):
         raise ConvergenceError("it does not converge")
     return Solution(solver, integrals)
