@@ -28,6 +28,8 @@ _DIFFUSE_RADIUS, _DIFFUSE_POINTS = 45.0, 95
 _POINTS_PER_CUSP = 3.5
 # What the references make of the determinants allowed: for a stated model, and an automatic one.
 _SHARES_OF_BUDGET = (0.2, 0.45)
+# A degenerate open shell can be filled in several ways, and each has its singles and doubles.
+_DEGENERATE_REFERENCES = 2.0
 # Of the four responses of a state, some depend on the others.
 _INDEPENDENT_SHARE = 0.9
 # An atom's channel has this many waves in a species, and a linear molecule's this many for each l.
@@ -88,6 +90,8 @@ def chemistry(target: Target, frame: Frame) -> Chemistry:
     # The references of an open shell are few of all the ways to fill its orbitals.
     filled = 2 * occupied if electrons > occupied else electrons
     determinants = float(budget.ion_determinants(occupied, orbitals, filled))
+    if is_degenerate and target.is_automatic:
+        determinants *= _DEGENERATE_REFERENCES
     if target.ci.method not in ("koopmans", "cisd"):
         most = budget.determinants(target, frame, electrons, channels)
         full = count_determinants([(electrons - 1,)], [orbitals])

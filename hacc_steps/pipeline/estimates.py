@@ -27,7 +27,7 @@ class Estimates:
     def of(self, key: str) -> Cost:
         for _, each in self._jobs[key]["inputs"]:
             self._learn_from(each)
-        return self._estimates[key]()
+        return self._estimates[key]().on_typical_core()
 
     def _learn_from(self, key: str) -> None:
         job = self._jobs[key]

@@ -180,7 +180,7 @@ class Graph:
         key = cache_key(stage, settings[1], inputs, code)
         if key in self.jobs:
             return key
-        cost = estimate()
+        cost = estimate().on_typical_core()
         if cost.gigabytes > limits.memory_gb or cost.seconds > 3600 * limits.hours:
             raise InputError(
                 f"the {stage} stage would need about {cost.gigabytes:.3g} GB"
