@@ -140,5 +140,5 @@ def test_the_damping_does_not_depend_on_how_the_spins_are_coupled():
     plain, undamped = result(NEON, **keys), result(NEON, damping=False, **keys)
     other = result(NEON | {"spin_orbit": True, "spin_orbit_scale": 0}, **keys)
     for name in ("sigma", "sigma_velocity"):
-        assert other[name].values == pytest.approx(plain[name].values, rel=3e-3)
+        assert other[name].values == pytest.approx(plain[name].values, rel=1e-5)
     assert abs(undamped.sigma / plain.sigma - 1).max() > 0.01

@@ -36,7 +36,7 @@ VERSIONS = {
     "thresholds": 3,
     "integrals": 2,
     "two_electron": 3,
-    "spin_orbit": 2,
+    "spin_orbit": 3,
     "triplets": 2,
     "overlap": 4,
     "propagation": 4,

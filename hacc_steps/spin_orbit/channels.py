@@ -66,6 +66,7 @@ class Channels:
             for number, copy in zip(np.rint(values).astype(int).tolist(), copies.T, strict=True):
                 own = self.fine[number]
                 level = Level(own.name, 1, species, own.energy, False, number)
+                level.correction = ions[own.parent].correction
                 level.has_responses = bool(polarised @ copy[:, 0] ** 2 > 0.5)
                 found.append((level, copy))
         return sorted(found, key=lambda each: each[0].multiplet or 0)
