@@ -94,7 +94,7 @@ class SpinOrbit(Section):
 
 
 class Target(SpinOrbit, Molecule):
-    quality: Annotated[Literal["standard"], Lowered] | None = key(
+    quality: Annotated[Literal["quick", "standard", "high"], Lowered] | None = key(
         None,
         "The recipe that fills in the model. With it, any other key replaces its own field only."
         " Default: `standard`, unless `basis`, `molden`, `ionic_states`, `pseudo_states` or `ci` names"

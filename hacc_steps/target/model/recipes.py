@@ -116,7 +116,27 @@ STANDARD = replace(
     drops_near_null=True,
 )
 
-_BY_QUALITY = {None: NAMED, "standard": STANDARD}
+QUICK = replace(
+    STANDARD,
+    ladder=(("T", 35),),
+    least_orbitals=18,
+    least_orbitals_if_few=20,
+    orbitals_per_occupied=3,
+    budget=Budget(
+        reference_work=1e6,
+        response_work=1e7,
+        most_work=5e7,
+        most_channels=0,
+        most_waves=0,
+        second_order_waves=0,
+    ),
+    threshold_ladder=(("T", True, 60), ("D", True, 100), ("D", False, 300)),
+)
+
+HIGH = replace(STANDARD, least_orbitals=40, orbitals_per_occupied=6)
+
+_BY_QUALITY = {None: NAMED, "quick": QUICK, "standard": STANDARD, "high": HIGH}
+QUALITIES = ("quick", "standard", "high")
 
 
 def recipe_of(target: Target) -> Recipe:
