@@ -61,10 +61,10 @@ class Settings(Run):
     )
 
     damping: bool = key(
-        True,
-        "cross_section: whether to allow for"
+        False,
+        "cross_section: opt in to"
         " [absorption by omitted ionic states](theory.md#absorption-by-omitted-ionic-states)."
-        " A pulse never does.",
+        " A pulse lacks it, so the two then disagree.",
     )
 
     @property
@@ -326,7 +326,7 @@ OBSERVABLE = Observable(
     shared_keys=("angle", "ensemble", "average"),
     stage=Stage(
         "cross_section",
-        4,
+        5,
         compute_cross_section,
         ("basis", "start"),
         ("photon_energy", "angle", "ensemble", "numerics", "damping", "average.resolution"),

@@ -160,7 +160,7 @@ OBSERVABLE = Observable(
     applies=lambda run: run.has_bands and not run.by_pulse,
     stage=Stage(
         "bond_dipoles",
-        3,
+        4,
         compute_dipoles,
         ("basis", "start"),
         ("photon_energy", "angle", "ensemble", "numerics", "damping", "average.resolution"),
