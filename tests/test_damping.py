@@ -82,7 +82,7 @@ def test_channels_and_absorbed_flux_add_up_to_the_optical_theorem(electronvolts)
     source = np.append(image[block.states], outside)
     wave = spsolve(energy * sparse.eye_array(len(source)) - matrix + 1j * lossy, source)
     expected = -4 * np.pi / (photon * SPEED_OF_LIGHT) * AREA_IN_MB * np.vdot(source, wave).imag
-    ours = cross_section(NEON, [electronvolts])
+    ours = cross_section(NEON, [electronvolts], damping=True)
     assert ours["sigma_velocity"] == pytest.approx([expected], rel=5e-3)
     assert ours["partial_sigma"][ours["is_pseudo_state"]] > 0.02 * expected
 
@@ -120,24 +120,28 @@ def test_the_length_and_velocity_forms_stay_together():
     strong = replace(
         own, operators=replace(own.operators, absorption=10 * own.operators.absorption)
     )
-    found = compute_cross_section(strong, run_of(kind="cross_section", photon_energy="100 eV"))
+    found = compute_cross_section(
+        strong, run_of(kind="cross_section", photon_energy="100 eV", damping=True)
+    )
     assert found["partial_sigma"][-1] > 0.1 * found["sigma"]
     assert found["sigma_velocity"] == pytest.approx(found["sigma"], rel=5e-3)
 
 
 def test_the_angular_distribution_holds_the_absorbed_flux():
-    found = cross_section(NEON, [72], angle="30 deg")
+    found = cross_section(NEON, [72], angle="30 deg", damping=True)
     by_ring = found["dsigma_dOmega"].mean(axis=-1) * np.sin(found["theta"])
     integral = 2 * np.pi * np.trapezoid(by_ring, found["theta"])
     assert integral == pytest.approx(found["partial_sigma"], rel=2e-3)
-    assert found["sigma"][0] == pytest.approx(cross_section(NEON, [72])["sigma"], rel=1e-6)
+    assert found["sigma"][0] == pytest.approx(
+        cross_section(NEON, [72], damping=True)["sigma"], rel=1e-6
+    )
 
 
 @pytest.mark.long
 def test_the_damping_does_not_depend_on_how_the_spins_are_coupled():
     keys = {"kind": "cross_section", "photon_energy": ["72 eV"]}
-    plain, undamped = result(NEON, **keys), result(NEON, damping=False, **keys)
-    other = result(NEON | {"spin_orbit": True, "spin_orbit_scale": 0}, **keys)
+    plain, undamped = (result(NEON, damping=on, **keys) for on in (True, False))
+    other = result(NEON | {"spin_orbit": True, "spin_orbit_scale": 0}, damping=True, **keys)
     for name in ("sigma", "sigma_velocity"):
         assert other[name].values == pytest.approx(plain[name].values, rel=1e-5)
     assert abs(undamped.sigma / plain.sigma - 1).max() > 0.01

@@ -2,7 +2,7 @@
 
 Their thresholds are spread by `Level.width`, so at one photon energy they sample the channel's
 cross section over that range of the electron's energy. Near the threshold the range shrinks: the
-fragments that open earlier are there as the Rydberg series below it.
+fragments that open earlier are there as the Rydberg series below it. This is part of the `damping`.
 """
 
 import numpy as np
@@ -23,7 +23,7 @@ def broadening(response: Response, photons: Array, waves: Array) -> Array:
     factors, energies = np.ones(waves.shape[1:]), response.energy + photons
     wide = [i for i, each in enumerate(levels) if each.width > _FINEST]
     broad = [i for i in wide if levels[i].energy < energies.max()]
-    if not broad:
+    if not (broad and response.is_damped):
         return factors
     # The samples lie on a fixed lattice, so that no energy depends on the others that were asked for.
     step = max(_STEP * min(levels[i].width for i in wide), _FINEST)
