@@ -101,12 +101,13 @@ class Plan:
         trees = [tree for each in studies.values() for tree in each]
         for tree in trees if geometries.axes else ():
             tree["dyson"] = nuclei.dyson(tree)
+        steps = [run for point in points for run, _ in variants.energy_steps(target, point)]
         settings = {
             "run": name,
             "kind": first.kind,
             "axes": axes,
             "first": first.model_dump(),
-            "notes": model_notes(geometries.points, points),
+            "notes": model_notes(geometries.points, steps),
             "input_notes": [
                 n for part in (target, *first.pulse) for n in getattr(part, "notes", ())
             ],

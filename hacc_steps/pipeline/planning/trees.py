@@ -15,7 +15,8 @@ from hacc_steps.results.ensembles.members import Quadrature
 from hacc_steps.results.ensembles.orientations import orientations
 
 Average = Callable[[Target, Run], Quadrature | None]
-# One point of a result: {"jobs": keys}, or a `Quadrature` whose members are such trees.
+# One point of a result: {"jobs": keys}, or a `Quadrature` whose members are such trees. Members with
+# "places" are the parts of a list of photon energies.
 Tree = dict[str, Any]
 
 
@@ -54,11 +55,16 @@ class Trees:
         for study in ["", *(variants.studies(targets[0], first) if first.convergence else [])]:
             self._calculations = 0
             studies[study] = [
-                self._tree(*variants.enlarged(target, point, study), self._averages)
+                self._point(*variants.enlarged(target, point, study))
                 for target in targets
                 for point in points
             ]
         return studies
+
+    def _point(self, target: Target, run: Run) -> Tree:
+        parts = variants.energy_steps(target, run)
+        trees = [self._tree(target, each, self._averages) for each, _ in parts]
+        return {"members": trees, "places": [each for _, each in parts]} if parts[1:] else trees[0]
 
     def _tree(self, target: Target, run: Run, averages: tuple[Average, ...]) -> Tree:
         if not averages:

@@ -1,12 +1,16 @@
 """The runs behind one result: its listed values, and the steps of a convergence study."""
 
+from bisect import bisect_left
 from itertools import product
+from typing import Any
 
 from hacc_steps.inputs.config.run import Run
 from hacc_steps.inputs.config.target import Target
+from hacc_steps.pipeline.stages import demands
 from hacc_steps.results.ensembles.members import Quadrature
 from hacc_steps.results.ensembles.resolution import photon_resolution
 from hacc_steps.results.observables import registry
+from hacc_steps.results.observables.cross_section import step_of
 
 
 def single_values(run: Run, names: list[str]) -> list[Run]:
@@ -26,6 +30,28 @@ def photon_energies(target: Target, run: Run) -> Quadrature | None:
     return photon_resolution(
         target, run, lambda each: _completed(run.changed(photon_energy=[each]))
     )
+
+
+def energy_steps(target: Target, run: Run) -> list[tuple[Run, list[int]]]:
+    """From the lowest, runs whose photon energies share a model and a grid, and their listed places.
+
+    So each energy is computed as it would be alone.
+    """
+    photons = getattr(run, "photon_energy", [])
+    if len(photons) < 2:
+        return [(run, [])]
+
+    def needs(place: int) -> object:
+        alone: Any = run.changed(photon_energy=[photons[place]])
+        return step_of(alone), demands.model(target, alone)
+
+    parts, rest = [], sorted(range(len(photons)), key=photons.__getitem__)
+    while rest:
+        lowest = needs(rest[0])
+        count = bisect_left(rest, True, 1, key=lambda place: needs(place) != lowest)
+        places, rest = sorted(rest[:count]), rest[count:]
+        parts.append((run.changed(photon_energy=[photons[each] for each in places]), places))
+    return parts
 
 
 def studies(target: Target, run: Run) -> list[str]:

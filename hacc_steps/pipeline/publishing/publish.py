@@ -65,6 +65,9 @@ class Assembly:
         if "jobs" in tree:
             return self._calculation(tree["jobs"])
         parts, messages = zip(*map(self._point, tree["members"]), strict=True)
+        if "places" in tree:
+            joined = joining.join_photon_energies(list(parts), tree["places"], self.quantities)
+            return joined, [message for own in messages for message in own]
         if tree["nuclei"]:
             result, own = self._vibrational_average(tree, list(parts))
             inherited = member_warnings.one_of_each_kind(messages)

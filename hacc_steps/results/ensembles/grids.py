@@ -48,11 +48,11 @@ def _common_grid(dimension: str, grids: list[Array]) -> Array:
     return np.array([*kept, merged[-1]])
 
 
-def aligned(datasets: list[xr.Dataset], quantities: Quantities) -> list[xr.Dataset]:
+def aligned(datasets: list[xr.Dataset], quantities: Quantities, but: str = "") -> list[xr.Dataset]:
     """On common grids and labels. A signal that a job lacks is zero there, and a property NaN."""
     if len(datasets) == 1:
         return datasets
-    for dimension in grid_dimensions(datasets[0]):
+    for dimension in (each for each in grid_dimensions(datasets[0]) if each != but):
         grid = _common_grid(dimension, [each[dimension].values for each in datasets])
         datasets = [resample(each, dimension, grid, quantities) for each in datasets]
     fill = {

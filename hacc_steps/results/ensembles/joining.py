@@ -1,4 +1,4 @@
-"""Joining the points of a scan along its dimensions."""
+"""Joining the points of a scan along its dimensions, and the parts of a list of energies."""
 
 from typing import Any
 
@@ -9,6 +9,7 @@ from hacc_steps import constants
 from hacc_steps.base.records import FIELD, TIME
 from hacc_steps.inputs.config.geometry_scans import GEOMETRY_PARAMETERS
 from hacc_steps.results.ensembles.grids import aligned, first_known
+from hacc_steps.results.ensembles.matching import with_channels_of
 from hacc_steps.results.ensembles.quantity import Quantities
 
 # Atomic units of each scanned parameter, and a second coordinate in the laboratory's.
@@ -58,6 +59,33 @@ def join_scan(points: list[xr.Dataset], axes: Axes, quantities: Quantities) -> x
             [_as_label(each) for each in axis["values"]],
             {"units": units or "1", "long_name": f"scanned {parameter.replace('_', ' ')}"},
         )
+    return result
+
+
+def join_photon_energies(
+    parts: list[xr.Dataset], places: list[list[int]], quantities: Quantities
+) -> xr.Dataset:
+    """`places` are those of each part in the list. What has no such axis is that of the first."""
+    first, renamed = parts[0], parts[:1]
+    for part in parts[1:]:
+        # The model of higher energies may have more channels, and has its own zero of energy.
+        shifted = part.ion_energy + (first.ground_energy - part.ground_energy)
+        part = part.assign(ion_energy=shifted, ground_energy=first.ground_energy)
+        renamed.append(with_channels_of(renamed[-1], part))
+    parts, order = aligned(renamed, quantities, but="photon_energy"), np.argsort(np.hstack(places))
+    photons = np.hstack([each.photon_energy for each in parts])[order]
+    result = parts[0].drop_dims("photon_energy")
+    result.coords["photon_energy"] = ("photon_energy", photons, first.photon_energy.attrs)
+    for name, variable in parts[0].data_vars.items():
+        values = [each[name].values for each in parts]
+        if "photon_energy" in variable.dims:
+            axis = variable.dims.index("photon_energy")
+            joined = np.concatenate(values, axis).take(order, axis)
+        elif quantities[str(name)].average == "worst":
+            joined = np.max(values, axis=0)
+        else:
+            joined = first_known(values)
+        result[name] = (variable.dims, joined, variable.attrs)
     return result
 
 

@@ -24,6 +24,7 @@ from hacc_steps.cost.stationary import solves_cost
 from hacc_steps.inputs.config.base import Intensity, Lowered, MisplacedKey, PositiveCount, key
 from hacc_steps.inputs.config.ranges import Energies
 from hacc_steps.inputs.config.run import Run
+from hacc_steps.inputs.config.target import LEAST_ENERGY
 from hacc_steps.results.ensembles import resolution
 from hacc_steps.results.ensembles.quantity import Quantity, absolute, relative, relative_if_visible
 from hacc_steps.results.figures import stationary
@@ -91,6 +92,11 @@ def highest_photon(run: Settings) -> float:
     return max(run.photon_energy) + resolution.REACH * (run.average.resolution or 0)
 
 
+def step_of(run: Settings) -> float:
+    """The photon energy that the grids are made for. It rises in steps of two, as the model does."""
+    return float(LEAST_ENERGY * 2 ** max(np.ceil(np.log2(highest_photon(run) / LEAST_ENERGY)), 0))
+
+
 def compute_cross_section(basis: Basis, run: Settings, start: Start | None = None) -> Table:
     from hacc_steps.dynamics.amplitudes import channels
     from hacc_steps.dynamics.stationary import minima, pseudo_resonances
@@ -100,9 +106,9 @@ def compute_cross_section(basis: Basis, run: Settings, start: Start | None = Non
     system, photons = basis.system, np.array(run.photon_energy)
     energy = (start and start[0].energy) or basis.ground_energy
     # Delays are derivatives of phases, so the fastest electron gets some margin.
-    fastest = highest_photon(run) + energy - system.channel_energies.min()
+    fastest = step_of(run) + energy - system.channel_energies.min()
     response = dipole_response(basis, run.numerics, 2 * fastest, start)
-    response = response.damped(np.array(highest_photon(run))) if run.damping else response
+    response = response.damped(np.array(step_of(run))) if run.damping else response
     table = channels.channel_table(basis, response.energy, bool(run.initial_state))
     table.add("photon_energy", "photon_energy", photons)
     fwhm = run.average.resolution
@@ -326,7 +332,7 @@ OBSERVABLE = Observable(
     shared_keys=("angle", "ensemble", "average"),
     stage=Stage(
         "cross_section",
-        5,
+        6,
         compute_cross_section,
         ("basis", "start"),
         ("photon_energy", "angle", "ensemble", "numerics", "damping", "average.resolution"),

@@ -16,9 +16,11 @@ from hacc_steps.base.records import Array, Table
 from hacc_steps.constants import HARTREE_IN_EV
 from hacc_steps.cost.stationary import solves_cost
 from hacc_steps.inputs.config.run import Run
+from hacc_steps.inputs.config.target import LEAST_ENERGY
 from hacc_steps.results.ensembles.quantity import Quantities, Quantity, absolute, relative
+from hacc_steps.results.ensembles.resolution import REACH
 from hacc_steps.results.figures import vibrations
-from hacc_steps.results.observables.cross_section import highest_photon, lights
+from hacc_steps.results.observables.cross_section import lights, step_of
 from hacc_steps.results.observables.declaration import Figure, Observable, Stage
 
 if TYPE_CHECKING:
@@ -87,15 +89,19 @@ def compute_dipoles(basis: Basis, run: Any, start: Start | None = None) -> Table
     from hacc_steps.dynamics.stationary.response import dipole_response
     from hacc_steps.results.ensembles.gas import Gas
 
-    system, photons, highest = basis.system, np.array(run.photon_energy), highest_photon(run)
+    # The whole step is covered, as a spline through less of it would depend on the listed energies.
+    system, highest = basis.system, step_of(run)
+    lowest = highest / 2 * (highest > LEAST_ENERGY) - 2 * REACH * (run.average.resolution or 0)
     table, true = channel_rows(system, is_shared=True)
     energies, gas = _energies(highest), Gas.of(system, run)
     response = dipole_response(basis, run.numerics, 2 * highest, start)
     response = response.damped(np.array(highest + _BAND_REACH)) if run.damping else response
     gaps = system.channel_energies[true[:, 0]] - response.energy
-    needed = abs(np.add.outer(gaps, energies)[..., None] - photons).min(axis=-1)
+    photons = np.add.outer(gaps, energies)
     # Two more on either side let the spline reach its ends.
-    is_known = needed < _BAND_REACH + highest - photons.max() + 2 * np.gradient(energies)
+    is_known = abs(photons - photons.clip(lowest, highest)) < _BAND_REACH + 2 * np.gradient(
+        energies
+    )
     shape = (len(true), len(energies), (response.layout.model.outer.l_max + 2) ** 2, true.shape[1])
     dipole, along = np.zeros((*shape, 3), complex), np.zeros((*shape, 9), np.complex64)
     for gap in np.unique(gaps.round(9)):
@@ -160,11 +166,11 @@ OBSERVABLE = Observable(
     applies=lambda run: run.has_bands and not run.by_pulse,
     stage=Stage(
         "bond_dipoles",
-        4,
+        5,
         compute_dipoles,
         ("basis", "start"),
         ("photon_energy", "angle", "ensemble", "numerics", "damping", "average.resolution"),
-        lambda size, run: solves_cost(size, run, 6 * len(_energies(highest_photon(run)))),
+        lambda size, run: solves_cost(size, run, 6 * len(_energies(step_of(run)))),
     ),
     derive=_check_sum,
     figures=(Figure(vibrations.vibrational_levels),),
