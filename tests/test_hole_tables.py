@@ -8,7 +8,6 @@ from hacc_steps.base.ci.configurations import Space, configurations, excited, wi
 from hacc_steps.base.ci.hamiltonian import OrbitalHamiltonian
 from hacc_steps.base.ci.solver import SpaceHamiltonian, State
 from hacc_steps.target.densities.pairs import computed_pairs
-from hacc_steps.target.densities.transitions import Transitions
 
 SIZES, IRREPS = [4, 1, 3], np.array([0, 1, 0, 1, 0, 1, 0, 0])
 # The second has internal triples, so only some of its doubles can be excited further.
@@ -54,7 +53,7 @@ def test_the_two_particle_densities(monkeypatch, fillings, total, spins):
 
     def dense():
         result = np.zeros((len(ions), len(ions), 8**4))
-        for bra, ket, indices, values in computed_pairs(Transitions(IRREPS, total), ions):
+        for bra, ket, indices, values in computed_pairs(ions, IRREPS, total):
             result[bra, ket, indices] = values
         return result
 

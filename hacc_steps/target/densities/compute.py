@@ -6,16 +6,15 @@
 Blocks between |I, p> and |J, q> are built as [I, J, p, q].
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from hacc_steps.base.ci.hamiltonian import OrbitalHamiltonian
-from hacc_steps.base.ci.solver import SpaceHamiltonian, State, one_body_density, removal_from
+from hacc_steps.base.ci.solver import State, one_body_density, removal_from
 from hacc_steps.base.ci.spin import DOWN, UP
 from hacc_steps.base.numerics.linalg import offsets
 from hacc_steps.base.records import Array
-from hacc_steps.target.densities.elements import Vectors, annihilated, matrix_elements, single
+from hacc_steps.target.densities.batches import spin_weights
+from hacc_steps.target.densities.elements import all_elements, annihilated, fill_elements, whole
 from hacc_steps.target.densities.pairs import computed_pairs, spaces_to_keep
 from hacc_steps.target.densities.record import Densities, inner_matrix, pair_numbers
 from hacc_steps.target.densities.transitions import Transitions
@@ -29,11 +28,12 @@ def compute_densities(states: States) -> Densities:
     irreps = system.orbital_irreps[system.core_orbitals :]
     transitions, n = Transitions(irreps, system.twice_spin), len(irreps)
     spaces = spaces_to_keep(states.spaces, len(ions), irreps)
-    pairs = [] if spaces else list(computed_pairs(transitions, ions))
+    pairs = [] if spaces else computed_pairs(ions, irreps, system.twice_spin)
     size, shape = len(ions) * n + len(neutrals), (len(neutrals), len(ions))
+    direct, exchange = transitions.one_particle(ions)
     result = Densities(
-        direct=np.array([[one_body_density(bra, ket, n) for ket in ions] for bra in ions]),
-        exchange=np.array([[transitions.exchange(bra, ket) for ket in ions] for bra in ions]),
+        direct=direct,
+        exchange=exchange,
         dyson=np.reshape([transitions.dyson(i, g) for g in neutrals for i in ions], (*shape, n)),
         dyson3=np.reshape(
             [transitions.dyson3(i, g) for g in neutrals for i in ions], (*shape, n, n, n)
@@ -80,6 +80,7 @@ class InnerSpace:
     ) -> None:
         self.hamiltonian, self.transitions = hamiltonian, transitions
         self.ions, self.neutrals, self.n = ions, neutrals, transitions.n
+        self.spins = np.array([ion.space.twice_spin for ion in ions])
 
     def fill(self, result: Densities) -> None:
         n, count, one_body = self.n, len(self.ions), self.hamiltonian.one_body
@@ -91,11 +92,12 @@ class InnerSpace:
         # <a+_q a_p> as [p, q]. Times h it is the one-body part of a+_q F_p.
         holes = result.exchange.transpose(0, 1, 3, 2)
         removal = inner_matrix(one_body @ holes)
+        ion_energies, neutral_holes = self._ion_elements()
         channels, neutrals = slice(0, count * n), slice(count * n, None)
         overlap, hamiltonian = result.inner_overlap, result.inner_hamiltonian
         overlap[channels, channels] -= inner_matrix(holes)
         hamiltonian[channels, channels] = (
-            np.kron(self._state_energies(self.ions), np.eye(n))
+            np.kron(ion_energies, np.eye(n))
             + np.kron(np.eye(count), one_body)
             + inner_matrix(field - self._hole_energies())
             - (removal + removal.T)
@@ -107,63 +109,46 @@ class InnerSpace:
         coupled += np.tensordot(result.dyson3, two_body, ([2, 3, 4], [1, 2, 3]))
         for matrix, off_diagonal in (
             (overlap, result.dyson),
-            (hamiltonian, coupled + self._neutral_hole_energies()),
+            (hamiltonian, coupled + neutral_holes),
         ):
             matrix[neutrals, channels] = off_diagonal.reshape(len(self.neutrals), -1)
             matrix[channels, neutrals] = matrix[neutrals, channels].T
-        hamiltonian[neutrals, neutrals] = self._state_energies(self.neutrals)
+        hamiltonian[neutrals, neutrals] = all_elements(
+            self.hamiltonian, whole(self.neutrals, self.transitions.spin), len(self.neutrals)
+        )
 
-    def _state_energies(self, states: list[State]) -> Array:
-        """<A|H|B>, not just its diagonal: near-dependent states magnify what the CI left over."""
-        result = np.zeros((len(states), len(states)))
-        for space in {state.space for state in states}:
-            members = [i for i, state in enumerate(states) if state.space is space]
-            vectors = np.array([states[i].vector for i in members]).T
-            images = SpaceHamiltonian(self.hamiltonian, space) @ vectors
-            result[np.ix_(members, members)] = vectors.T @ images
-        return result
+    def _ion_elements(self) -> tuple[Array, Array]:
+        """<I|H|J>, and <I_s|H a_ps|G> as [G, I, p].
 
-    def _holes(self, state: State, projection: int, coefficients: Array, spin: int) -> Vectors:
-        return annihilated(state.space.determinants(projection), coefficients, spin, self.n)
-
-    def _by_added_spin(self) -> Iterator[tuple[int, float, list[int]]]:
-        kinds = [self.transitions.added_spin(ion) for ion in self.ions]
-        for kind in sorted(set(kinds)):
-            yield *kind, [i for i, each in enumerate(kinds) if each == kind]
+        The first is not taken as diagonal: near-dependent states magnify what the CI left over.
+        """
+        count, neutrals = len(self.ions), whole(self.neutrals, self.transitions.spin)
+        energies, holes = np.zeros((count, count)), np.zeros((len(self.neutrals), count, self.n))
+        for spin in np.unique(self.spins).tolist():
+            own = np.flatnonzero(self.spins == spin)
+            ions = whole([self.ions[i] for i in own], spin)
+            added, weight = self.transitions.added_spin(self.ions[own[0]])
+            kets = annihilated(neutrals, added, self.hamiltonian.irreps, len(own))
+            elements = np.zeros((len(own) + len(self.neutrals) * self.n,) * 2)
+            fill_elements(elements, self.hamiltonian, ions + kets, ions)
+            energies[np.ix_(own, own)], mixed = np.vsplit(elements[:, : len(own)], [len(own)])
+            holes[:, own] = mixed.reshape(-1, self.n, len(own)).swapaxes(1, 2) / weight
+        return energies, holes
 
     def _hole_energies(self) -> Array:
-        """<I_s|a+_qt H a_ps|J_t> as [I, J, p, q]."""
-        result = np.zeros((len(self.ions), len(self.ions), self.n, self.n))
-        for own, weight, members in self._by_added_spin() if self.ions[0].space.rows.size else []:
-            for other in (UP, DOWN):
-                parts = {
-                    j: part
-                    for j, ion in enumerate(self.ions)
-                    if (part := self.transitions.component(ion, other))
-                }
-                if not parts:
-                    continue
-                bras = [
-                    self._holes(ion, ion.space.twice_spin, ion.coefficients() / weight, other)
-                    for ion in (self.ions[i] for i in members)
-                ]
-                kets = [self._holes(self.ions[j], *part, own) for j, part in parts.items()]
-                elements = matrix_elements(self.hamiltonian, bras, kets)
-                # The bra has lost q and the ket p, so these come as [I, q, J, p].
-                elements = elements.reshape(len(members), self.n, len(parts), self.n)
-                result[np.ix_(members, list(parts))] += elements.transpose(0, 2, 3, 1)
-        return result
-
-    def _neutral_hole_energies(self) -> Array:
-        """<I_s|H a_ps|G> as [G, I, p], from [I, (G, p)]."""
-        result = np.zeros((len(self.neutrals), len(self.ions), self.n))
-        for own, weight, members in self._by_added_spin():
-            bras = [
-                single(ion.space.determinants(ion.space.twice_spin), ion.coefficients() / weight)
-                for ion in (self.ions[i] for i in members)
-            ]
-            spin = self.transitions.spin
-            kets = [self._holes(each, spin, each.coefficients(), own) for each in self.neutrals]
-            elements = matrix_elements(self.hamiltonian, bras, kets)
-            result[:, members] = elements.reshape(len(members), -1, self.n).transpose(1, 0, 2)
+        """<I_s|a+_qt H a_ps|J_t> as [I, J, p, q], with the weights of `batches`."""
+        n, spins, total = self.n, self.spins.tolist(), self.transitions.spin
+        result = np.zeros((len(spins), len(spins), n, n))
+        weights = np.array([[spin_weights(bra, ket, total) for ket in spins] for bra in spins])
+        for projection in sorted(set(spins)):
+            own = np.flatnonzero(self.spins >= projection)
+            ions, pairs = whole([self.ions[i] for i in own], projection), np.ix_(own, own)
+            is_due = np.minimum.outer(spins, spins)[pairs] == projection
+            for spin in (UP, DOWN):
+                if (factors := weights[pairs][:, :, spin] * is_due).any():
+                    holes = annihilated(ions, spin, self.hamiltonian.irreps)
+                    # The bra has lost q and the ket p, so these come as [I, q, J, p].
+                    elements = all_elements(self.hamiltonian, holes, len(own) * n)
+                    elements = elements.reshape(len(own), n, len(own), n).transpose(0, 2, 3, 1)
+                    result[pairs] += factors[:, :, None, None] * elements
         return result

@@ -20,8 +20,8 @@ import numpy as np
 from hacc_steps.base.records import Array, labelled
 from hacc_steps.target.states.record import StoredSpace, absorption_table
 
-# Of all pairs together, at twelve bytes each.
-MOST_STORED_ELEMENTS = 40_000_000
+# Of all pairs together, at twelve bytes each. More are made faster than they are read.
+MOST_STORED_ELEMENTS = 4_000_000
 
 
 @dataclass
@@ -39,7 +39,7 @@ class Densities:
     neutral_density: Array = labelled(
         "bra_neutral neutral bra_active ket_active", "1", "transition density of the neutral"
     )
-    # The non-zero elements of pair(I, J) for I >= J, one pair after another; see `pairs`.
+    # The non-zero elements of pair(I, J) or pair(J, I), one pair after another; see `pairs`.
     pair_channels: Array = labelled("channel_pair side", "1", "channels of each pair")
     pair_start: Array = labelled("channel_pair_edge", "1", "first element of each pair")
     pair_index: Array = labelled("pair_element", "1", "flat index of each element")

@@ -1,4 +1,4 @@
-"""The transition densities of `record`, between two CI states at a time.
+"""The one-particle densities and Dyson tensors of `record`.
 
 Each is a sum over the states K that remain when electrons are removed from both (see
 `ci.determinants`). By the Wigner-Eckart theorem a sum over the bra's spin s is one of its
@@ -6,15 +6,14 @@ terms over the square of that term's Clebsch-Gordan coefficient, so only the bra
 projection is needed.
 """
 
-from functools import partial
-
 import numpy as np
 
-from hacc_steps.base.ci.determinants import Removal, add_transition, keys_of, removal
-from hacc_steps.base.ci.hole_tables import FermiVacuum
+from hacc_steps.base.ci.determinants import Removal, add_transition, keys_of
 from hacc_steps.base.ci.solver import State, removal_from
 from hacc_steps.base.ci.spin import DOWN, UP, coupling
+from hacc_steps.base.machine.threads import for_each
 from hacc_steps.base.records import Array
+from hacc_steps.target.densities.batches import SpacePair, space_pairs, spin_weights
 
 
 class Transitions:
@@ -22,82 +21,28 @@ class Transitions:
 
     def __init__(self, irreps: Array, twice_spin: int) -> None:
         self.n, self.spin = len(irreps), twice_spin
-        # The place of each pair of orbitals once they are sorted by irrep.
-        self._places = np.argsort(np.argsort(irreps[:, None] ^ irreps, None, "stable"))
 
     def added_spin(self, ion: State) -> tuple[int, float]:
         """The spin that goes with the ion's highest projection, and its coefficient."""
         spin = UP if ion.space.twice_spin < self.spin else DOWN
         return spin, coupling(ion.space.twice_spin, self.spin, self.spin, spin)
 
-    def component(self, ion: State, spin: int) -> tuple[int, Array] | None:
-        """The projection and the coefficients of |I_spin>."""
-        projection = self.spin - 1 + 2 * spin
-        weight = coupling(ion.space.twice_spin, self.spin, self.spin, spin)
-        return (projection, weight * ion.coefficients(projection)) if weight else None
+    def one_particle(self, states: list[State]) -> tuple[Array, Array]:
+        """`direct` and `exchange`."""
+        result = np.zeros((2, len(states), len(states), self.n, self.n))
 
-    def _accumulate(
-        self,
-        out: Array,
-        bra: State,
-        ket: State,
-        spectators: tuple[int, ...],
-        places: Array | None = None,
-        vacuum: FermiVacuum | None = None,
-    ) -> None:
-        """out[(q, l), (k, m)] += <I_s|a+_qt a+_lu a_mu a_ks|J_t>, for a spectator of spin u or none."""
-        own, weight = self.added_spin(bra)
-        table = partial(removal_from, build=vacuum.removal if vacuum else removal)
-        for other in (UP, DOWN):
-            if component := self.component(ket, other):
-                left = table(bra.space, bra.space.twice_spin, self.n, other, *spectators)
-                right = table(ket.space, component[0], self.n, own, *spectators)
-                add_transition(out, left, bra.coefficients() / weight, right, component[1], places)
+        def fill(pairs: SpacePair) -> None:
+            bra, ket = pairs.bra.twice_spin, pairs.ket.twice_spin
+            weights = [[float(bra == ket)] * 2, spin_weights(bra, ket, self.spin)]
+            junctions = [pairs.junction(self.n, spin) for spin in (UP, DOWN)]
+            for channels, bras, kets in pairs.batches():
+                by_spin = [each.matrices(self.n, self.n, bras, kets) for each in junctions]
+                lanes = np.einsum("ws,slmx->wxlm", weights, by_spin)[:, : len(channels)]
+                result[:, channels[:, 1], channels[:, 0]] = lanes.swapaxes(2, 3)
+                result[:, channels[:, 0], channels[:, 1]] = lanes
 
-    def exchange(self, bra: State, ket: State) -> Array:
-        result = np.zeros((self.n, self.n))
-        self._accumulate(result, bra, ket, ())
-        return result
-
-    def pair(self, bra: State, ket: State, vacuum: FermiVacuum | None = None) -> Array:
-        """As [q, k, l, m]. The `vacuum` must be that of both states' spaces."""
-        by_irrep = np.zeros((self.n**2, self.n**2))
-        for spectator in (UP, DOWN):
-            self._accumulate(by_irrep, bra, ket, (spectator,), self._places, vacuum)
-        # Back in the orbitals' order, rows are the creators (q, l) and columns the annihilators (k, m).
-        qlkm = by_irrep.take(self._places, 0).take(self._places, 1).reshape((self.n,) * 4)
-        if vacuum:
-            within = (slice(vacuum.orbitals),) * 4
-            qlkm[within] = sum(self._within(vacuum, bra, ket, other) for other in (UP, DOWN))
-        return qlkm.transpose(0, 2, 1, 3)
-
-    def _within(self, vacuum: FermiVacuum, bra: State, ket: State, other: int) -> Array:
-        """The part of `pair` with t = `other`, from the holes, as [q, l, k, m]."""
-        n, (own, weight) = vacuum.orbitals, self.added_spin(bra)
-        if not (component := self.component(ket, other)):
-            return np.zeros((n,) * 4)
-        (projection, right), left = component, bra.coefficients() / weight
-
-        def holes(created: tuple[int, ...], annihilated: tuple[int, ...]) -> Array:
-            out = np.zeros((n ** len(created),) * 2)
-            of_bra = removal_from(
-                bra.space, bra.space.twice_spin, n, *annihilated, build=vacuum.addition
-            )
-            of_ket = removal_from(ket.space, projection, n, *created, build=vacuum.addition)
-            add_transition(out, of_ket, right, of_bra, left)
-            return out.reshape((n,) * 2 * len(created))
-
-        def product(indices: str, matrix: Array) -> Array:
-            return np.asarray(np.einsum(f"{indices}->qlkm", np.eye(n), matrix))
-
-        eta = holes((other,), (own,))
-        result = holes((other, UP), (own, UP)) + holes((other, DOWN), (own, DOWN))
-        result += product("qm,lk", eta) + product("lk,qm", eta) - 2 * product("lm,qk", eta)
-        if other == own:
-            overlap = np.eye(n) * (left @ right if bra.space is ket.space else 0)
-            spin_summed = holes((UP,), (UP,)) + holes((DOWN,), (DOWN,))
-            result += product("qk,lm", 2 * overlap - spin_summed) - product("qm,lk", overlap)
-        return np.asarray(result)
+        for_each(fill, space_pairs(states))
+        return result[0], result[1]
 
     def dyson(self, ion: State, neutral: State) -> Array:
         own, weight = self.added_spin(ion)

@@ -5,22 +5,22 @@ removal[I, J, p, q]      = (pk|lm) pair[q, k, l, m]   analytic; the two-body par
 operators[O, I, J, p, q] = O_lm pair[q, p, l, m]
 """
 
-from itertools import islice
-
 import numpy as np
-from scipy import sparse
 
+from hacc_steps.base.ci.junction import LANES
 from hacc_steps.base.machine.compiled import njit
-from hacc_steps.base.machine.threads import for_each
+from hacc_steps.base.machine.simd import load, store, zeros
 from hacc_steps.base.records import Array
-from hacc_steps.target.densities.pairs import Pair, pairs_of
+from hacc_steps.target.densities.pairs import for_each_batch
 from hacc_steps.target.densities.record import Densities, pair_numbers
+from hacc_steps.target.densities.two_particle import PairBatch
 from hacc_steps.target.integrals.coulomb import CoulombIntegrals
 from hacc_steps.target.projection.record import Projection
 from hacc_steps.target.states.record import System
 
-# So many pairs share one reading of the integrals.
-_PAIRS_AT_ONCE = 8
+# The elements of so many orbitals q are contracted together. More would only take memory.
+_ORBITALS_AT_ONCE = 16
+_NEGLIGIBLE = 1e-14
 
 
 class PairTerms:
@@ -40,13 +40,12 @@ class PairTerms:
         self._operators: Array = np.zeros((len(self._one_body), count, count, n, n))
         self._integrals: dict[int, Array] = {}
         self._analytic: dict[int, Array] = {}
+        self._triples: dict[int, Array] = {}
         # By irrep and channel I: [f, the products (J, q) that have the irrep of (I, f)].
         self._couplings: dict[tuple[int, int], Array] = {}
         if system.ion_electrons > 1:
             self._prepare(densities)
-            pairs = pairs_of(densities, system.twice_spin, self._irreps)
-            while batch := list(islice(pairs, _PAIRS_AT_ONCE)):
-                self._add(batch)
+            for_each_batch(self._add, densities, system)
 
     def take_operators(self) -> Array:
         operators, self._operators = self._operators, np.zeros(0)
@@ -69,63 +68,98 @@ class PairTerms:
     def _prepare(self, densities: Densities) -> None:
         system, coulomb, core = self.system, self.coulomb, self.system.core_orbitals
         numbers = pair_numbers(densities.orbitals)
-        triple = np.zeros((system.orbitals,) * 3, np.int32)
         for irrep in range(2 ** len(system.symmetry.flips)):
             k, pair = coulomb.triples(irrep)
-            l, m = coulomb.pairs[0][pair], coulomb.pairs[1][pair]
-            triple[k, l, m] = triple[k, m, l] = np.arange(len(k))
             self._integrals[irrep] = coulomb.three_orbital(irrep)
-            # Triples with a frozen orbital meet only zeros, so any integral may stand there.
-            k, l, m = (np.maximum(each - core, 0) for each in (k, l, m))
+            # Triples with a frozen orbital meet only zeros. Those with a frozen k come first.
+            triples = np.column_stack([k, coulomb.pairs[0][pair], coulomb.pairs[1][pair]])
+            self._triples[irrep] = triples[k >= core] - core
+            k, l, m = np.maximum(self._triples[irrep], 0).T
             pk = numbers[self._irreps == irrep][:, k]
             self._analytic[irrep] = densities.two_body[pk, numbers[l, m]]
             for channel, own in enumerate(system.channel_irreps):
                 columns = (self._product_irreps == irrep ^ own).sum()
                 self._couplings[irrep, channel] = np.zeros((len(self._integrals[irrep]), columns))
-        self._triple = triple[core:, core:, core:].copy()
 
-    def _add(self, batch: list[Pair]) -> None:
-        """pair(J, I)[q, k, l, m] is pair(I, J)[k, q, m, l]."""
-        n, channel_irreps = len(self._irreps), self.system.channel_irreps
-        ordered = [(i, j, indices, values, False) for i, j, indices, values in batch]
-        ordered += [(j, i, indices, values, True) for i, j, indices, values in batch if i != j]
-        bras, kets = np.array([each[:2] for each in ordered]).T
-        longest = max(each.shape[1] for each in self._integrals.values())
-        folded = np.zeros((len(ordered), n, longest))
+    def _add(self, batch: PairBatch) -> None:
+        """pair(J, I)[q, k, l, m] is pair(I, J)[k, q, m, l], so rows and columns change places."""
+        self._add_operators(batch)
+        tables = batch.layout.row_start, batch.layout.column
+        for irrep, triples in self._triples.items():
+            own = np.flatnonzero(self._irreps == irrep ^ batch.layout.irrep)
+            for first in range(0, len(own), _ORBITALS_AT_ONCE):
+                q = own[first : first + _ORBITALS_AT_ONCE]
+                folded = np.empty((len(triples), 2, len(q), LANES))
+                _fold(folded, batch.values, *tables, q, triples)
+                self._contract(irrep, batch.channels, q, folded)
 
-        def fold(index: int) -> None:
-            bra, ket, indices, values, is_transposed = ordered[index]
-            _fold(folded[index], indices, values, is_transposed, self._triple)
-            starts = np.searchsorted(indices, n * n * np.arange(n * n + 1, dtype=np.uint32))
-            by_lm = sparse.csr_array((values, indices % (n * n), starts), (n * n, n * n))
-            one_body = self._one_body.transpose((2, 1, 0) if is_transposed else (1, 2, 0))
-            by_qk = (by_lm @ one_body.reshape(n * n, -1)).reshape(n, n, -1)
-            axes = (2, 0, 1) if is_transposed else (2, 1, 0)
-            self._operators[:, bra, ket] = by_qk.transpose(axes)
+    def _contract(self, irrep: int, channels: Array, q: Array, folded: Array) -> None:
+        """`folded` is [triple, order of the two channels, q, lane]."""
+        integrals, p = self._integrals[irrep], np.flatnonzero(self._irreps == irrep)[:, None]
+        columns = folded.reshape(len(folded), 2 * len(q) * LANES)
+        analytic, on_grid = (
+            (each @ columns).reshape(len(each), *folded.shape[1:])
+            for each in (self._analytic[irrep], integrals[:, integrals.shape[1] - len(folded) :])
+        )
+        for lane, pair in enumerate(channels):
+            for order, (bra, ket) in enumerate((pair, pair[::-1])):
+                self.removal[bra, ket, p, q] = analytic[:, order, :, lane]
+                is_own = self._product_irreps.ravel() == irrep ^ self.system.channel_irreps[bra]
+                first = np.count_nonzero(is_own[: ket * len(self._irreps) + q[0]])
+                self._couplings[irrep, bra][:, first : first + len(q)] = on_grid[:, order, :, lane]
 
-        def contract(irrep: int) -> None:
-            integrals = self._integrals[irrep]
-            allowed = self._product_irreps[kets] == irrep ^ channel_irreps[bras, None]
-            (which, q), rows = np.nonzero(allowed), folded[allowed, : integrals.shape[1]]
-            p = np.flatnonzero(self._irreps == irrep)[:, None]
-            self.removal[bras[which], kets[which], p, q] = self._analytic[irrep] @ rows.T
-            on_grid = integrals @ rows.T
-            for index, (bra, ket) in enumerate(zip(bras, kets, strict=True)):
-                first = (self._product_irreps[:ket] == irrep ^ channel_irreps[bra]).sum()
-                columns = slice(first, first + allowed[index].sum())
-                self._couplings[irrep, bra][:, columns] = on_grid[:, which == index]
-
-        for_each(fold, range(len(ordered)))
-        for_each(contract, self._integrals)
+    def _add_operators(self, batch: PairBatch) -> None:
+        layout, (bras, kets) = batch.layout, batch.channels.T[:, :, None]
+        for irrep in np.unique(layout.pair_irreps):
+            l, m = np.nonzero(layout.pair_irreps == irrep)
+            own = np.flatnonzero(abs(self._one_body[:, l, m]).max(axis=1) > _NEGLIGIBLE)
+            if not len(own):
+                continue
+            operators = np.vstack([self._one_body[own][:, l, m], self._one_body[own][:, m, l]])
+            q, p = np.nonzero(layout.pair_irreps == irrep ^ layout.irrep)
+            result = np.empty((len(q), len(operators), LANES))
+            _apply(result, operators, batch.values, layout.row_start, layout.column, q, p, l, m)
+            forward, backward = np.split(result.transpose(1, 2, 0)[:, : len(bras)], 2)
+            self._operators[own[:, None, None], kets, bras, q, p] = backward
+            self._operators[own[:, None, None], bras, kets, p, q] = forward
 
 
 @njit(nogil=True)
-def _fold(out: Array, indices: Array, values: Array, is_transposed: bool, triple: Array) -> None:
-    """out[q, triple of (k, l, m)] += pair[q, k, l, m]; l and m have one triple in either order."""
-    n = len(triple)
-    for element in range(len(values)):
-        qk, lm = divmod(indices[element], n * n)
-        q, k = divmod(qk, n)
-        if is_transposed:
-            q, k = k, q
-        out[q, triple[k, lm // n, lm % n]] += values[element]
+def _fold(
+    out: Array, values: Array, row_start: Array, column: Array, orbitals: Array, triples: Array
+) -> None:
+    """out[triple, order, q] = pair[q, k, l, m]; l and m have one triple in either order."""
+    at = 0
+    for triple in range(len(triples)):
+        k, l, m = triples[triple, 0], triples[triple, 1], triples[triple, 2]
+        for order in range(2):
+            for q in orbitals:
+                total = zeros(LANES)
+                for swap in range(0 if m < 0 else 1 if l == m else 2):
+                    i, j = (m, l) if swap else (l, m)
+                    place = (
+                        row_start[k, j] + column[q, i] if order else row_start[q, i] + column[k, j]
+                    )
+                    total += load(values, LANES * place, LANES)
+                store(out, at, total)
+                at += LANES
+
+
+@njit(nogil=True)
+def _apply(
+    out: Array, operators: Array, values: Array, row_start: Array, column: Array,
+    q: Array, k: Array, l: Array, m: Array,
+) -> None:  # fmt: skip
+    """out[qk, O] = operators[O, lm] pair[q, k, l, m], for an even number of operators."""
+    elements = np.empty(LANES * len(l))
+    for i in range(len(q)):
+        for j in range(len(l)):
+            place = row_start[q[i], l[j]] + column[k[i], m[j]]
+            store(elements, LANES * j, load(values, LANES * place, LANES))
+        for each in range(0, len(operators), 2):
+            x = y = zeros(LANES)
+            for j in range(len(l)):
+                x += load(elements, LANES * j, LANES) * operators[each, j]
+                y += load(elements, LANES * j, LANES) * operators[each + 1, j]
+            store(out, LANES * (i * len(operators) + each), x)
+            store(out, LANES * (i * len(operators) + each + 1), y)
