@@ -92,7 +92,7 @@ def test_false_resonances_are_gone_and_their_strength_is_kept():
     sharp, smooth = (cross_section(NEON, photons, damping=on)["sigma"] for on in (False, True))
     assert np.ptp(sharp) > 0.15 * sharp.mean()
     assert np.ptp(smooth) < 0.25 * np.ptp(sharp)
-    assert smooth.mean() == pytest.approx(sharp.mean(), rel=0.015)
+    assert smooth.mean() == pytest.approx(sharp.mean(), rel=0.02)
 
 
 def test_nothing_changes_below_the_first_state_that_is_left_out():

@@ -42,8 +42,9 @@ def antisymmetry_matrix(expansion: Expansion, component: Component) -> sparse.cs
     """Without the component's factor."""
     model, inner, weights = expansion.layout.model, expansion.inner, component.weights
     stored, system, overlap = model.basis.operators, model.system, expansion.overlap
-    index, row, column = stored.inner_position
-    values = stored.inner_value * weights[index]
+    used = np.flatnonzero((weights != 0)[stored.inner_position[0]])
+    index, row, column = stored.inner_position[:, used]
+    values = stored.inner_value[used] * weights[index]
     whole = sparse.csr_array((values, (row, column)), shape=(inner.shape[0],) * 2)
     orbitals = inner[: system.channels * system.orbitals]
     ion = without_noise(np.tensordot(weights, stored.ion, 1))

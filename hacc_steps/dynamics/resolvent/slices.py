@@ -5,6 +5,7 @@ poles add up to a polynomial, so a window that is visited often pays for them on
 """
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -65,22 +66,47 @@ class Slice:
                 return self._within(window, energies)
         return contract(1 / (energies[:, None] - self.energies), self.coupling, self.coupling)
 
+    def sweep(self, energies: Array) -> Iterator[Array]:
+        """`dressed` for each row of real energies in turn. If they are many, their range is a window."""
+        centre, half = (energies.max() + energies.min()) / 2, max(np.ptp(energies), WINDOW) / 2
+        poles, x = ((each - centre) / half for each in (self.energies, energies))
+        is_near = (abs(poles) < _NEAR) | (energies.size <= _TERMS)
+        near, far = self.coupling[is_near], self.coupling[~is_near]
+        distant = np.array(
+            [_weighted_square(each, far) for each in _series(poles[~is_near]) / half]
+        )
+        for row, polynomials in zip(energies, chebvander(x, _TERMS - 1), strict=True):
+            own = [_weighted_square(1 / (each - self.energies[is_near]), near) for each in row]
+            yield np.tensordot(polynomials, distant, 1) + own
+
     def _within(self, window: int, energies: Array) -> Array:
         poles, x = (2 * (each / WINDOW - window) - 1 for each in (self.energies, energies))
         is_near = abs(poles) < _NEAR
         near, far = self.coupling[is_near], self.coupling[~is_near]
         if window not in self._distant:
-            nodes = np.cos(np.pi * (np.arange(_TERMS) + 0.5) / _TERMS)
-            green = 2 / WINDOW / (nodes[:, None] - poles[~is_near])
-            terms = np.linalg.solve(chebvander(nodes, _TERMS - 1), green)
             # Only the most visited windows are kept: each holds `_TERMS` matrices.
             kept = sorted(self._distant, key=self._visits.__getitem__)[-4:]
             self._distant = {each: self._distant[each] for each in kept}
             self._visits = Counter({each: self._visits[each] for each in [*kept, window]})
-            self._distant[window] = contract(terms, far, far)
+            self._distant[window] = contract(2 / WINDOW * _series(poles[~is_near]), far, far)
         result = contract(1 / (energies[:, None] - self.energies[is_near]), near, near)
         result += np.tensordot(chebvander(x, _TERMS - 1), self._distant[window], 1)
         return result
+
+
+def _series(poles: Array) -> Array:
+    """The Chebyshev coefficients of 1 / (x - pole), as [term, pole]."""
+    nodes = np.cos(np.pi * (np.arange(_TERMS) + 0.5) / _TERMS)
+    return np.linalg.solve(chebvander(nodes, _TERMS - 1), 1 / (nodes[:, None] - poles))
+
+
+def _weighted_square(weights: Array, rows: Array) -> Array:
+    """rows^T weights rows. A product of a matrix with itself takes half the work."""
+    order, count = np.argsort(weights < 0, kind="stable"), np.count_nonzero(weights >= 0)
+    scaled = rows[order]
+    scaled *= np.sqrt(abs(weights[order, None]))
+    positive, negative = scaled[:count], scaled[count:]
+    return positive.T @ positive - negative.T @ negative
 
 
 def _pole_sums(energies: Array, poles: Array, residues: Array) -> Array:

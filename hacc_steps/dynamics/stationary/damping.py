@@ -48,7 +48,7 @@ def onset(basis: Basis) -> float:
 
 @dataclass
 class Interior:
-    """The inner region as the boundary points meet it, at some energies."""
+    """The inner region as the boundary points meet it, at an energy and its neighbour."""
 
     dressed: Array  # [energy, wave, wave]
     feed: Array  # [energy, wave, column]
@@ -58,9 +58,9 @@ class Interior:
     strength: Array
 
     def absorbed(self, boundary: Array) -> Array:
-        """[energy, column, column], in the units of a squared amplitude."""
-        x = self.offset + self.gain @ boundary
-        return (x.conj().swapaxes(1, 2) @ self.strength.real @ x).real / np.pi
+        """At the first energy, as a Hermitian [column, column] in the units of a squared amplitude."""
+        x = self.offset[0] + self.gain[0] @ boundary
+        return x.conj().T @ self.strength[0].real @ x / np.pi
 
 
 class Damping:
@@ -88,11 +88,11 @@ class Damping:
         return opened * block_diag(absorption, np.diag(decay))
 
     def interior(self, energies: Array, source: Array, gauge: Array) -> Interior:
-        """`source` is [eigenstate, column]. Times `gauge` [energy], it is the gauge's part of psi."""
+        """`source` is [eigenstate, column]. Times `gauge` [energy, column], it is psi's gauge part."""
         inner, n = self._inner, self._waves
         green = inner.dressed(energies)
         fed = contract(1 / (energies[:, None] - inner.energies), inner.coupling, source)
-        fed[:, n:] -= np.multiply.outer(gauge, inner.coupling[:, n:].T @ source)
+        fed[:, n:] -= gauge[:, None] * (inner.coupling[:, n:].T @ source)
         strength = np.array([self._strength(each) for each in energies])
         matrix = np.eye(strength.shape[1]) + 1j * (green[:, n:, n:] @ strength)
         solved = np.linalg.solve(matrix, np.concatenate([green[:, n:, :n], fed[:, n:]], axis=2))

@@ -12,10 +12,8 @@ from hacc_steps.base.numerics.harmonics import direction_matrices, evaluate, fla
 from hacc_steps.base.records import Array
 from hacc_steps.dynamics.amplitudes.channels import detected
 from hacc_steps.dynamics.stationary.fragments import broadening
-from hacc_steps.dynamics.stationary.many_waves import outgoing_waves
+from hacc_steps.dynamics.stationary.outgoing_waves import ENERGY_STEP, outgoing_waves
 from hacc_steps.dynamics.stationary.response import Response
-
-_ENERGY_STEP = 1e-6
 
 
 @dataclass
@@ -73,34 +71,37 @@ class DipoleWaves:
         return (own.real @ values) ** 2 + (own.imag @ values) ** 2 + isotropic
 
 
-def velocity_tensor(response: Response, photons: Array, factors: Array) -> Array:
+def velocity_tensor(response: Response, photons: Array, of_momentum: Array) -> Array:
     """`DipoleWaves.tensor` of all channels together, with p / omega in place of r.
 
-    The `factors` are those of `dipole_waves`.
+    `of_momentum` is that with p, as `dipole_waves` gives it.
     """
-    energies, is_spherical = response.energy + photons, response.is_spherical
-    images = response.momentum_images(np.eye(3)[2:] if is_spherical else np.eye(3))
-    waves, absorbed = outgoing_waves(response.outgoing, energies, images, None)
-    waves *= factors
-    tensor = (np.einsum("iew,jew->ije", waves, waves.conj()).real + absorbed) / photons**2
-    return np.eye(3)[..., None] * tensor if is_spherical else tensor
+    tensor = of_momentum / photons**2
+    return np.eye(3)[..., None] * tensor if response.is_spherical else tensor
 
 
-def dipole_waves(response: Response, photons: Array) -> tuple[list[DipoleWaves], Array]:
-    """By channel; and the factors of `fragments.broadening`, which they include."""
-    layout, outgoing = response.layout, response.outgoing
-    energies = response.energy + photons[:, None] + [0, _ENERGY_STEP]
-    waves, absorbed = outgoing_waves(outgoing, energies, response.images, response.energy)
-    factors = broadening(response, photons, waves[:, ::2])
-    waves = (waves * factors.repeat(2, axis=0)).reshape(-1, layout.waves)
+def dipole_waves(
+    response: Response, photons: Array, with_velocity: bool = True
+) -> tuple[list[DipoleWaves], Array]:
+    """By channel; and what `velocity_tensor` needs, since the two forms share most of their work."""
+    layout, positions = response.layout, response.images
+    directions = np.eye(3)[2:] if response.is_spherical else np.eye(3)
+    momenta = response.momentum_images(directions) if with_velocity else positions[:0]
+    waves, absorbed = outgoing_waves(
+        response.outgoing, response.energy, photons, positions, momenta
+    )
+    waves *= broadening(response, photons, waves[:3, :, 0])[:, None]
+    velocity = waves[3:, :, 0]
+    of_momentum = np.einsum("iew,jew->ije", velocity, velocity.conj()).real + absorbed[3:, 3:]
+    waves, absorbed = waves[:3].reshape(-1, layout.waves), absorbed[:3, :3]
     system, entries = layout.model.system, layout.entries
     entries, values = detected(system, entries, waves @ layout.on_entries(entries).T)
     values, shifted = values.reshape(3, len(photons), 2, -1).transpose(2, 0, 1, 3)
-    slope = (shifted - values) / _ENERGY_STEP
+    slope = (shifted - values) / ENERGY_STEP
     owners = (entries[:, 0] == channel for channel in range(system.channels))
     found = [
-        DipoleWaves(entries[own, 1:], values[..., own], slope[..., own], 0 * absorbed[..., ::2])
+        DipoleWaves(entries[own, 1:], values[..., own], slope[..., own], 0 * absorbed)
         for own in owners
     ]
-    found[-1].absorbed = absorbed[..., ::2]  # Pseudo-states come last.
-    return found, factors
+    found[-1].absorbed = absorbed  # Pseudo-states come last.
+    return found, of_momentum

@@ -8,7 +8,7 @@ fragments that open earlier are there as the Rydberg series below it. This is pa
 import numpy as np
 
 from hacc_steps.base.records import Array
-from hacc_steps.dynamics.stationary.many_waves import outgoing_waves
+from hacc_steps.dynamics.stationary.outgoing_waves import outgoing_waves
 from hacc_steps.dynamics.stationary.response import Response
 
 # In widths: how far the Gaussian reaches, and the step between its samples.
@@ -32,12 +32,13 @@ def broadening(response: Response, photons: Array, waves: Array) -> Array:
     is_needed = np.any([each.any(axis=0) for each in weights.values()], axis=0)
     if not (samples := samples[is_needed]).size:
         return factors
-    sampled, _ = outgoing_waves(response.outgoing, samples, response.images, response.energy)
+    images, gaps = response.images, samples - response.energy
+    sampled, _ = outgoing_waves(response.outgoing, response.energy, gaps, images, images[:0])
     for level, own in weights.items():
         own, members = own[:, is_needed], layout.level == level
         here, around = (
             (abs(each[..., members]) ** 2).sum(axis=(0, 2)) * (total - response.energy)
-            for each, total in ((waves, energies), (sampled, samples))
+            for each, total in ((waves, energies), (sampled[:, :, 0], samples))
         )
         # The energy itself counts as a sample, which is all there is at the threshold.
         mean = (here + own @ around) / (1 + own.sum(axis=1))
