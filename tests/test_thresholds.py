@@ -16,6 +16,7 @@ from hacc_steps.inputs.config.target import Target
 from hacc_steps.target.orbitals import d_block
 from hacc_steps.target.overlap.checks import missing_edge_warnings
 from hacc_steps.target.overlap.compute import compute_basis
+from hacc_steps.target.thresholds import in_memory
 from hacc_steps.target.thresholds.compute import compute_thresholds
 from hacc_steps.target.thresholds.open_shell import ground_term
 from hacc_steps.target.thresholds.record import Thresholds
@@ -44,6 +45,21 @@ def test_triples_made_in_blocks_are_those_of_pyscf():
     expected = whole[1] - solver.t1, whole[2] - solver.t2, whole[3]
     for ours, theirs in zip(corrections(solver.t2, eris), expected, strict=True):
         assert ours == pytest.approx(theirs, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("atoms", "charge", "spin", "frozen"),
+    [("O 0 0 0; H 0 .2 1; H .9 0 -.3", n, n, 1) for n in (0, 1)] + [("H 0 0 0; H 0 0 1", 0, 2, 0)],
+)
+def test_the_ladder_over_gaussians_gives_the_amplitudes_of_pyscf(atoms, charge, spin, frozen):
+    molecule = gto.M(atom=atoms, basis="6-31g", charge=charge, spin=spin, verbose=0)
+    mean_field = scf.HF(molecule).run()
+    kinds = in_memory.Unrestricted if spin else in_memory.Restricted, cc.CCSD
+    ours, theirs = (kind(mean_field, frozen).run(max_cycle=3) for kind in kinds)
+    assert ours.amplitudes_to_vector(ours.t1, ours.t2) == pytest.approx(
+        theirs.amplitudes_to_vector(theirs.t1, theirs.t2), abs=1e-10
+    )
+    assert ours.e_corr == pytest.approx(theirs.e_corr, abs=1e-10)
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,11 @@ import numpy as np
 from hacc_steps.errors import ConvergenceError
 from hacc_steps.target.model.record import ThresholdModel
 from hacc_steps.target.states.record import States
-from hacc_steps.target.thresholds.coupled_cluster import affordable_molecule, molecule_in
+from hacc_steps.target.thresholds.coupled_cluster import (
+    affordable_molecule,
+    molecule_in,
+    numpy_products,
+)
 from hacc_steps.target.thresholds.main_lines import MainLines
 from hacc_steps.target.thresholds.open_shell import ground_term, open_shell_thresholds, rounded_up
 from hacc_steps.target.thresholds.record import Thresholds
@@ -14,6 +18,7 @@ from hacc_steps.target.thresholds.record import Thresholds
 _STATIC_CORRELATION = 0.25
 
 
+@numpy_products()
 def compute_thresholds(states: States, model: ThresholdModel) -> Thresholds:
     try:
         return (open_shell_thresholds if states.system.twice_spin else _closed_shell)(states, model)

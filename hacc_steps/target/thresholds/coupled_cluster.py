@@ -1,10 +1,12 @@
 """PySCF's CCSD for some nuclei, in the largest basis that is affordable. It needs no CI."""
 
 import contextlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from pyscf import cc, gto, scf
+from pyscf.lib import numpy_helper
 
 from hacc_steps.errors import ConvergenceError, InputError
 from hacc_steps.inputs.molecules.geometry import ELEMENTS
@@ -12,12 +14,25 @@ from hacc_steps.target.model.record import ThresholdModel
 from hacc_steps.target.orbitals.core_potentials import potentials
 from hacc_steps.target.orbitals.shells import Shells, load_shells
 from hacc_steps.target.states.record import System
-from hacc_steps.target.thresholds import basis
+from hacc_steps.target.thresholds import basis, in_memory
 
 ENERGY_TOLERANCE, _AMPLITUDE_TOLERANCE = 1e-5, 1e-3
 _MEGABYTES = 4000
-# PySCF holds an open shell's integrals in memory if a fifth of them fits, so it is told of less.
-_OPEN_SHELL_MEGABYTES = 1400
+
+
+@contextlib.contextmanager
+def numpy_products() -> Iterator[None]:
+    """For PySCF's contractions. Its own BLAS predates many processors, and is slow on them."""
+    theirs = numpy_helper.dot
+
+    def dot(a: Any, b: Any, *others: Any, **named: Any) -> Any:
+        return theirs(a, b, *others, **named) if others or named else a @ b
+
+    numpy_helper.dot = dot
+    try:
+        yield
+    finally:
+        numpy_helper.dot = theirs
 
 
 def affordable_molecule(system: System, model: ThresholdModel) -> tuple[gto.Mole, str, str]:
@@ -94,14 +109,15 @@ def correlated(mean_field: Any, system: System) -> Solution:
     if not mean_field.converged:
         raise ConvergenceError("its Hartree-Fock does not converge")
     frozen = min(_frozen(system), system.core_orbitals)
-    solver = cc.CCSD(mean_field, frozen=frozen).set(
+    held = in_memory.Unrestricted if mean_field.istype("UHF") else in_memory.Restricted
+    solver = (held if in_memory.fits(mean_field, frozen) else cc.CCSD)(mean_field, frozen).set(
         conv_tol=ENERGY_TOLERANCE, conv_tol_normt=_AMPLITUDE_TOLERANCE, async_io=False
     )
     if molecule.nelectron - 2 * frozen < 2:
         return Solution(solver.set(e_hf=mean_field.e_tot, e_corr=0.0), None)
-    solver.max_memory = _OPEN_SHELL_MEGABYTES if system.twice_spin else _MEGABYTES
     integrals = solver.ao2mo()
-    solver.set(max_memory=_MEGABYTES).kernel(eris=integrals)
+    solver.kernel(eris=integrals)
+    mean_field._eri = None  # The largest array is not needed again.
     if not solver.converged:
         raise ConvergenceError("it does not converge")
     return Solution(solver, integrals)
