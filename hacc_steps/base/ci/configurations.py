@@ -41,14 +41,20 @@ def excited(fillings: Iterable[Filling], sizes: list[int], level: int) -> set[Fi
 
 def count_determinants(fillings: Iterable[Filling], sizes: list[int]) -> int:
     """Those of the lowest spin projection, in all irreps."""
-    total = 0
-    for filling in fillings:
-        by_spin_up = np.ones(1)
-        for count, size in zip(filling, sizes, strict=True):
-            ways = [float(comb(size, up) * comb(size, count - up)) for up in range(count + 1)]
-            by_spin_up = np.convolve(by_spin_up, ways)
-        total += int(by_spin_up.max())
-    return total
+    return sum(
+        _determinants(tuple(sorted((n, size) for n, size in zip(each, sizes, strict=True) if n)))
+        for each in fillings
+    )
+
+
+@cache
+def _determinants(shells: tuple[tuple[int, int], ...]) -> int:
+    """For these numbers of electrons and orbitals."""
+    by_spin_up = np.ones(1)
+    for count, size in shells:
+        ways = [float(comb(size, up) * comb(size, count - up)) for up in range(count + 1)]
+        by_spin_up = np.convolve(by_spin_up, ways)
+    return int(by_spin_up.max())
 
 
 @cache

@@ -133,19 +133,11 @@ def spin_labels(orbitals: int, *spins: int) -> Array:
 
 
 def add_transition(
-    out: Array,
-    bra: Removal,
-    bra_vector: Array,
-    ket: Removal,
-    ket_vector: Array,
-    places: Array | None = None,
+    out: Array, bra: Removal, bra_vector: Array, ket: Removal, ket_vector: Array
 ) -> None:
-    """out[places[i], places[j]] += <bra|(operator i)+ (operator j)|ket>.
-
-    Places that bring the operators of each irrep together keep the non-zero elements in the cache.
-    """
+    """out[i, j] += <bra|(operator i)+ (operator j)|ket>. For many pairs, `junction` is faster."""
     _join(
-        out, np.asarray(np.arange(max(out.shape)) if places is None else places, np.uint32),
+        out,
         bra.keys, bra.starts, bra.operator, bra.determinant, bra.sign, bra_vector.copy(),
         ket.keys, ket.starts, ket.operator, ket.determinant, ket.sign, ket_vector.copy(),
     )  # fmt: skip
@@ -153,7 +145,7 @@ def add_transition(
 
 @njit(nogil=True)
 def _join(
-    out: Array, places: Array,
+    out: Array,
     bra_keys: Array, bra_starts: Array, bra_operator: Array, bra_row: Array, bra_sign: Array,
     bra_vector: Array,
     ket_keys: Array, ket_starts: Array, ket_operator: Array, ket_row: Array, ket_sign: Array,
@@ -167,10 +159,10 @@ def _join(
             first, length = ket_starts[other], ket_starts[other + 1] - ket_starts[other]
             for j in range(length):
                 entry = _u(first + j)
-                columns[j] = places[_u(ket_operator[entry])]
+                columns[j] = ket_operator[entry]
                 values[j] = ket_sign[entry] * ket_vector[_u(ket_row[entry])]
             for i in range(_u(bra_starts[own]), _u(bra_starts[own + 1])):
-                row, value = places[_u(bra_operator[i])], bra_sign[i] * bra_vector[_u(bra_row[i])]
+                row, value = _u(bra_operator[i]), bra_sign[i] * bra_vector[_u(bra_row[i])]
                 for j in range(length):
                     out[row, columns[j]] += value * values[j]
         # Which list is behind is random, so this is not written as a branch.

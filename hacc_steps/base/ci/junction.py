@@ -18,6 +18,8 @@ LANES = 8
 _MOST_AMPLITUDES, _FEWEST_STATES = 2048, 8
 # Determinants come in random order, so they are fetched this many entries ahead.
 _AHEAD = 24
+# So many operators make a list long, and padding may lengthen it by this factor.
+_LONG, _MOST_PADDING = 24, 2
 _u: Any = np.uint64
 
 
@@ -25,6 +27,12 @@ def in_lanes(coefficients: Array, states: Array) -> Array:
     """These columns of [determinant, state]. Spare lanes repeat them."""
     result = aligned_zeros((len(coefficients), LANES), float)
     return coefficients.take(np.resize(states, LANES), 1, result, "clip")
+
+
+def padded(table: Removal) -> Removal:
+    """With zero amplitudes, so that long lists of operators that are nearly equal become so."""
+    arrays = table.starts, table.operator, table.determinant, table.sign
+    return Removal(table.keys, *_padded(*arrays, 1 + table.operator.max(initial=0)))
 
 
 class Junction:
@@ -59,6 +67,41 @@ class Junction:
         out = aligned_zeros((rows, columns, LANES), float)
         self.add(out, columns * np.arange(rows), np.arange(columns), bras, kets)
         return out
+
+
+@njit(nogil=True)
+def _padded(
+    starts: Array, operator: Array, determinant: Array, sign: Array, count: int
+) -> tuple[Array, Array, Array, Array]:
+    """Lists with the same highest operator are a family, and may each get all of its operators."""
+    states, is_used = len(starts) - 1, np.zeros((count, count), np.bool_)
+    family, sizes = np.full(states, -1), np.zeros(count, np.int64)
+    for state in range(states):
+        if starts[state + 1] - starts[state] >= _LONG:
+            for entry in range(starts[state], starts[state + 1]):
+                family[state] = max(family[state], operator[entry])
+            for entry in range(starts[state], starts[state + 1]):
+                sizes[family[state]] += not is_used[family[state], operator[entry]]
+                is_used[family[state], operator[entry]] = True
+    new_starts = np.zeros(states + 1, np.int64)
+    for state in range(states):
+        length = starts[state + 1] - starts[state]
+        if family[state] >= 0 and sizes[family[state]] <= _MOST_PADDING * length:
+            length = sizes[family[state]]
+        new_starts[state + 1] = new_starts[state] + length
+    operators, rows = np.empty(new_starts[-1], np.int32), np.zeros(new_starts[-1], np.int32)
+    signs, last_seen = np.zeros(new_starts[-1], np.int8), np.full(count, -1)
+    for state in range(states):
+        at = new_starts[state]
+        for entry in range(starts[state], starts[state + 1]):
+            operators[at], rows[at], signs[at] = operator[entry], determinant[entry], sign[entry]
+            last_seen[operator[entry]] = state
+            at += 1
+        for each in range(count if at < new_starts[state + 1] else 0):
+            if is_used[family[state], each] and last_seen[each] != state:
+                operators[at] = each
+                at += 1
+    return new_starts, operators, rows, signs
 
 
 @njit(nogil=True)
@@ -113,7 +156,7 @@ def _arranged(
     states: Array, classes: Array, places: Array, members: Array, lengths: Array, operators: int,
     starts: Array, operator: Array, determinant: Array, sign: Array,
 ) -> tuple[Array, Array]:  # fmt: skip
-    """The operators [class, operator], and 2 determinant + is_negative as [class, operator, K]."""
+    """The operators [class, operator], and 4 determinant + sign + 1 as [class, operator, K]."""
     first = np.zeros((len(members) + 1, 2), np.int64)
     for each in range(len(members)):
         first[each + 1, 0] = first[each, 0] + lengths[each]
@@ -124,7 +167,7 @@ def _arranged(
         each, start = classes[i], starts[state]
         for j in range(lengths[each]):
             entry = _u(start + j)
-            found[_u(operator[entry])] = 2 * determinant[entry] + (sign[entry] < 0)
+            found[_u(operator[entry])] = 4 * determinant[entry] + sign[entry] + 1
             if places[i] == 0:
                 listed[first[each, 0] + j] = operator[entry]
         for j in range(lengths[each]):
@@ -136,9 +179,9 @@ def _arranged(
 @njit(inline="always")
 def _gather(out: Array, entries: Array, first: int, count: int, vectors: Array) -> None:
     for i in range(count):
-        prefetch(vectors, LANES * (entries[_u(first + i + _AHEAD)] >> 1), LANES)
+        prefetch(vectors, LANES * (entries[_u(first + i + _AHEAD)] >> 2), LANES)
         entry = entries[_u(first + i)]
-        store(out, LANES * i, load(vectors, LANES * (entry >> 1), LANES) * (1.0 - 2 * (entry & 1)))
+        store(out, LANES * i, load(vectors, LANES * (entry >> 2), LANES) * ((entry & 3) - 1.0))
 
 
 @njit(inline="always")

@@ -23,8 +23,8 @@ from hacc_steps.errors import ConvergenceError
 
 _DENSE_LIMIT = 500
 _MOST_ITERATIONS = 200
-# Two states need four tables each, for the spins of two electrons. Those of holes are small.
-_TABLES_OF_A_PAIR, _MOST_TABLES = 8, 200
+# Two states need three tables each, for the spins of two electrons. Those of holes are small.
+_TABLES_OF_A_PAIR, _MOST_TABLES = 6, 200
 
 
 @dataclass(eq=False)

@@ -6,6 +6,8 @@
 Blocks between |I, p> and |J, q> are built as [I, J, p, q].
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from hacc_steps.base.ci.hamiltonian import OrbitalHamiltonian
@@ -14,7 +16,14 @@ from hacc_steps.base.ci.spin import DOWN, UP
 from hacc_steps.base.numerics.linalg import offsets
 from hacc_steps.base.records import Array
 from hacc_steps.target.densities.batches import spin_weights
-from hacc_steps.target.densities.elements import all_elements, annihilated, fill_elements, whole
+from hacc_steps.target.densities.elements import (
+    Vectors,
+    all_elements,
+    annihilated,
+    fill_elements,
+    whole,
+    with_flipped,
+)
 from hacc_steps.target.densities.pairs import computed_pairs, spaces_to_keep
 from hacc_steps.target.densities.record import Densities, inner_matrix, pair_numbers
 from hacc_steps.target.densities.transitions import Transitions
@@ -137,18 +146,32 @@ class InnerSpace:
 
     def _hole_energies(self) -> Array:
         """<I_s|a+_qt H a_ps|J_t> as [I, J, p, q], with the weights of `batches`."""
-        n, spins, total = self.n, self.spins.tolist(), self.transitions.spin
-        result = np.zeros((len(spins), len(spins), n, n))
-        weights = np.array([[spin_weights(bra, ket, total) for ket in spins] for bra in spins])
-        for projection in sorted(set(spins)):
-            own = np.flatnonzero(self.spins >= projection)
-            ions, pairs = whole([self.ions[i] for i in own], projection), np.ix_(own, own)
-            is_due = np.minimum.outer(spins, spins)[pairs] == projection
-            for spin in (UP, DOWN):
-                if (factors := weights[pairs][:, :, spin] * is_due).any():
-                    holes = annihilated(ions, spin, self.hamiltonian.irreps)
-                    # The bra has lost q and the ket p, so these come as [I, q, J, p].
-                    elements = all_elements(self.hamiltonian, holes, len(own) * n)
-                    elements = elements.reshape(len(own), n, len(own), n).transpose(0, 2, 3, 1)
-                    result[pairs] += factors[:, :, None, None] * elements
+        result = np.zeros((len(self.ions), len(self.ions), self.n, self.n))
+        for own, factors, holes in self._holes():
+            # The bra has lost q and the ket p, so these come as [I, q, J, p].
+            elements = all_elements(self.hamiltonian, holes, len(own) * self.n)
+            elements = elements.reshape(len(own), self.n, len(own), self.n).transpose(0, 2, 3, 1)
+            result[np.ix_(own, own)] += factors[:, :, None, None] * elements
         return result
+
+    def _holes(self) -> Iterator[tuple[Array, Array, list[Vectors]]]:
+        """The terms of that sum: the ions, the factors of their pairs, and the vectors."""
+        irreps, total = self.hamiltonian.irreps, self.transitions.spin
+        for projection in np.unique(self.spins).tolist():
+            own = np.flatnonzero(self.spins >= projection)
+            ions, spins = [self.ions[i] for i in own], self.spins[own].tolist()
+            weights = np.array([[spin_weights(bra, ket, total) for ket in spins] for bra in spins])
+            weights[np.minimum.outer(spins, spins) != projection] = 0
+            if max(spins) == projection and (down := weights[0, 0, DOWN]):
+                # Within one spin j, H need not act on the holes of spin down, since
+                # <up H up> - <down H down> = sqrt(2 j) <j| a+_up H a_down |j - 1>.
+                holes = with_flipped(ions, irreps, -down * np.sqrt(projection))
+                yield own, weights.sum(axis=2), holes
+                continue
+            for spin in (UP, DOWN):
+                if weights[:, :, spin].any():
+                    yield (
+                        own,
+                        weights[:, :, spin],
+                        annihilated(whole(ions, projection), spin, irreps),
+                    )

@@ -12,6 +12,7 @@ import numpy as np
 from hacc_steps.base.ci.determinants import WORDS, keys_of
 from hacc_steps.base.ci.hamiltonian import DeterminantHamiltonian, OrbitalHamiltonian
 from hacc_steps.base.ci.solver import State
+from hacc_steps.base.ci.spin import DOWN, UP
 from hacc_steps.base.numerics.linalg import offsets
 from hacc_steps.base.records import Array
 from hacc_steps.target.densities.batches import by_space, coefficients_of
@@ -33,6 +34,11 @@ class Vectors:
     rows: Array  # The parents that contribute, and their
     signs: Array
     removed: int | None = None
+    flipped: "Vectors | None" = None  # It is added where these are kets.
+
+    @property
+    def ket_terms(self) -> list["Vectors"]:
+        return [self, self.flipped] if self.flipped else [self]
 
     def keys(self) -> Array:
         return self.parent_keys[self.rows] ^ (0 if self.removed is None else WORDS[self.removed])
@@ -73,13 +79,25 @@ def annihilated(states: list[Vectors], spin: int, irreps: Array, first: int = 0)
     return result
 
 
+def with_flipped(states: list[State], irreps: Array, weight: float) -> list[Vectors]:
+    """a_p,up |I, j>, to which the kets add `weight` times a_p,down |I, j - 1>. All have the spin j."""
+    highest = states[0].space.twice_spin
+    lowered = [
+        replace(each, coefficients=weight * each.coefficients)
+        for each in whole(states, highest - 2)
+    ]
+    by_number = {each.numbers[0]: each for each in annihilated(lowered, DOWN, irreps)}
+    holes = annihilated(whole(states, highest), UP, irreps)
+    return [replace(each, flipped=by_number[each.numbers[0]]) for each in holes]
+
+
 def fill_elements(
     out: Array, hamiltonian: OrbitalHamiltonian, vectors: list[Vectors], bras: list[Vectors]
 ) -> None:
     """The rows and columns of the `bras`, which are among the `vectors`. H is applied to them."""
     for irrep in {each.irrep for each in bras}:
         kets = [each for each in vectors if each.irrep == irrep]
-        determinants, places = _union(kets)
+        determinants, places = _union([term for ket in kets for term in ket.ket_terms])
         operator = DeterminantHamiltonian(hamiltonian, determinants)
         columns = [(bra, i) for bra in kets if bra in bras for i in range(len(bra.numbers))]
         for batch in (columns[i : i + _BATCH] for i in range(0, len(columns), _BATCH)):
@@ -88,8 +106,10 @@ def fill_elements(
                 vector[places[bra]] = bra.signs * bra.coefficients[bra.rows, i]
             images, numbers = operator @ block.T, [bra.numbers[i] for bra, i in batch]
             for ket in kets:
-                coefficients = ket.coefficients.take(ket.rows, 0) * ket.signs[:, None]
-                elements = coefficients.T @ images.take(places[ket], 0)
+                elements = np.zeros((len(ket.numbers), len(batch)))
+                for term in ket.ket_terms:
+                    coefficients = term.coefficients.take(term.rows, 0) * term.signs[:, None]
+                    elements += coefficients.T @ images.take(places[term], 0)
                 out[np.ix_(ket.numbers, numbers)] = elements
                 out[np.ix_(numbers, ket.numbers)] = elements.T
 

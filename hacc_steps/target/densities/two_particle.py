@@ -15,7 +15,7 @@ import numpy as np
 
 from hacc_steps.base.ci.determinants import Removal, removal
 from hacc_steps.base.ci.hole_tables import FermiVacuum
-from hacc_steps.base.ci.junction import LANES
+from hacc_steps.base.ci.junction import LANES, padded
 from hacc_steps.base.ci.spin import DOWN, UP
 from hacc_steps.base.machine.compiled import njit
 from hacc_steps.base.machine.simd import aligned_zeros, load, store, zeros
@@ -61,7 +61,9 @@ class TwoParticle:
 
     def __init__(self, irreps: Array, twice_spin: int, vacuum: FermiVacuum | None) -> None:
         self.irreps, self.spin, self.vacuum = irreps, twice_spin, vacuum
-        self._removal = vacuum.removal if vacuum else removal
+
+    def _removal(self, determinants: Array, labels: Array) -> Removal:
+        return padded((self.vacuum.removal if self.vacuum else removal)(determinants, labels))
 
     def _ascending(self, determinants: Array, labels: Array) -> Removal:
         return self._removal(determinants, np.triu(labels + 1, 1) - 1)
