@@ -125,6 +125,8 @@ FEATURES = (
         "spin-orbit": on_molecule(target={"spin_orbit": True}),
         "vibrations": on_molecule(target={"vibrations": {"points": 3}}),
         "convergence": change(run={"convergence": True}),
+        # Beside a quality, the comparison is with the cheapest rung.
+        "model band": change(run={"convergence": "model"}, target={"quality": "standard"}),
         "harmonics": change(run={"harmonics": True}),
         "populations": change(run={"populations": True}),
         "momentum": change(spectrum={"momentum": 61}),

@@ -1,4 +1,7 @@
-"""Every example runs in a reduced form, with its figures, and gives something that can be checked."""
+"""Every example runs in a reduced form, with its figures, and gives something that can be checked.
+
+The one about whole rungs of the model has no reduced form, and is only planned.
+"""
 
 import numpy as np
 import pytest
@@ -81,7 +84,7 @@ QUICK = {"anion", "attoclock", "bond_scan", "circular", "dichroism", "harmonics"
 
 @pytest.mark.parametrize(
     "example",
-    [pytest.param(n, marks=[] if n in QUICK else pytest.mark.long) for n in sorted(EXAMPLES)],
+    [pytest.param(n, marks=[] if n in QUICK else pytest.mark.long) for n in sorted(REDUCED)],
 )
 def test_an_example_runs_and_draws_its_figures(example):
     config, (target, runs) = yaml.safe_load(EXAMPLES[example].read_text()), REDUCED[example]
@@ -102,6 +105,13 @@ def test_an_example_runs_and_draws_its_figures(example):
         for figure in plan.results[name].captions:
             with Image.open(folder() / "results" / name / f"{figure}.png") as image:
                 assert np.ptp(np.asarray(image.convert("L"))) > 200
+
+
+def test_the_tutorials_molecule_is_planned_on_two_rungs():
+    assert EXAMPLES.keys() - REDUCED.keys() == {"model_band"}
+    jobs = plan_of(yaml.safe_load(EXAMPLES["model_band"].read_text())).jobs.values()
+    # The first look is the comparison of the second run, and is not computed again.
+    assert sum(job["stage"] == "cross_section" for job in jobs) == 2
 
 
 def test_a_measured_curve_is_laid_over_the_spectrum_with_its_area():

@@ -27,7 +27,8 @@ REFUSED = {
     "absorption": {"focus"},
     "attoclock": {"streaking", "sidebands"},
 }
-PAIRS = [pair for pair in combinations(FEATURES, 2) if not set(pair) <= set(KINDS)]
+STUDIES = {"convergence", "model band"}
+PAIRS = [p for p in combinations(FEATURES, 2) if not set(p) <= set(KINDS) and set(p) != STUDIES]
 MANY_PULSES = {"focus", "phase average", "aligned gas", "streaking", "sidebands"}
 # Half an attosecond, and the rounding of a ratio that symmetry makes zero.
 FLOORS = {"_delay": 0.02, "dichroism": 1e-10}
@@ -118,10 +119,8 @@ def intensity_of_the_probe(changes, found):
 
 def properties_of(pair):
     """Each repeats the run, which a convergence study makes too slow; its values are the plain run's."""
-    has_pulse = (
-        not set(pair) & {*KINDS, "convergence", "vibrations"} and not set(pair) <= MANY_PULSES
-    )
-    has_list = not set(pair) & {"levels", "momentum", "velocity map", "convergence"}
+    has_pulse = not set(pair) & {*KINDS, *STUDIES, "vibrations"} and not set(pair) <= MANY_PULSES
+    has_list = not set(pair) & {"levels", "momentum", "velocity map", *STUDIES}
     found = [neighbours_in_a_list] * has_list
     found += [origin_of_time] * (has_pulse and "superposition" not in pair)
     return found + [intensity_of_the_probe] * has_pulse

@@ -4,10 +4,18 @@ These are the keys that kinds of run share. Each observable adds its own, in a s
 """
 
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationInfo, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    TypeAdapter,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
 
+from hacc_steps.errors import InputError
 from hacc_steps.inputs.config.averages import Average, Ensemble
 from hacc_steps.inputs.config.base import Angle, Listed, Lowered, MisplacedKey, is_resolved, key
 from hacc_steps.inputs.config.initial import InitialLevel
@@ -18,13 +26,26 @@ from hacc_steps.inputs.config.pulse import Pulse
 from hacc_steps.inputs.config.scans import Axis
 
 
+def _study(value: Any) -> bool | str:
+    if (word := str(value).strip().lower()) in ("model", "all"):
+        return word
+    try:
+        return value if isinstance(value, bool) else TypeAdapter(bool).validate_python(value)
+    except ValidationError:
+        raise InputError(f"should be true, false, model or all, not {value!r}") from None
+
+
 class Run(ModelKeys):
     target: str = Field(description="The name of a target.")
     kind: Annotated[str, Lowered] = key("spectrum", "What to compute.")
     initial_state: Annotated[list[InitialLevel], Listed] = key(
         [], "A bound level, or a list to be superposed. Default: the ground state."
     )
-    convergence: bool = key(False, "Vary each numerical setting in turn, for an error band.")
+    convergence: Annotated[bool | Literal["model", "all"], BeforeValidator(_study)] = key(
+        False,
+        "[Error bands](convergence.md): `true` varies each numerical setting in turn, `model`"
+        " compares with the neighbouring `quality`, and `all` does both.",
+    )
     numerics: Numerics = key(
         Numerics.model_construct(), "The settings of the outer region and of the time step."
     )

@@ -13,7 +13,7 @@ from hacc_steps.errors import InputError
 from hacc_steps.inputs.config.geometry_scans import Geometries
 from hacc_steps.inputs.config.run import Run
 from hacc_steps.inputs.config.target import Target
-from hacc_steps.pipeline.planning import variants
+from hacc_steps.pipeline.planning import neighbours, variants
 from hacc_steps.pipeline.planning.briefing import ponderomotive_range
 from hacc_steps.pipeline.planning.campaign import Campaign, Scan
 from hacc_steps.pipeline.planning.graph import Graph
@@ -118,6 +118,8 @@ class Plan:
                 ),
             },
         }
+        if "model" in variants.studies(target, first):
+            settings["comparison"] = neighbours.comparison(geometries.points, points)
         # A result's key must be known before its modes are, so then it holds what decides the jobs.
         jobs = (
             [versions(), *(e.departures() for e in (*geometries.points, *points))]
@@ -156,7 +158,7 @@ class Plan:
             for observable in registry.of_run(point):
                 for keys, each in observable.size(size, point).items():
                     sizes[keys] = max(each, sizes.get(keys, 0))
-        needed = Cost(copies * (1 + points[0].convergence) * sum(sizes.values()), 0).gigabytes
+        needed = Cost(copies * (1 + bool(points[0].convergence)) * sum(sizes.values()), 0).gigabytes
         if sizes and needed > self.campaign.limits.memory_gb:
             # A propagation that is too large points to the cause, such as a mistyped wavelength.
             if point.kind == "spectrum":

@@ -9,6 +9,7 @@ from hacc_steps.inputs.config.run import Run
 from hacc_steps.inputs.config.target import Target
 from hacc_steps.pipeline.planning import variants
 from hacc_steps.pipeline.planning.graph import Graph
+from hacc_steps.pipeline.planning.neighbours import other_name
 from hacc_steps.pipeline.planning.nuclei_jobs import NucleiJobs
 from hacc_steps.results.ensembles.laser import carrier_envelope_phase, focal_volume
 from hacc_steps.results.ensembles.members import Quadrature
@@ -52,13 +53,21 @@ class Trees:
     def studies(self, targets: list[Target], points: list[Run]) -> dict[str, list[Tree]]:
         """A tree for each geometry and point: under "", and under each step of `convergence`."""
         studies, first = {}, points[0]
-        for study in ["", *(variants.studies(targets[0], first) if first.convergence else [])]:
+        for study in ["", *variants.studies(targets[0], first)]:
             self._calculations = 0
-            studies[study] = [
-                self._point(*variants.enlarged(target, point, study))
-                for target in targets
-                for point in points
-            ]
+            try:
+                studies[study] = [
+                    self._point(*variants.enlarged(target, point, study))
+                    for target in targets
+                    for point in points
+                ]
+            except InputError as error:
+                if study != "model":
+                    raise
+                raise InputError(
+                    f"convergence: the model is compared with {other_name(targets[0], first)},"
+                    f" and there {error}"
+                ) from None
         return studies
 
     def _point(self, target: Target, run: Run) -> Tree:

@@ -6,6 +6,7 @@ from typing import Any
 
 from hacc_steps.inputs.config.run import Run
 from hacc_steps.inputs.config.target import Target
+from hacc_steps.pipeline.planning.neighbours import neighbour
 from hacc_steps.pipeline.stages import demands
 from hacc_steps.results.ensembles.members import Quadrature
 from hacc_steps.results.ensembles.resolution import photon_resolution
@@ -57,11 +58,14 @@ def energy_steps(target: Target, run: Run) -> list[tuple[Run, list[int]]]:
 def studies(target: Target, run: Run) -> list[str]:
     """One electron has no other channels to try."""
     names = ["l_max", "grid", "radius", *["channels"] * (target.electrons > 1)]
-    return [*names, "gauge_radius", "time_step"] if run.pulse else names
+    names += ["gauge_radius", "time_step"] * bool(run.pulse)
+    return {False: [], True: names, "model": ["model"], "all": [*names, "model"]}[run.convergence]
 
 
 def enlarged(target: Target, run: Run, study: str) -> tuple[Target, Run]:
     """Defaults are resolved inside the stages, so most changes travel there as a request."""
+    if study == "model":
+        return neighbour(target, run)
     grid, numerics = target.grid, run.numerics
     if study in ("l_max", "gauge_radius"):
         grid = grid.changed(enlarged=study)

@@ -158,7 +158,7 @@ def _missing_states(parts: list[xr.Dataset]) -> list[str]:
     if some := sorted(set.union(*sets) - set.intersection(*sets)):
         warnings.append(
             f"the channels {', '.join(some)} are there at only some geometries, so the average lacks"
-            " a part of them; raise ionic_states, or choose channels by their labels"
+            " a part of them; raise quality, or choose channels by their labels"
         )
     if "term" in parts[0] and any(not each.term.equals(parts[0].term) for each in parts):
         warnings.append(

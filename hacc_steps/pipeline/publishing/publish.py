@@ -17,13 +17,16 @@ from hacc_steps.results.ensembles import averaging, joining, member_warnings
 from hacc_steps.results.ensembles.grids import aligned, as_dataset
 from hacc_steps.results.ensembles.laser import divergence
 from hacc_steps.results.ensembles.members import Check
+from hacc_steps.results.ensembles.model_error import Comparison, add_model_band
 from hacc_steps.results.ensembles.resolution import blurred_spectrum
 from hacc_steps.results.ensembles.uncertainty import add_error_band
 from hacc_steps.results.figures.draw import draw_figures
 from hacc_steps.results.observables import registry
 from hacc_steps.target.model.description import keeping_standard
+from hacc_steps.target.model.recipes import QUALITIES
 
 log = logging.getLogger(__name__)
+_BY_KEYS = "raise ionic_states or pseudo_states"
 
 
 class Assembly:
@@ -107,14 +110,20 @@ def publish(job: dict[str, Any], provenance: dict[str, Any]) -> xr.Dataset:
     assembly = Assembly(run, settings["axes"], {each: stage for stage, each in job["inputs"]})
     result, warnings = assembly.result(studies.pop(""))
     stages, quantities = list(assembly.history.values()), assembly.quantities
+    compared = studies.pop("model", None)
     if studies:
         variations = ((name, assembly.result(trees)[0]) for name, trees in studies.items())
         warnings += add_error_band(result, variations, quantities)
+    if compared:
+        other, comparison = assembly.result(compared)[0], Comparison(**settings["comparison"])
+        warnings += add_model_band(result, other, comparison, quantities)
     result = result.drop_vars([n for n, q in quantities.items() if q.hidden], errors="ignore")
     used: dict[str, list[Any]] = {}
     for notes in stages:
         if notes.get("used"):
             used.setdefault(notes["stage"], []).append(notes["used"])
+    if settings["notes"]["quality"] in ("none", QUALITIES[-1]):  # There is no rung to go up to.
+        warnings = [each.replace("raise quality", _BY_KEYS) for each in warnings]
     if settings["notes"]["quality"] != "none" and not settings["config"]["target"]["quality"]:
         warnings = list(map(keeping_standard, warnings))
     result.attrs |= provenance | settings["notes"]

@@ -76,6 +76,16 @@ def aligned(datasets: list[xr.Dataset], quantities: Quantities, but: str = "") -
     return datasets
 
 
+def on_grids_of(result: xr.Dataset, other: xr.Dataset, quantities: Quantities) -> xr.Dataset:
+    """NaN for the labels that `other` lacks. Legendre orders that it leaves out are zero."""
+    for dimension in grid_dimensions(result):
+        if dimension in other.indexes:
+            other = resample(other, dimension, result[dimension].values, quantities)
+    if "order" in other.indexes:
+        other = other.reindex(order=result.order, fill_value=0)
+    return other.reindex({name: result[name] for name in other.indexes if name in result.indexes})
+
+
 def _with_states(dataset: xr.Dataset, count: int) -> xr.Dataset:
     """Levels that were not found have no term, no degeneracy, and NaN for the rest."""
     result, missing = dataset.drop_dims("state"), count - dataset.sizes["state"]

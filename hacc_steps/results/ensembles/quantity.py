@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -49,6 +49,28 @@ class Quantity:
     between: Literal["linear", "smooth", "periodic"] = "linear"
     # Of an axis of frequency: the variable with the time t for which amplitudes turn as exp(i axis t).
     phase_origin: str | None = None
+    # It grows with the probability of ionization, and so shares that probability's model error.
+    is_yield: bool = False
+    # From its values, what its model error is a share of, if `error` does not say.
+    scale: Callable[[DataArray], Any] | None = None
+    period: Callable[[Dataset], Any] | None = None  # Of a phase, from the result.
+
+    @property
+    def has_model_error(self) -> bool:
+        return bool(self.error or self.is_yield or self.scale)
+
+    def natural_scale(self, values: DataArray) -> Any:
+        if self.scale:
+            return self.scale(values)
+        return self.error.scale if isinstance(self.error, _Absolute) else abs(values)
+
+    def change(self, values: DataArray, others: DataArray, result: Dataset) -> DataArray:
+        """Its size; of a phase, the shorter way round."""
+        change = abs(others - values)
+        if self.period:
+            period = self.period(result)
+            change = abs((change + period / 2) % period - period / 2)
+        return change.transpose(*values.dims)
 
 
 Quantities = Mapping[str, Quantity]
@@ -96,18 +118,23 @@ def relative_if_visible(*over: str) -> Measure:
     return measure
 
 
-def absolute(scale: float, *over: str) -> Measure:
-    """The largest change over `scale`; of a ratio, after its weighted mean over these dimensions."""
+@dataclass(frozen=True)
+class _Absolute:
+    scale: float
+    over: tuple[str, ...]
 
-    def measure(
-        change: DataArray, values: DataArray, weight: DataArray | None, result: Dataset
+    def __call__(
+        self, change: DataArray, values: DataArray, weight: DataArray | None, result: Dataset
     ) -> float:
         if weight is not None:
-            total = _summed(weight, over)
-            change = _summed(change.fillna(0) * weight, over) / total.where(total > 0)
-        return _largest(change / scale)
+            total = _summed(weight, self.over)
+            change = _summed(change.fillna(0) * weight, self.over) / total.where(total > 0)
+        return _largest(change / self.scale)
 
-    return measure
+
+def absolute(scale: float, *over: str) -> Measure:
+    """The largest change over `scale`; of a ratio, after its weighted mean over these dimensions."""
+    return _Absolute(scale, over)
 
 
 def by_bands(dimension: str, *over: str) -> Measure:

@@ -6,8 +6,7 @@ import numpy as np
 import xarray as xr
 
 from hacc_steps.base.records import Array
-from hacc_steps.results.ensembles.grids import grid_dimensions
-from hacc_steps.results.ensembles.interpolation import resample
+from hacc_steps.results.ensembles.grids import on_grids_of
 from hacc_steps.results.ensembles.quantity import Quantities
 
 _ADVICE = {
@@ -16,7 +15,7 @@ _ADVICE = {
     "radius": "raise numerics.radius",
     "gauge_radius": "raise grid.gauge_radius",
     "time_step": "lower numerics.time_step and numerics.tolerance",
-    "channels": "add channels or pseudo_states",
+    "channels": "add channels, or raise quality",
 }
 _CONVERGED = 0.02
 _NOT_TESTED = "not tested"
@@ -35,13 +34,15 @@ def add_error_band(
             rows[study] = [np.nan] * len(names)
             warnings.append(
                 "the channels were not tested, as there is only one multiplet, so the error band"
-                " leaves out the model's error; raise ionic_states or set pseudo_states"
+                " leaves out the model's error; use convergence: all"
             )
             continue
-        other, rows[study] = _on_grids_of(result, other, quantities), []
+        other, rows[study] = on_grids_of(result, _nearest_levels(result, other), quantities), []
         for name in names:
-            change, quantity = abs(other[name] - result[name]), quantities[name]
-            change = result[name].copy(data=change.transpose(*result[name].dims).fillna(0).values)
+            # A channel or state that the variation leaves out has nothing to be compared with.
+            quantity = quantities[name]
+            change = quantity.change(result[name], other[name], result)
+            change = result[name].copy(data=change.fillna(0).values)
             squares[name] = squares[name] + change.values**2
             assert quantity.error
             weight = result[quantity.weight] if quantity.weight else None
@@ -79,11 +80,7 @@ def _add_changes(result: xr.Dataset, names: list[str], rows: dict[str, list[floa
     result["relative_change"] = ("variation", table.max(axis=1), largest)
 
 
-def _on_grids_of(result: xr.Dataset, other: xr.Dataset, quantities: Quantities) -> xr.Dataset:
-    """A channel or state that the variation leaves out has nothing to be compared with."""
-    for dimension in grid_dimensions(result):
-        if dimension in other.indexes:
-            other = resample(other, dimension, result[dimension].values, quantities)
+def _nearest_levels(result: xr.Dataset, other: xr.Dataset) -> xr.Dataset:
     if other.sizes.get("state"):
         other = other.rename(state="other")
         # A level is matched to the nearest of its term, and else to the nearest of all.
@@ -94,4 +91,4 @@ def _on_grids_of(result: xr.Dataset, other: xr.Dataset, quantities: Quantities) 
         )
     elif "state" in other.dims:
         other = other.pad(state=(0, result.sizes["state"]))
-    return other.reindex({name: result[name] for name in other.indexes if name in result.indexes})
+    return other

@@ -97,6 +97,8 @@ def spectrogram(
     axes: Axes, point: xr.Dataset, values: xr.DataArray, along: str, label: str
 ) -> None:
     """`values` per hartree, by `along` and energy. The frame holds all that shows."""
+    from matplotlib.colors import PowerNorm
+
     x, name = lab_axis(point, along)
     order, energy = np.argsort(x), point.energy.values * HARTREE_IN_EV
     density = values.transpose("energy", along).values[:, order] / HARTREE_IN_EV
@@ -108,8 +110,9 @@ def spectrogram(
     peak = highest[ranked][np.searchsorted(share, 0.98 * share[-1])]
     shown = np.flatnonzero(highest >= 3e-3 * peak)
     rows = slice(max(shown[0] - 1, 0), shown[-1] + 2)
+    norm = PowerNorm(0.5, 0, peak)  # It shows the lines of a weak channel too.
     image = axes.pcolormesh(
-        x[order], energy[rows], density[rows], vmin=0, vmax=peak, cmap="magma", rasterized=True
+        x[order], energy[rows], density[rows], norm=norm, cmap="magma", rasterized=True
     )
     axes.set(xlabel=name, ylabel="photoelectron energy (eV)")
     axes.figure.colorbar(image, label=label)

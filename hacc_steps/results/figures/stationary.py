@@ -96,13 +96,14 @@ def cross_section(result: xr.Dataset) -> Figure:
     for index, (label, channels) in enumerate(groups.items()):
         is_true = not point.is_pseudo_state[channels[0]]
         partial = point.partial_sigma[channels].sum("channel").values
-        own: dict[str, Any] = style | {"color": f"C{index}", "label": label}
+        own: dict[str, Any] = style | {"color": f"C{index}", "label": label, "shown": partial > 0}
         if len(groups) > 1 and not others:
-            axes[0].plot(energy, np.where(partial > 0, partial, np.nan), **own)
+            line_with_band(axes[0], energy, point.isel(channel=channels), "partial_sigma", **own)
             partials += [partial] * is_true
         for panel, name in zip(axes[1:], names, strict=True):
             values = point[name][channels[0]].values * _PANELS[name][1]
-            panel.plot(energy, np.where(partial > 0, values, np.nan), **own)
+            first = point.isel(channel=channels[0])
+            line_with_band(panel, energy, first, name, factor=_PANELS[name][1], **own)
             if name == "wigner_delay" and is_true:
                 delays.append(values[(partial > 0) & ~is_marked])
     _scale_cross_section(axes[0], result.sigma.values, partials)

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 _MOST_CURVES = 8
 _DEGENERATE = 2e-5
+# The opacity of each band, and the width of its dotted edge.
+_BANDS = {"_model_error": (0.15, 0.6), "_error": (0.3, 0.0)}
 
 
 def canvas(
@@ -29,6 +31,8 @@ def canvas(
 
     figure = Sheet(figsize=(2.6 + 4.2 * columns, 1.4 + 2.9 * rows), layout="constrained")
     note = "  (has warnings: see diagnostics.html)" * bool(result.attrs["warnings"])
+    if any(str(name).endswith("_model_error") for name in result.data_vars):
+        note += "\na band with a dotted edge is the model's error"
     figure.suptitle(result.attrs["run"] + note, parse_math=False)
     axes: list[Any] = []
     for i in range(rows * columns):
@@ -106,21 +110,25 @@ def line_with_band(
     name: str,
     label: str,
     factor: float = 1.0,
+    shown: np.ndarray | bool = True,
     **style: Any,
 ) -> None:
-    """One variable, summed over any channels, with its error band if a study gave one."""
+    """One variable, summed over any channels and where it is `shown`, with its error bands."""
 
     def total(variable: xr.DataArray) -> np.ndarray:
         channels = [each for each in variable.dims if each == "channel"]
-        return factor * variable.sum(channels, min_count=1).values
+        return np.where(shown, factor * variable.sum(channels, min_count=1).values, np.nan)
 
     values = total(point[name])
     (line,) = axes.plot(x, values, label=label, **style)
-    if f"{name}_error" in point:
-        error = total(point[f"{name}_error"])
-        axes.fill_between(
-            x, values - error, values + error, color=line.get_color(), alpha=0.3, linewidth=0
-        )
+    colour = line.get_color()
+    for suffix, (opacity, edge) in _BANDS.items():
+        if name + suffix in point:
+            low, high = values + np.multiply.outer([-1, 1], total(point[name + suffix]))
+            look: dict[str, Any] = {"facecolor": (colour, opacity), "edgecolor": colour}
+            axes.fill_between(x, low, high, linestyle=":", linewidth=edge, **look)
+            if len(values) == 1:  # A band needs two points.
+                axes.vlines(x, low, high, color=colour, alpha=2 * opacity, linewidth=4)
 
 
 def spans_decades(values: Any, ratio: float = 20.0) -> bool:

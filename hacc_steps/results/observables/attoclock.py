@@ -112,10 +112,14 @@ OBSERVABLE = Observable(
     {
         "azimuth": Quantity("azimuth from -A at the field's peak, along its turn", "rad"),
         "attoclock_distribution": Quantity(
-            "yield by that azimuth", "1/rad", error=relative("azimuth")
+            "yield by that azimuth", "1/rad", error=relative("azimuth"), is_yield=True
         ),
         "attoclock_angle": Quantity(
-            "attoclock offset angle", "rad", error=absolute(0.5), nan_means="there is no peak"
+            "attoclock offset angle",
+            "rad",
+            error=absolute(0.5),
+            period=lambda _: 2 * np.pi,
+            nan_means="there is no peak",
         ),
     },
     applies=lambda run: run.attoclock,

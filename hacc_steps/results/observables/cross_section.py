@@ -28,7 +28,7 @@ from hacc_steps.inputs.config.target import LEAST_ENERGY
 from hacc_steps.results.ensembles import resolution
 from hacc_steps.results.ensembles.quantity import Quantity, absolute, relative, relative_if_visible
 from hacc_steps.results.figures import stationary
-from hacc_steps.results.observables import spin
+from hacc_steps.results.observables import false_features, spin
 from hacc_steps.results.observables.declaration import Figure, Observable, Stage
 
 if TYPE_CHECKING:
@@ -119,7 +119,9 @@ def compute_cross_section(basis: Basis, run: Settings, start: Start | None = Non
             own = table[weight][:, None] if name == "beta_by_order" else table[weight]
             table.variables[name].values = channels.ratio(table[name], own)
     channels.warn_of_spurious_state(table, basis, response.energy + photons)
-    for message in missing_edge_warnings(system, photons.max()):
+    binding, highest = system.channel_energies.min() - response.energy, photons.max()
+    dropped = false_features.dropped_channel_warnings(system, run, binding, highest)
+    for message in missing_edge_warnings(system, highest) + dropped:
         table.warn(message)
     is_low = minima.is_in_deep_minimum(response, photons, table["gas_sigma"].sum(axis=0))
     if is_low.any():
@@ -129,13 +131,13 @@ def compute_cross_section(basis: Basis, run: Settings, start: Start | None = Non
         )
     marked = pseudo_resonances.is_marked(system, response.energy + photons)
     table.add("near_pseudo_threshold", "photon_energy", marked)
-    table.variables["on_pseudo_resonance"].values &= marked
     table.notes["used"] = response.used
     return table
 
 
 def _at(photons: Array, response: Response, run: Settings) -> Table:
     """Ratios come times their denominators, so that a resolution can average them."""
+    from hacc_steps.dynamics.amplitudes.channels import ratio
     from hacc_steps.dynamics.stationary import pseudo_resonances
     from hacc_steps.dynamics.stationary.dipole_waves import dipole_waves, velocity_tensor
     from hacc_steps.results.ensembles.gas import Gas
@@ -156,7 +158,10 @@ def _at(photons: Array, response: Response, run: Settings) -> Table:
         table.add("sigma_velocity", "photon_energy", np.tensordot(gas.linear, velocity, 2))
         table.add("partial_sigma", "channel photon_energy", table["gas_sigma"])
         table.add("sigma", "photon_energy", table["gas_sigma"].sum(axis=0))
-    table.add("on_pseudo_resonance", "photon_energy", pseudo_resonances.is_steep(waves))
+    delays = ratio(table["wigner_delay"], table["sigma_along_light"])
+    is_hit = pseudo_resonances.is_resonant(system, waves, excess, delays)
+    is_hit &= pseudo_resonances.is_marked(system, response.energy + photons)
+    table.add("on_pseudo_resonance", "photon_energy", is_hit)
     return table
 
 
@@ -172,12 +177,15 @@ def _blurred(response: Response, run: Settings, fwhm: float) -> Table:
     if not parts:  # All channels are closed.
         return _at(photons, response, run)
     table = parts[0]
-    for name, variable in table.variables.items():
-        if "photon_energy" in variable.dimensions:
-            axis = variable.dimensions.index("photon_energy")
-            values = np.concatenate([each[name] for each in parts], axis)
-            variable.values = np.moveaxis(np.tensordot(weights, values, (1, axis)), 0, axis)
-    table.add("on_pseudo_resonance", "photon_energy", np.zeros(len(photons), bool))
+    sampled = {n: each for n, each in table.variables.items() if "photon_energy" in each.dimensions}
+    for name, variable in sampled.items():
+        axis = variable.dimensions.index("photon_energy")
+        variable.values = np.concatenate([each[name] for each in parts], axis)
+    is_hit = false_features.survives_mean(response.layout.model.system, table, weights)
+    for variable in sampled.values():
+        axis = variable.dimensions.index("photon_energy")
+        variable.values = np.moveaxis(np.tensordot(weights, variable.values, (1, axis)), 0, axis)
+    table.add("on_pseudo_resonance", "photon_energy", is_hit)
     share = error / np.maximum(table["gas_sigma"].sum(axis=0), 1e-300)
     if (is_rough := share > _UNRESOLVED).any():
         table.warn(
@@ -255,7 +263,7 @@ def compare_forms(result: xr.Dataset, run: Settings) -> list[str]:
         return []
     return [
         f"sigma and sigma_velocity differ by up to {gaps.max():.0%} {_span(apart)}, which measures"
-        " the model's error; raise ionic_states or pseudo_states"
+        " the model's error; raise quality"
     ]
 
 
@@ -264,10 +272,7 @@ def false_resonances(result: xr.Dataset, run: Settings) -> list[str]:
     hit = result.photon_energy.values[is_hit.reshape(-1, is_hit.shape[-1]).any(axis=0)]
     if not hit.size:
         return []
-    return [
-        f"narrow resonances {_span(hit)} may belong to pseudo-states, and be false;"
-        " smooth them with average.resolution, or raise ionic_states"
-    ]
+    return [false_features.resonance_warning(_span(hit), bool(run.average.resolution))]
 
 
 def _span(photons: Array) -> str:
@@ -288,13 +293,20 @@ def _size(size: TargetSize, run: Settings) -> dict[str, float]:
 
 
 _QUANTITIES = {
-    "sigma": Quantity("cross section", "Mb", error=relative()),
-    "sigma_velocity": Quantity("cross section in the velocity form", "Mb", error=relative()),
+    "sigma": Quantity("cross section", "Mb", error=relative(), is_yield=True),
+    "sigma_velocity": Quantity(
+        "cross section in the velocity form", "Mb", error=relative(), is_yield=True
+    ),
     "near_pseudo_threshold": Quantity("whether resonances here may be false", average="worst"),
     "on_pseudo_resonance": Quantity("whether one is hit", average="worst", hidden=True),
-    "partial_sigma": Quantity("partial cross section", "Mb", error=relative_if_visible("channel")),
+    "partial_sigma": Quantity(
+        "partial cross section", "Mb", error=relative_if_visible("channel"), is_yield=True
+    ),
     "dsigma_dOmega": Quantity(
-        "molecular-frame distribution", "Mb/sr", error=relative("channel", "theta", "phi")
+        "molecular-frame distribution",
+        "Mb/sr",
+        error=relative("channel", "theta", "phi"),
+        is_yield=True,
     ),
     "beta": Quantity(
         "asymmetry parameter of the gas, which is random unless an ensemble aligns it",
@@ -332,10 +344,18 @@ OBSERVABLE = Observable(
     shared_keys=("angle", "ensemble", "average"),
     stage=Stage(
         "cross_section",
-        6,
+        7,
         compute_cross_section,
         ("basis", "start"),
-        ("photon_energy", "angle", "ensemble", "numerics", "damping", "average.resolution"),
+        (
+            "photon_energy",
+            "angle",
+            "ensemble",
+            "numerics",
+            "damping",
+            "average.resolution",
+            "channels",
+        ),
         lambda size, run: solves_cost(size, run, 3 * _energies(run)),
     ),
     derive=lambda result, run: compare_forms(result, run) + false_resonances(result, run),

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from hacc_steps.cost.target import TargetSize
 
 Need = Literal["basis", "start", "propagation", "amplitudes", "checkpoint"]
+# A level counts as converged if it moves by 2% of this, which is 54 meV.
+ENERGY_SCALE = 0.1
 
 
 def _always(run: Any) -> bool:
@@ -82,9 +84,17 @@ COMMON: Quantities = {
     "channel": Quantity("state of the ion"),
     "ion_energy": Quantity("total energy of the ion", "hartree", "same"),
     "is_pseudo_state": Quantity("whether the channel sums the pseudo-states", "1", "same"),
-    "ground_energy": Quantity("total energy of the ground state", "hartree", "same", relative()),
+    "ground_energy": Quantity(
+        "total energy of the ground state",
+        "hartree",
+        "same",
+        relative(),
+        scale=lambda _: ENERGY_SCALE,
+    ),
     "initial_energy": Quantity("total energy of the initial state", "hartree", "same"),
-    "ionization_potential": Quantity("lowest ionization energy", "hartree", "same", relative()),
+    "ionization_potential": Quantity(
+        "lowest ionization energy", "hartree", "same", relative(), scale=lambda _: ENERGY_SCALE
+    ),
     "angle": Quantity("angle between the field and the geometry's z axis", "rad"),
     "photon_energy": Quantity("photon energy", "hartree", outside="unknown"),
     "theta": Quantity("polar angle of emission", "rad", between="smooth"),

@@ -57,7 +57,9 @@ OBSERVABLE = Observable(
     Run,
     {
         # A convergence study judges it through the odd orders of beta, and by channel.
-        "dichroism": Quantity("photoelectron circular dichroism 4 (F - B) / (F + B)"),
+        "dichroism": Quantity(
+            "photoelectron circular dichroism 4 (F - B) / (F + B)", scale=lambda _: 0.1
+        ),
         "channel_dichroism": Quantity(
             "the same of all electrons of a channel", error=absolute(0.1)
         ),

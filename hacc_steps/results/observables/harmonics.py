@@ -15,10 +15,12 @@ import numpy as np
 
 from hacc_steps.base.records import DIPOLE, TIME, Array, Table
 from hacc_steps.constants import HARTREE_IN_EV, TIME_IN_FS
+from hacc_steps.dynamics.laser.field import Field
 from hacc_steps.inputs.config.base import key
 from hacc_steps.inputs.config.run import Run
 from hacc_steps.results.ensembles.quantity import Quantity, by_bands, relative
 from hacc_steps.results.figures import style
+from hacc_steps.results.observables import false_features
 from hacc_steps.results.observables.declaration import Figure, Observable, Stage
 
 if TYPE_CHECKING:
@@ -55,7 +57,10 @@ def compute_harmonics(basis: Basis, propagation: Propagation, run: Settings) -> 
         table.add(f"harmonic_amplitude{suffix}", "harmonic_energy xyz", form @ kept)
         table.add(f"harmonic_spectrum{suffix}", "harmonic_energy xyz", abs(form @ kept) ** 2)
     _add_map(table, min(each.frequency for each in run.pulse))
-    for message in emission.warnings:
+    binding = basis.system.channel_energies.min() - propagation.ground_energy
+    cutoff = false_features.harmonic_cutoff(Field(run.pulse), binding)
+    dropped = false_features.dropped_channel_warnings(basis.system, run, binding, cutoff)
+    for message in emission.warnings + dropped:
         table.warn(message)
     return table
 
@@ -173,6 +178,7 @@ OBSERVABLE = Observable(
             _SPECTRUM,
             error=by_bands("harmonic_energy", "xyz"),
             square_of="harmonic_amplitude",
+            is_yield=True,
         ),
         "harmonic_spectrum_from_acceleration": Quantity(
             "harmonic spectrum in the second form",
@@ -186,11 +192,14 @@ OBSERVABLE = Observable(
         "emission_energy": Quantity("energy of the emitted photon", "hartree", between="smooth"),
         "emission_amplitude": Quantity("amplitude of the map", _AMPLITUDE, "mean", hidden=True),
         "harmonic_map": Quantity(
-            "time-frequency map", f"{_SPECTRUM} hartree", square_of="emission_amplitude"
+            "time-frequency map",
+            f"{_SPECTRUM} hartree",
+            square_of="emission_amplitude",
+            is_yield=True,
         ),
     },
     applies=lambda run: run.harmonics,
-    stage=Stage("harmonics", 2, compute_harmonics, ("basis", "propagation"), ("pulse",)),
+    stage=Stage("harmonics", 3, compute_harmonics, ("basis", "propagation"), ("pulse", "channels")),
     derive=add_polarisation,
     figures=(Figure(harmonics),),
     needs_dipole=True,

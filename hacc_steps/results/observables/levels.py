@@ -14,7 +14,7 @@ from hacc_steps.inputs.config.base import Energy, PositiveCount, key
 from hacc_steps.inputs.config.run import Run
 from hacc_steps.results.ensembles.quantity import Quantity, absolute, relative, relative_if_visible
 from hacc_steps.results.figures import stationary
-from hacc_steps.results.observables.declaration import Figure, Observable, Stage
+from hacc_steps.results.observables.declaration import ENERGY_SCALE, Figure, Observable, Stage
 
 if TYPE_CHECKING:
     from hacc_steps.cost.target import TargetSize
@@ -24,8 +24,6 @@ if TYPE_CHECKING:
 # The factorisations of each species: at two scalings, and for the polarizability.
 _SOLVES, _FACTORISATIONS = 100, 3
 _POLARIZABILITY = "e^2 bohr^2/hartree"
-# A level counts as converged if it moves by 2% of this, which is 54 meV.
-_ENERGY_SCALE = 0.1
 _of_level = partial(Quantity, nan_means="fewer levels were found at this point of the scan")
 
 
@@ -75,9 +73,9 @@ OBSERVABLE = Observable(
     "levels",
     Settings,
     {
-        "energy": _of_level("total energy", "hartree", "same", absolute(_ENERGY_SCALE)),
+        "energy": _of_level("total energy", "hartree", "same", absolute(ENERGY_SCALE)),
         "excitation_energy": _of_level(
-            "energy above the ground state", "hartree", "same", absolute(_ENERGY_SCALE)
+            "energy above the ground state", "hartree", "same", absolute(ENERGY_SCALE)
         ),
         "width": _of_level("autoionization width", "hartree", "same", relative_if_visible("state")),
         "oscillator_strength": _of_level(

@@ -70,11 +70,11 @@ def coverage_warnings(result: xr.Dataset, name: str) -> list[str]:
 OBSERVABLE = Observable(
     "spectrum",
     Settings,
-    {"dP_d3p": Quantity("momentum distribution", f"({MOMENTUM})^-3")}
+    {"dP_d3p": Quantity("momentum distribution", f"({MOMENTUM})^-3", is_yield=True)}
     | {f"p{name}": Quantity(f"momentum along {name}", MOMENTUM) for name in "xyz"}
     | {
         f"momentum_{kind}_{plane}": Quantity(
-            f"momentum {kind} in {plane}", f"({MOMENTUM})^-{power}"
+            f"momentum {kind} in {plane}", f"({MOMENTUM})^-{power}", is_yield=True
         )
         for kind, power in (("cut", 3), ("projection", 2))
         for plane in _PLANES

@@ -19,7 +19,7 @@ from hacc_steps.inputs.config.base import MisplacedKey, PositiveCount, key
 from hacc_steps.inputs.config.pulse import Pulse
 from hacc_steps.results.ensembles.quantity import Quantity, absolute, relative, relative_if_visible
 from hacc_steps.results.figures import stationary
-from hacc_steps.results.observables import cross_section
+from hacc_steps.results.observables import cross_section, false_features
 from hacc_steps.results.observables.declaration import Figure, Observable, Stage
 
 if TYPE_CHECKING:
@@ -102,6 +102,9 @@ def compute_rate_cross_section(basis: Basis, propagation: Propagation, run: Sett
     main = int(np.argmax(np.array(moments)[:, 0] if rates.any() else excess))
     if doubt := _doubt(top, rates.sum(), drift, excess[main], lines[main], order):
         table.warn(f"at {pulse.amplitude**2 * constants.INTENSITY_IN_W_PER_CM2:.3g} W/cm2 {doubt}")
+    reached = propagation.ground_energy + pulse.frequency * np.arange(1, order + 1)
+    for message in false_features.range_warnings(system, propagation.ground_energy, reached):
+        table.warn(message)
     return table
 
 
@@ -230,7 +233,7 @@ OBSERVABLE = Observable(
     applies=lambda run: run.by_pulse,
     stage=Stage(
         "flat_top_rate",
-        2,
+        3,
         compute_rate_cross_section,
         ("basis", "propagation"),
         ("pulse", "photons"),

@@ -130,6 +130,7 @@ OBSERVABLE = Observable(
         "ion_history": Quantity(
             "population of a channel whose electron has left the inner region",
             error=relative("channel", "population_time"),
+            is_yield=True,
         ),
     },
     applies=lambda run: run.populations,

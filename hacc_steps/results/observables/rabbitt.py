@@ -6,7 +6,7 @@ integrated over a quarter of a photon to either side of its energy.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 _ILL_POSED = 100.0
 _WEAKEST_BEAT = 1e-3
 _XUV = 2.5  # Over the dressing photon; a second harmonic is no part of the train.
+_ONE_COMB = 0.1  # In beats.
 _AS = 1000 * TIME_IN_FS
 
 
@@ -134,18 +135,36 @@ def sidebands(result: xr.Dataset) -> matplotlib.figure.Figure:
         delays = np.angle(np.exp(1j * (phases - phases[0]))) / float(band.sideband_frequency)
         by_angle.plot(np.degrees(band.theta), delays * _AS, color=colour)
     style.finish(trace, "delay behind the XUV (fs)", "sideband yield / its mean", title)
-    for label, point in style.curves_along(result, delay):
-        energies = point.sideband * HARTREE_IN_EV
-        by_energy.plot(energies, point.sideband_delay * _AS, "o-", label=label)
+    for index, (label, point) in enumerate(style.curves_along(result, delay)):
+        for number, comb in enumerate(_combs(point.sortby("sideband"))):
+            energies, name = comb.sideband.values * HARTREE_IN_EV, label * (number == 0)
+            own: dict[str, Any] = {"marker": "osD^v"[number % 5], "color": f"C{index}"}
+            style.line_with_band(by_energy, energies, comb, "sideband_delay", name, _AS, **own)
     style.finish(by_energy, "sideband energy (eV)", "phase / 2$\\omega$ (as)")
     style.finish(by_angle, "emission angle (deg)", "delay relative to 0 deg (as)")
     return figure
+
+
+def _combs(point: xr.Dataset) -> list[xr.Dataset]:
+    """The sidebands of one ionic state lie whole beats apart."""
+    beats = point.sideband.values / float(point.sideband_frequency)
+    is_alike = abs((beats[:, None] - beats + 0.5) % 1 - 0.5) < _ONE_COMB
+    first = is_alike.argmax(axis=1)
+    return [point.isel(sideband=first == each) for each in np.unique(first)]
 
 
 def _beat(band: xr.Dataset, delays: Array) -> Array:
     """The fit over its mean."""
     angle = float(band.sideband_frequency) * delays - float(band.sideband_phase)
     return 1 + float(band.sideband_contrast) * np.cos(angle)
+
+
+def _turn(result: xr.Dataset) -> float:
+    return 2 * np.pi
+
+
+def _beat_period(result: xr.Dataset) -> xr.DataArray:
+    return 2 * np.pi / result.sideband_frequency
 
 
 OBSERVABLE = Observable(
@@ -156,17 +175,26 @@ OBSERVABLE = Observable(
         "sideband_frequency": Quantity("beat frequency, twice the dressing photon", "hartree"),
         "dressing_delay": Quantity("delay of the dressing pulse behind the XUV", TIME, "same"),
         "sideband_yield": Quantity("sideband yield", error=relative()),
-        "sideband_phase": Quantity("phase of the sideband's beat", "rad", error=absolute(1)),
+        "sideband_phase": Quantity(
+            "phase of the sideband's beat", "rad", error=absolute(1), period=_turn
+        ),
         "sideband_delay": Quantity(
-            "sideband phase over the beat frequency", TIME, error=absolute(10)
+            "sideband phase over the beat frequency",
+            TIME,
+            error=absolute(10),
+            period=_beat_period,
         ),
         "sideband_contrast": Quantity("contrast of the sideband's beat", error=absolute(1)),
         "sideband_angular_yield": Quantity(
             "sideband yield by angle", "1/sr", error=relative("theta")
         ),
-        "sideband_angular_phase": Quantity("phase of the beat by angle", "rad"),
-        "sideband_angular_delay": Quantity("that phase over the beat frequency", TIME),
-        "sideband_angular_contrast": Quantity("contrast of the beat by angle"),
+        "sideband_angular_phase": Quantity(
+            "phase of the beat by angle", "rad", scale=lambda _: 1, period=_turn
+        ),
+        "sideband_angular_delay": Quantity(
+            "that phase over the beat frequency", TIME, scale=lambda _: 10, period=_beat_period
+        ),
+        "sideband_angular_contrast": Quantity("contrast of the beat by angle", scale=lambda _: 1),
     },
     applies=lambda run: bool(run.sidebands),
     stage=Stage(

@@ -15,7 +15,7 @@ from hacc_steps.inputs.config.ranges import Energies
 from hacc_steps.inputs.config.run import Run
 from hacc_steps.results.ensembles.quantity import Quantity, absolute, relative, relative_if_visible
 from hacc_steps.results.figures import angular, spectra
-from hacc_steps.results.observables import spin
+from hacc_steps.results.observables import false_features, spin
 from hacc_steps.results.observables.declaration import Figure, Observable, Stage, quick
 
 if TYPE_CHECKING:
@@ -89,6 +89,12 @@ def compute_spectrum(
     is_visible = whole.by_energy().sum(axis=0) * np.ptp(whole.energy) > 1e-2 * table["total_yield"]
     visible = system.channel_energies.min() + whole.energy[is_visible]
     channels.warn_of_spurious_state(table, basis, visible)
+    energies = table["ion_energy"][:, None] + whole.energy
+    yields = whole.by_energy() * np.gradient(whole.energy)
+    for message in false_features.pulse_warnings(
+        system, propagation.ground_energy, run, energies, yields
+    ):
+        table.warn(message)
     listed = Distribution(system, amplitudes, run, True) if is_listed(amplitudes, run) else whole
     _add_distributions(table, listed, run)
     moments = whole.legendre_moments(len(table["order"]))[:, 1:]
@@ -176,26 +182,37 @@ OBSERVABLE = Observable(
         "ket_channel": Quantity("state of the ion"),
         "neutral_state": Quantity("rank and term of a bound multiplet"),
         "dP_dE": Quantity(
-            "photoelectron spectrum", "1/hartree", error=relative("channel", "energy")
+            "photoelectron spectrum",
+            "1/hartree",
+            error=relative("channel", "energy"),
+            is_yield=True,
         ),
         "dP_dEdOmega": Quantity(
             "angle-resolved photoelectron spectrum",
             "1/(hartree sr)",
             error=relative("channel", "energy", "theta", "phi"),
+            is_yield=True,
         ),
         "beta": Quantity(
             "Legendre coefficient about lab z, over that of order 0",
             error=absolute(1, "channel", "energy"),
             weight="dP_dE",
         ),
-        "channel_yield": Quantity("yield of a channel", error=relative_if_visible("channel")),
+        "channel_yield": Quantity(
+            "yield of a channel", error=relative_if_visible("channel"), is_yield=True
+        ),
         "channel_moment": Quantity("its Legendre moment about lab z", hidden=True),
-        "total_yield": Quantity("ionization probability", error=relative()),
+        "total_yield": Quantity("ionization probability", error=relative(), is_yield=True),
         "ion_density_matrix": Quantity(
-            "density matrix of the ion", error=relative("channel", "ket_channel")
+            "density matrix of the ion", error=relative("channel", "ket_channel"), is_yield=True
         ),
         "ground_population": Quantity(
-            "population left in the initial state", "1", "mean", absolute(1)
+            "population left in the initial state",
+            "1",
+            "mean",
+            absolute(1),
+            is_yield=True,
+            scale=lambda left: -left * np.log(left.clip(1e-300, 1)),
         ),
         "excited_population": Quantity(
             "population of all other bound states", error=relative(beside="total_yield")
@@ -222,10 +239,12 @@ OBSERVABLE = Observable(
     shared_keys=("pulse", "angle", "orientation", "ensemble", "average"),
     stage=Stage(
         "spectrum",
-        2,
+        3,
         compute_spectrum,
         ("basis", "propagation", "amplitudes"),
         (
+            "pulse",
+            "harmonics",
             "angle",
             "orientation",
             "frame",

@@ -84,6 +84,7 @@ OF_SPECTRUM: Quantities = {
     "ion_population": Quantity(
         "population of a spin-free state of the ion",
         error=relative("spin_free_state", "time_after_pulse"),
+        is_yield=True,
     ),
 }
 OF_CROSS_SECTION: Quantities = {

@@ -81,7 +81,7 @@ OBSERVABLE = Observable(
     "static_rate",
     Settings,
     {
-        "rate": Quantity("ionization rate", RATE, error=relative(), nan_means=_LOST),
+        "rate": Quantity("ionization rate", RATE, error=relative(), is_yield=True, nan_means=_LOST),
         "stark_shift": Quantity("Stark shift", "hartree", error=relative(), nan_means=_LOST),
     },
     shared_keys=("angle",),

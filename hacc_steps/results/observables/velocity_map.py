@@ -76,7 +76,7 @@ OBSERVABLE = Observable(
     "spectrum",
     Settings,
     {
-        "velocity_map": Quantity("velocity-map image", f"({MOMENTUM})^-2"),
+        "velocity_map": Quantity("velocity-map image", f"({MOMENTUM})^-2", is_yield=True),
         "horizontal_momentum": Quantity("momentum along the first axis in the detector", MOMENTUM),
         "vertical_momentum": Quantity("momentum along the second axis in the detector", MOMENTUM),
     },

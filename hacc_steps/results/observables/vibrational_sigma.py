@@ -146,16 +146,25 @@ OBSERVABLE = Observable(
     {
         **BANDS,
         "vibrational_sigma": Quantity(
-            "cross section of a vibrational level", "Mb", error=relative("channel", "v")
+            "cross section of a vibrational level",
+            "Mb",
+            error=relative("channel", "v"),
+            is_yield=True,
         ),
         "vibrational_beta": Quantity(
             "asymmetry parameter of a vibrational level",
             error=absolute(1, "channel", "v"),
             weight="gas_vibrational_sigma",
         ),
-        "dissociative_sigma": Quantity("cross section of dissociative ionization", "Mb"),
-        "unresolved_sigma": Quantity("cross section of channels without a potential curve", "Mb"),
-        "dsigma_dKER": Quantity("cross section by kinetic energy release", "Mb/hartree"),
+        "dissociative_sigma": Quantity(
+            "cross section of dissociative ionization", "Mb", is_yield=True
+        ),
+        "unresolved_sigma": Quantity(
+            "cross section of channels without a potential curve", "Mb", is_yield=True
+        ),
+        "dsigma_dKER": Quantity(
+            "cross section by kinetic energy release", "Mb/hartree", is_yield=True
+        ),
         "gas_vibrational_sigma": Quantity("that of the gas", "Mb", hidden=True),
         "energy": Quantity("photoelectron energy", "hartree"),
         "is_known": Quantity("whether the amplitudes were computed"),

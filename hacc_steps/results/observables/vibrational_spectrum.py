@@ -55,13 +55,14 @@ OBSERVABLE = Observable(
             "photoelectron spectrum of a vibrational level",
             "1/hartree",
             error=relative("channel", "v", "energy"),
+            is_yield=True,
         ),
         "vibrational_yield": Quantity(
-            "yield of a vibrational level", error=relative("channel", "v")
+            "yield of a vibrational level", error=relative("channel", "v"), is_yield=True
         ),
-        "dissociative_yield": Quantity("yield of dissociative ionization"),
-        "unresolved_yield": Quantity("yield of channels without a potential curve"),
-        "dP_dKER": Quantity("yield by kinetic energy release", "1/hartree"),
+        "dissociative_yield": Quantity("yield of dissociative ionization", is_yield=True),
+        "unresolved_yield": Quantity("yield of channels without a potential curve", is_yield=True),
+        "dP_dKER": Quantity("yield by kinetic energy release", "1/hartree", is_yield=True),
         "energy": Quantity("photoelectron energy", "hartree"),
         "amplitude": Quantity("photoelectron amplitude by harmonic", "hartree^-0.5"),
     },
