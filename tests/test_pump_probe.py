@@ -5,10 +5,15 @@ import pytest
 from campaigns import result
 from stages import HE, H, basis, distance, pulse, run_of, spectrum, spectrum_of
 
+from hacc_steps.base.numerics.harmonics import evaluate
+from hacc_steps.constants import HARTREE_IN_EV
 from hacc_steps.dynamics.laser.field import Field
 from hacc_steps.dynamics.propagation.compute import propagate
 from hacc_steps.dynamics.propagation.schedule import Schedule
+from hacc_steps.dynamics.stationary.dipole_waves import dipole_waves
+from hacc_steps.dynamics.stationary.response import dipole_response
 from hacc_steps.pipeline.stores.checkpoint import FileCheckpoint
+from hacc_steps.target.projection.operators import vector_weights
 
 
 def flash(electronvolts, delay=0, intensity=1e10, cycles=3):
@@ -128,3 +133,36 @@ def test_the_far_wing_of_a_streaked_line_is_free_of_the_surfaces_error():
     wing = np.linspace(0, 0.02, 11)
     first, second = (np.interp(wing, e["energy"], e["dP_dE"].sum(axis=0)) for e in (ours, finer))
     assert first == pytest.approx(second, rel=8e-3)
+
+
+@pytest.mark.long
+def test_a_shake_up_line_is_streaked_by_the_ions_dipole_too():
+    """Wigner delay, Coulomb-laser coupling and dipole term: Pazourek et al., PRL 108, 163001 (2012).
+
+    An ion whose electron is at z takes the energy z E from the photoelectron, which loses the
+    momentum z E / k. A time shift adds shift * E, so the last term is -z / k: here +0.4.
+    """
+    own, z_axis, infrared = basis(HE), np.eye(3)[2], pulse(800, 4e11, 1)
+    response = dipole_response(own, run_of(kind="levels").numerics, 8.0)
+    photon = np.array([100 / HARTREE_IN_EV])
+    values, slopes = np.transpose(
+        [
+            np.vstack([each.amplitude[2], each.slope[2]]) @ evaluate(each.harmonics, z_axis[None])
+            for each in dipole_waves(response, photon)[0][1:]
+        ]
+    )[0]
+    position = np.tensordot(vector_weights("position", z_axis), own.operators.ion, 1)[1:, 1:]
+    bra = values.conj() / np.vdot(values, values)
+    k = np.sqrt(2 * (photon[0] + response.energy - own.system.channel_energies[1]))
+    period = 2 * np.pi / run_of(pulse=infrared).pulse[0].frequency
+    coulomb, dipole = (2 - np.log(k * k / 2 * period)) / k**3, -(bra @ position @ values).real / k
+
+    keys = {"spectrum": {"theta": 3, "phi": 1}, "numerics": {"radius": "30 bohr"}}
+    found = spectrum(HE, pulse=[flash(100, cycles=8), infrared], **keys)
+    energy, lines = found["energy"], found["dP_dEdOmega"][1:, :, ::2, 0].sum(axis=0).T
+    along, against = np.trapezoid(lines * np.sqrt(2 * energy), energy) / np.trapezoid(lines, energy)
+    field = Field(run_of(pulse=infrared).pulse)(np.zeros(1))[1, 0, 2]
+    assert dipole > 0.3
+    assert (along - against) / (2 * field) == pytest.approx(
+        (bra @ slopes).imag + coulomb + dipole, abs=0.04
+    )
