@@ -16,17 +16,22 @@ _PRELIMINARY_ENTRY, _CI_ENTRY, _CHANNEL_SECONDS = Cost(10, 8e-6), Cost(60, 4.5e-
 _WITH_SATELLITES = 3.0
 # An open shell has ions of two spins, each with two projections.
 _OPEN_SHELL = 2.5
-# For each electron of each determinant of each channel, and there for each other electron.
-_HOLE_BYTES, _HOLE_PAIR = 100, Cost(2.8, 3.2e-7)
+# For each determinant of each channel; the time also for the square of its electrons.
+_HOLE = Cost(50, 4e-8)
+# To build the tables of the holes, for each entry in each irrep.
+_HOLE_TABLE_SECONDS = 4e-7
+# For each element of a matrix of the inner space.
+_INNER_BYTES = 80
 # For each entry of a table: while H acts on the holes, and while it is kept for each irrep.
 _ACTING_BYTES, _KEPT_BYTES = 200, 40
 # To make an element of a two-particle density, of which one irrep is stored.
 _PAIR = Cost(22, 3.5e-8)
-# CCSD for each integral, and for each with each pair of occupied orbitals. PySCF then turns to disk.
-_CLUSTER, _LADDER_SECONDS, _MOST_CLUSTER_BYTES = Cost(9.5, 4e-8), 1.2e-9, 5e9
-# The factors for an open shell, whose integrals go to disk from this many on.
-_OPEN_CLUSTER, _MOST_OPEN_INTEGRALS = Cost(5, 10), 1.1e8
-_TRIPLES_SECONDS = 2e-9
+# CCSD for each integral, and for each with each pair of occupied orbitals.
+_CLUSTER_SECONDS, _LADDER_SECONDS, _TRIPLES_SECONDS = 1.5e-8, 3e-10, 7e-10
+# For each integral with one occupied orbital; and the factors for an open shell.
+_OCCUPIED_BYTES, _OPEN_CLUSTER = 24, Cost(2.5, 15)
+# Beyond this PySCF turns to disk, and takes so much longer.
+_MOST_CLUSTER_BYTES, _ON_DISK = 5e9, 3
 # The further functions of an atom of the d block, and those that a Rydberg electron may need.
 _D_BLOCK, _RYDBERG = 8, 6
 # The free atom's spin-orbit field, for the square of its charge.
@@ -70,14 +75,17 @@ def states(size: TargetSize) -> Cost:
 
 def densities(size: TargetSize) -> Cost:
     chemistry, electrons = size.chemistry, size.chemistry.electrons - 1
-    holes = chemistry.channels * chemistry.determinants * electrons
-    tables = _ACTING_BYTES * table_entries(size) + kept_tables(size).bytes
+    holes, entries = chemistry.channels * chemistry.determinants, table_entries(size)
+    tables = _ACTING_BYTES * entries + kept_tables(size).bytes
     pairs = size.pair_elements * size.stores_pairs
     return Cost(
-        max((_HOLE_BYTES + _HOLE_PAIR.bytes * electrons) * holes, tables)
+        max(_INNER_BYTES * (chemistry.channels * chemistry.orbitals) ** 2, tables)
+        + _HOLE.bytes * holes
         + _PAIR.bytes * size.most_stored_pairs
         + 40 * chemistry.orbitals**4,
-        _HOLE_PAIR.seconds * holes * electrons + _PAIR.seconds * pairs,
+        _HOLE.seconds * holes * electrons**2
+        + _HOLE_TABLE_SECONDS * entries * size.irreps
+        + _PAIR.seconds * pairs,
     )
 
 
@@ -93,12 +101,13 @@ def thresholds(size: TargetSize) -> Cost:
     has_d = [bool(heavy_atoms.d_block_core(charge)) for charge in charges]
     count += bool(count) * (_D_BLOCK * sum(has_d) + _RYDBERG * (size.model.twice_spin > 1))
     integrals, factor = count**4, _OPEN_CLUSTER if is_open else Cost(1, 1)
-    seconds = integrals * (_CLUSTER.seconds + _LADDER_SECONDS * size.chemistry.occupied**2)
+    seconds = integrals * (_CLUSTER_SECONDS + _LADDER_SECONDS * size.chemistry.occupied**2)
     if not is_open and cardinal != "D":
         double_zeta = sizes.gaussians(charges, "D", True)
         seconds += _TRIPLES_SECONDS * size.chemistry.occupied**3 * double_zeta**4
-    held = _CLUSTER.bytes * integrals * (factor.bytes if integrals < _MOST_OPEN_INTEGRALS else 1)
-    return Cost(min(held, _MOST_CLUSTER_BYTES), factor.seconds * seconds)
+    held = integrals + factor.bytes * _OCCUPIED_BYTES * size.chemistry.occupied * count**3
+    seconds *= factor.seconds * (_ON_DISK if held > _MOST_CLUSTER_BYTES else 1)
+    return Cost(min(held, _MOST_CLUSTER_BYTES), seconds)
 
 
 def spin_orbit(size: TargetSize) -> Cost:
