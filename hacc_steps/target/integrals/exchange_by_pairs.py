@@ -3,163 +3,154 @@
     (h a, k|h' b, l) = sum_LM,r,r' B_a(r) moment[h, LM, k](r) kernel_L(r, r') moment[h', LM, l](r') B_b(r')
 
 for harmonics h and radial functions B. The work then grows with the orbitals squared, not with the
-channels squared, which wins for many channels and little symmetry. Each wave is one plain product.
+channels squared, which wins for many channels.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
-from hacc_steps.base.machine.threads import for_each, in_threads
+from hacc_steps.base.machine.compiled import njit
+from hacc_steps.base.machine.threads import in_threads
 from hacc_steps.base.records import Array
 from hacc_steps.target.integrals.assembly import Assembly
 from hacc_steps.target.integrals.coulomb import CoulombIntegrals
-from hacc_steps.target.integrals.exchange import significant_radii
+from hacc_steps.target.integrals.moment_sets import (
+    Moments,
+    MomentSet,
+    moments_by_precision,
+    set_numbers,
+)
 
-# Degrees are taken together until they have this many multipoles.
-_MULTIPOLES_AT_ONCE = 300
-# Higher degrees add under 1e-2 to any element, so single precision leaves it good to 1e-9.
-_LAST_DOUBLE = 6
+# Bras are taken together while their integrals on the radii fit into this.
+_BYTES_AT_ONCE = 4_000_000
+# The ket is raised by this, so that products of small numbers do not underflow, which is slow.
+_LIFT = 2.0**80
 
 
 def is_quicker(coulomb: CoulombIntegrals, assemblies: list[Assembly]) -> bool:
-    """Counts the products per multipole and radius of both ways."""
-    system = coulomb.system
-    if system.symmetry.rotations != "none":
-        return False
-    by_waves = sum(len(each.wave_vectors) ** 2 for each in assemblies) * len(coulomb.r)
-    pairs = len(coulomb.harmonics) ** 2 * system.orbitals / len(assemblies)
-    return bool(pairs * coulomb.radial.counts.mean() < by_waves)
+    """Counts the products per radius and orbital of both ways. An atom has too few waves."""
+    system, points, functions = coulomb.system, len(coulomb.r), coulomb.radial.counts.mean()
+    waves, sets = (
+        np.array([len(each.wave_vectors) for each in assemblies]),
+        set_numbers(coulomb).max() + 1,
+    )
+    multipoles = len(coulomb.multipoles) / sets
+    by_waves = multipoles * waves @ np.minimum(points * waves, functions * (waves + 2 * points))
+    pairs = len(coulomb.harmonics) ** 2 * system.orbitals / (2 * sets)
+    by_pairs = pairs * functions * (multipoles / 3 + 2 * functions)
+    return system.symmetry.rotations != "all" and bool(by_pairs < by_waves)
 
 
 @dataclass
-class Moments:
-    """Those of the multipoles of one irrep, within some degrees."""
+class Terms:
+    """Those of all waves that have one harmonic."""
 
-    irrep: int
-    radii: Array
-    degrees: Array  # Of each multipole, ascending.
-    starts: Array  # The columns of each harmonic, which are its orbitals of the fitting irrep.
-    values: Array  # [radius, multipole, column]
-
-
-@dataclass
-class Waves:
-    """Those that have one harmonic."""
-
-    channels: Array
     block: Array
-    first: Array  # Their first test functions.
-    sign: Array
+    channel: Array
+    first: Array  # The wave's first test function.
+    factor: Array
 
 
 def add_exchange(coulomb: CoulombIntegrals, exchange: Array, assemblies: list[Assembly]) -> None:
-    sums, degrees = _Sums(coulomb, exchange, assemblies), []
-    for degree in range(len(coulomb.kernels)):
-        degrees.append(degree)
-        is_full = sum(2 * each + 1 for each in degrees) >= _MULTIPOLES_AT_ONCE
-        if is_full or degree in (_LAST_DOUBLE, len(coulomb.kernels) - 1):
-            moments = _moments(coulomb, degrees, np.float32 if degree > _LAST_DOUBLE else float)
-            # Each harmonic writes to rows and columns of its own.
-            for_each(partial(sums.add, moments), reversed(range(len(coulomb.harmonics))))
-            degrees = []
+    terms, done = [_terms_with(assemblies, each) for each in range(len(coulomb.harmonics))], 0
+    for moments in moments_by_precision(coulomb, abs(exchange).max(axis=(0, 1, 2))):
+        kets, done = range(done, len(moments.functions))[::-1], len(moments.functions)
+        work = partial(_with_ket, moments, exchange, terms)
+        for ket, totals in zip(kets, in_threads(work, kets), strict=True):
+            for bra, total in enumerate(totals):
+                left, right = terms[bra], terms[ket]
+                i, j = np.nonzero(left.block[:, None] == right.block)
+                places = left.first[i], right.first[j], left.factor[i] * right.factor[j] / _LIFT
+                for block in set(left.block[i].tolist()):
+                    pairs = np.flatnonzero(left.block[i] == block)
+                    _subtract(assemblies[block].block.field, total, pairs, *places, bra != ket)
 
 
-def _moments(coulomb: CoulombIntegrals, degrees: list[int], precision: type) -> list[Moments]:
-    parts = list(in_threads(coulomb.mixed_moments, degrees))
-    radii = significant_radii(parts)
-    irreps, result = coulomb.harmonic_irreps[:, None] ^ coulomb.system.orbital_irreps, []
-    chosen = np.isin(coulomb.multipoles[:, 0], degrees)
-    for irrep in np.unique(coulomb.multipole_irreps[chosen]) if len(radii) else []:
-        harmonic, orbital = np.nonzero(irreps == irrep)
-        own_degrees = coulomb.multipoles[chosen & (coulomb.multipole_irreps == irrep), 0]
-        values: Array = np.zeros((len(radii), len(own_degrees), len(harmonic)), precision)
-        for degree, (rows, moments) in zip(degrees, parts, strict=True):
-            own = coulomb.multipole_irreps[coulomb.multipoles[:, 0] == degree] == irrep
-            rows = rows[harmonic, :, orbital].T[own]
-            multipole, column = np.nonzero(rows >= 0)
-            multipole_here = np.searchsorted(own_degrees, degree) + multipole
-            values[:, multipole_here, column] = moments[rows[multipole, column]][:, radii].T
-        starts = np.searchsorted(harmonic, np.arange(len(irreps) + 1))
-        result.append(Moments(irrep, radii, own_degrees, starts, values))
-    return result
-
-
-class _Sums:
-    def __init__(
-        self, coulomb: CoulombIntegrals, exchange: Array, assemblies: list[Assembly]
-    ) -> None:
-        self.coulomb, self.exchange, self.assemblies = coulomb, exchange, assemblies
-        self.waves = [self._waves_with(harmonic) for harmonic in range(len(coulomb.harmonics))]
-        self._densities = cache(self._densities_of)
-
-    def _waves_with(self, harmonic: int) -> Waves:
-        found = [
-            (channel, block, each.starts[wave], round(each.wave_vectors[wave, channel, harmonic]))
-            for block, each in enumerate(self.assemblies)
-            for wave, channel in zip(*np.nonzero(each.wave_vectors[:, :, harmonic]), strict=True)
-        ]
-        return Waves(*np.array(sorted(found), int).reshape(-1, 4).T)
-
-    def _densities_of(
-        self, bras: tuple[int, ...], kets: tuple[int, ...], bra_irrep: int, ket_irrep: int
-    ) -> Array:
-        """exchange[I, J, l, k] as [(I, J), (k, l)], for orbitals k and l of these irreps."""
-        system = self.coulomb.system
-        i, j = np.array(bras)[:, None], np.array(kets)
-        allowed = system.channel_irreps[i] ^ system.channel_irreps[j] == bra_irrep ^ ket_irrep
-        own = self.exchange[i, j][allowed][:, system.orbital_irreps == ket_irrep]
-        own = own[:, :, system.orbital_irreps == bra_irrep]
-        return own.transpose(0, 2, 1).reshape(len(own), own.shape[1] * own.shape[2])
-
-    def add(self, moments: list[Moments], ket: int) -> None:
-        """Between the harmonic `ket` and all up to it."""
-        coulomb, irreps = self.coulomb, self.coulomb.harmonic_irreps
-        count = coulomb.radial.counts[coulomb.harmonics[ket, 0]]
-        totals: dict[int, Array] = {}
-        for each in moments:
-            potentials = self._potentials(each, ket)
-            # [radius, (harmonic, k), (l, b)]
-            local = each.values[:, :, : each.starts[ket + 1]].transpose(0, 2, 1) @ potentials
-            for bra in range(ket + 1):
-                if not (own := local[:, each.starts[bra] : each.starts[bra + 1]]).size:
-                    continue
-                functions = coulomb.radial.of(coulomb.harmonics[bra, 0])[each.radii]
-                functions = functions.astype(own.dtype)
-                integrals = functions.T @ own.reshape(len(own), -1)
-                integrals = integrals.reshape(len(integrals), -1, count)
-                densities = self._densities(
-                    *(tuple(self.waves[h].channels.tolist()) for h in (bra, ket)),
-                    irreps[bra] ^ each.irrep,
-                    irreps[ket] ^ each.irrep,
-                )
-                totals[bra] = totals.get(bra, 0) + densities @ integrals
-        for bra, total in totals.items():
-            self._subtract(bra, ket, total)
-
-    def _potentials(self, moments: Moments, ket: int) -> Array:
-        """Of the products of each radial function b and orbital l, as [radius, multipole, (l, b)]."""
-        coulomb, radii = self.coulomb, moments.radii
-        functions = coulomb.radial.of(coulomb.harmonics[ket, 0])[radii].astype(moments.values.dtype)
-        own = moments.values[:, :, moments.starts[ket] : moments.starts[ket + 1]]
-        result = (own[..., None] * functions[:, None, None]).reshape(len(radii), -1)
-        width = own.shape[2] * functions.shape[1]
-        for degree in np.unique(moments.degrees):
-            columns = slice(*width * np.searchsorted(moments.degrees, [degree, degree + 1]))
-            kernel = coulomb.kernels[degree][np.ix_(radii, radii)].astype(result.dtype)
-            result[:, columns] = kernel @ result[:, columns]
-        return result.reshape(len(radii), len(moments.degrees), width)
-
-    def _subtract(self, bra: int, ket: int, total: Array) -> None:
-        """`total` is [a, the pairs of channels whose waves share a block, b]."""
-        left, right = self.waves[bra], self.waves[ket]
+def _with_ket(moments: Moments, exchange: Array, terms: list[Terms], ket: int) -> list[Array]:
+    """For each bra up to it: [a, the pairs of terms that share a block, b]."""
+    sets, n, totals = [s for s in moments.sets if len(s.orbitals_of(ket))], exchange.shape[2], []
+    if not sets:
+        return []
+    by_set = [_on_radii(each, ket, _LIFT * moments.functions[ket]) for each in sets]
+    for bra, on_radii in enumerate(zip(*by_set, strict=True)):
+        functions, left, right = moments.functions[bra].T, terms[bra], terms[ket]
+        integrals = np.hstack([functions[:, : len(each)] @ each for each in on_radii], dtype=float)
+        integrals = integrals.reshape(len(functions), -1, moments.functions[ket].shape[1])
+        pairs = [(s.orbitals_of(bra)[:, None] + n * s.orbitals_of(ket)).ravel() for s in sets]
         i, j = np.nonzero(left.block[:, None] == right.block)
-        total = total * (left.sign[i] * right.sign[j])[:, None]
-        rows = left.first[i, None] + np.arange(total.shape[0])[:, None, None]
-        columns = right.first[j, None] + np.arange(total.shape[2])
-        for block in np.unique(left.block[i]):
-            own, field = left.block[i] == block, self.assemblies[block].block.field
-            field[rows[:, own], columns[own]] -= total[:, own]
-            if bra != ket:
-                field[columns[own], rows[:, own]] -= total[:, own]
+        densities = exchange[left.channel[i], right.channel[j]].reshape(len(i), n * n)
+        totals.append(densities.take(np.concatenate(pairs), axis=1) @ integrals)
+    return totals
+
+
+def _on_radii(moments: MomentSet, ket: int, functions: Array) -> Iterator[Array]:
+    """The integrals before the sum over r, as [r, (k, l, b)], for each bra in turn."""
+    potentials, starts = _potentials(moments, ket, functions), moments.starts[: ket + 2].tolist()
+    radii, width, first, stop = len(moments.values[0]), potentials[0].shape[2], 0, 0
+    step = max(_BYTES_AT_ONCE // (radii * width * functions.itemsize), np.diff(starts).max())
+    local = np.empty((radii, min(step, starts[-1]), width), functions.dtype)
+    for start, end in pairwise(starts):
+        if end > stop:
+            first, stop = start, max(each for each in starts if each <= start + step)
+            for shell, own in zip(moments.shells, potentials, strict=True):
+                np.matmul(shell.values[:, first:stop], own, out=local[shell.radii, : stop - first])
+        yield local[:, start - first : end - first].reshape(radii, -1)
+
+
+def _terms_with(assemblies: list[Assembly], harmonic: int) -> Terms:
+    found = []
+    for block, each in enumerate(assemblies):
+        wave, channel = np.nonzero(each.wave_vectors[:, :, harmonic])
+        factor = each.wave_vectors[wave, channel, harmonic]
+        found.append((np.full(len(wave), block), channel, each.starts[wave], factor))
+    return Terms(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def _potentials(moments: MomentSet, ket: int, functions: Array) -> list[Array]:
+    """Of the products of the ket's orbitals l and functions b. By shell: [radius, combination, (l, b)]."""
+    width, first = len(moments.orbitals_of(ket)) * functions.shape[1], 0
+    multipoles = sum(each.shape[1] for each in moments.values)
+    whole = np.zeros((len(moments.values[0]), multipoles * width), functions.dtype)
+    for values, kernel in zip(moments.values, moments.kernels, strict=True):
+        products = _products(values, moments.starts[ket], moments.starts[ket + 1], functions)
+        np.matmul(kernel, products, out=whole[: len(values), first : first + products.shape[1]])
+        first += products.shape[1]
+    whole = whole.reshape(-1, multipoles, width)
+    return [s.combinations @ whole[s.radii, : s.combinations.shape[2]] for s in moments.shells]
+
+
+@njit(nogil=True)
+def _products(values: Array, first: int, stop: int, functions: Array) -> Array:
+    """[radius, (multipole, column, function)]"""
+    radii, multipoles, _ = values.shape
+    result = np.empty((radii, multipoles, stop - first, functions.shape[1]), values.dtype)
+    for r in range(radii):
+        for m in range(multipoles):
+            for column in range(stop - first):
+                value = values[r, m, first + column]
+                for b in range(functions.shape[1]):
+                    result[r, m, column, b] = value * functions[r, b]
+    return result.reshape(radii, -1)
+
+
+@njit(nogil=True)
+def _subtract(
+    field: Array,
+    total: Array,
+    pairs: Array,
+    rows: Array,
+    columns: Array,
+    factors: Array,
+    mirrored: bool,
+) -> None:
+    for pair in pairs:
+        for a in range(total.shape[0]):
+            for b in range(total.shape[2]):
+                value = factors[pair] * total[a, pair, b]
+                field[rows[pair] + a, columns[pair] + b] -= value
+                if mirrored:
+                    field[columns[pair] + b, rows[pair] + a] -= value

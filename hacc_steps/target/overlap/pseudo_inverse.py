@@ -8,8 +8,11 @@ pseudo-inverse, and the equations of motion on those columns have a unit overlap
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from scipy import sparse
+from scipy.linalg.blas import dgemm
 
 from hacc_steps.base.records import Array
 
@@ -52,10 +55,30 @@ class Independent:
         result[: self.orbital.shape[1]] -= self.orbital.T @ on_orbitals
         return result
 
+    def between(self, matrix: Any) -> Array:
+        """A symmetric matrix of the test functions, dense or sparse, between the grid columns."""
+        grid, orbitals, count = self.grid, len(self.orbital), self.orbital.shape[1]
+        first, rest = np.vstack([-self.orbital, grid.singular]), orbitals + len(grid.right)
+        edge = self.tested(matrix @ first)
+        result = np.zeros((len(edge),) * 2)
+        own = matrix[rest:, rest:]
+        result[count:, count:] = own.toarray() if sparse.issparse(own) else own
+        # The reflection of both sides is one update of low rank, which is made in place.
+        half = matrix[orbitals:, orbitals:] @ grid.left
+        half = half[len(grid.right) :] - grid.right.T @ (grid.left.T @ half) / 2
+        left, right = (
+            np.pad(np.hstack(each), ((count, 0), (0, 0)))
+            for each in ([half, grid.right.T], [grid.right.T, half])
+        )
+        if left.size:
+            result = dgemm(-1.0, left.T, right.T, 1.0, result.T, trans_a=True, overwrite_c=True).T
+        result[:, :count], result[:count] = edge, edge.T
+        return result
+
     def hamiltonian(self, inner: Array, field: Array, coupling: Array) -> Array:
         """H on the inner columns followed by the grid ones, from the matrices of the integrals."""
         off_diagonal = self.tested(coupling) @ self.inner
-        outer = self.tested(self.tested(field).T)
+        outer = self.between(field)
         return np.block(
             [[self.inner.T @ inner @ self.inner, off_diagonal.T], [off_diagonal, outer]]
         )
