@@ -15,7 +15,9 @@ _READ_BYTES = 12
 _SETUP_SOLVES = 20  # The initial state and its dipole images take as long as these.
 # The damped states of pseudo-states border the inner region like further waves. These are the shares
 # of the time without them, and for them if all channels have them.
-_UNDAMPED, _DAMPED = 0.55, 0.62
+_UNDAMPED, _DAMPED = 0.55, 0.45
+# The solves of a cross section share their work at each energy, and take this share of the time.
+_SHARED = 0.27
 
 # A sparse factorisation of one species: its memory for each pair of waves, its time for each triple.
 _FACTORISATION = Cost(2.5e4, 3e-6)
@@ -39,6 +41,8 @@ def solves_cost(size: TargetSize, run: Run, solves: float) -> Cost:
     others = size.reached("dipole" if size.frame.symmetry.rotations == "about_z" else "all") - count
     read = others * inner.dimension**2 + size.run_operator_elements
     each = states.seconds + chemistry.degeneracy * pairs.seconds
-    each = _SOLVE_SECONDS + each * (_UNDAMPED + _DAMPED * damped)
+    plain = _SOLVE_SECONDS + _UNDAMPED * each
+    seconds = plain * (_SETUP_SOLVES + solves * (_SHARED if run.kind == "cross_section" else 1))
+    seconds += _DAMPED * each * damped * solves if getattr(run, "damping", False) else 0
     held = states.bytes + pairs.bytes + _READ_BYTES * read
-    return _START + Cost(held, (_SETUP_SOLVES + solves) * each)
+    return _START + Cost(held, seconds)
