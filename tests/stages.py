@@ -59,7 +59,7 @@ def thresholds(target, *ladder):
 @remembered
 def projection(target):
     chemistry = {key: value for key, value in target.items() if key != "grid"}
-    return project_orbitals(states(chemistry), Target.model_validate(target).grid)
+    return project_orbitals(states(chemistry), model_of(Target.model_validate(target)).grid)
 
 
 @remembered

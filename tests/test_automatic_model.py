@@ -1,7 +1,5 @@
 """Targets given by their geometry alone: their channels, and thresholds from coupled cluster."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from campaigns import plan_of
@@ -37,28 +35,27 @@ def test_only_a_geometry_alone_leaves_the_model_open():
 
 
 @pytest.mark.parametrize(
-    ("atoms", "channels", "orders"),
+    ("atoms", "channels", "holes"),
     [
-        ("Ar", 4, 2),
-        ("Ca", 9, 1),
-        ("H 0 0 0; H 0.5 0.5 1.2", 1, 2),
-        ("H 0 0 0; H 0 0 2.4", 2, 2),
-        ("H 0 0 0; Br 0 0 2.7", 4, 1),
+        ("Ar", 4, 10),
+        ("Ca", 9, 0),
+        ("H 0 0 0; H 0.5 0.5 1.2", 1, 9),
+        ("H 0 0 0; H 0 0 2.4", 2, 9),
+        ("N 0 0 0; N 0 0 2.1", 5, 0),
         # Water keeps its model when a vibration takes its symmetry.
-        ("O 0 0 0; H 1.43 1.11 0; H -1.43 1.11 0", 3, 1),
-        ("O 0 0 0; H 1.53 1.11 0; H -1.43 1.11 0", 3, 1),
+        ("O 0 0 0; H 1.43 1.11 0; H -1.43 1.11 0", 3, 0),
+        ("O 0 0 0; H 1.53 1.11 0; H -1.43 1.11 0", 3, 0),
     ],
 )
-def test_a_second_order_of_responses_comes_where_it_is_cheap_in_any_frame(atoms, channels, orders):
+def test_correlation_holes_come_where_they_are_cheap_in_any_frame(atoms, channels, holes):
     for more in ({}, {"symmetry": False}, {"spin_orbit": True}):
         target = Target.model_validate({"atoms": atoms, "unit": "bohr"} | more)
-        assert model_of(target).responses.settled(channels).orders == orders
-    stated = target.changed(pseudo_states=1)
-    assert model_of(stated).responses.settled(channels).orders == 1
+        assert model_of(target).responses.settled(channels).correlation_holes == holes
+    assert not model_of(target.changed(pseudo_states=1)).responses.correlation_holes
 
 
-@pytest.mark.parametrize(("atoms", "orders"), [("Ar", [2, 2]), ("H 0 0 0; Cl 0 0 2.4", [2, 1])])
-def test_spin_orbit_coupling_shares_the_states_unless_it_changes_their_model(atoms, orders):
+@pytest.mark.parametrize(("atoms", "holes"), [("Ar", [10]), ("H 0 0 0; Cl 0 0 2.4", [10, 0])])
+def test_spin_orbit_coupling_shares_the_states_unless_it_changes_their_model(atoms, holes):
     targets = {
         name: {"atoms": atoms, "unit": "bohr", "spin_orbit": name == "split"}
         for name in ("whole", "split")
@@ -66,8 +63,7 @@ def test_spin_orbit_coupling_shares_the_states_unless_it_changes_their_model(ato
     runs = {each: {"target": each, "kind": "levels"} for each in targets}
     jobs = plan_of({"targets": targets, "runs": runs}).jobs.values()
     made = [StatesModel.restore(job["settings"]) for job in jobs if job["stage"] == "states"]
-    found = [each.responses.settled(3).orders for each in made]
-    assert found == list(dict.fromkeys(orders))
+    assert [each.responses.settled(3).correlation_holes for each in made] == holes
 
 
 def test_thresholds_are_matched_to_their_states_in_any_order():
@@ -144,20 +140,14 @@ def test_half_of_a_screened_basis_holds_most_of_the_pair_correlation():
 
 
 @pytest.mark.long
-def test_only_a_corrected_model_drops_near_null_vectors_and_only_those_in_reach():
+def test_dropping_near_null_vectors_leaves_the_lowest_states():
     model = run_of(kind="levels").model.changed(reach="dipole")
     own = integrals({"atoms": "Ne", "basis": "cc-pVDZ", "ionic_states": 4, "pseudo_states": 1})
-    ions = [replace(each, correction=-1e-12 * each.pseudo) for each in own.system.ions]
-    corrected = replace(own, system=replace(own.system, ions=ions))
-    whole, low, high = (
-        compute_basis(each, model.changed(near_null_below=energy))
-        for each, energy in ((own, 100.0), (corrected, 0.5), (corrected, 100.0))
-    )
-    for kept, all_, fewer in zip(low.blocks, whole.blocks, high.blocks, strict=True):
-        assert kept.energy[:20] == pytest.approx(all_.energy[:20], abs=1e-6)
+    whole, dropped = (compute_basis(own, model.changed(drops_near_null=d)) for d in (False, True))
+    for all_, fewer in zip(whole.blocks, dropped.blocks, strict=True):
         assert fewer.energy[:3] == pytest.approx(all_.energy[:3], abs=3e-3)
         assert (fewer.energy[:20] > all_.energy[:20] - 1e-8).all()
-    assert high.used["dependent_functions"] > whole.used["dependent_functions"]
+    assert dropped.used["dependent_functions"] > whole.used["dependent_functions"]
 
 
 @pytest.mark.long

@@ -159,7 +159,10 @@ def test_basis_files_of_each_program(form, name):
 def test_a_basis_for_a_core_potential_is_never_run_bare(form, name, charge):
     text = form and basis_set_exchange.get_basis(name, elements=[charge], fmt=form)
     with pytest.raises(InputError, match="core potential"):
-        given_shells(model_of(Target.model_construct(basis=name, basis_text=text)), charge)
+        given_shells(
+            model_of(Target.model_validate({"atoms": "H"}).changed(basis=name, basis_text=text)),
+            charge,
+        )
 
 
 def test_a_basis_for_each_element(tmp_path):

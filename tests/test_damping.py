@@ -88,10 +88,10 @@ def test_channels_and_absorbed_flux_add_up_to_the_optical_theorem(electronvolts)
 
 
 def test_false_resonances_are_gone_and_their_strength_is_kept():
-    photons = np.arange(64, 66, 0.05).round(2).tolist()
+    photons = np.arange(77, 87, 0.125).tolist()
     sharp, smooth = (cross_section(NEON, photons, damping=on)["sigma"] for on in (False, True))
     assert np.ptp(sharp) > 0.15 * sharp.mean()
-    assert np.ptp(smooth) < 0.25 * np.ptp(sharp)
+    assert abs(np.diff(smooth)).max() < 0.1 * abs(np.diff(sharp)).max()
     assert smooth.mean() == pytest.approx(sharp.mean(), rel=0.02)
 
 

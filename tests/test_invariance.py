@@ -62,7 +62,8 @@ def variant(molecule, change, kind, is_fine):
     elif change == "no symmetry":
         keys = keys | {"symmetry": False}
     target = geometry([symbols[i] for i in order], positions[order]) | keys
-    target |= {"basis": "6-31g", "grid": {"l_max": 5 if is_fine and molecule == "linear" else 3}}
+    fine = {"l_max": 5, "max_energy": "20 hartree"} if is_fine and molecule == "linear" else {}
+    target |= {"basis": "6-31g", "grid": {"l_max": 3} | fine}
     run = runs(turn)[kind]
     # The resonances below a second channel would take most of a pulse's time.
     found = result(target, **run, **({"channels": 1} if "pulse" in run else {}))
@@ -103,7 +104,7 @@ CASES = [
 
 @pytest.mark.parametrize(("molecule", "kind", "change"), CASES)
 def test_every_variable_stays_the_same(molecule, kind, change):
-    """A new centre changes what a finite l leaves out, and so needs more of it."""
+    """A new centre changes what a finite basis leaves out, and so needs a larger one."""
     plain, other = (
         comparable(variant(molecule, each, kind, change == "centre")) for each in ("none", change)
     )

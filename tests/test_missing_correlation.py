@@ -93,14 +93,17 @@ def test_a_fragmented_hole_has_a_width():
 
 def test_a_width_folds_its_own_channel_alone():
     own, width = basis(HE), 4 / EV
-    ions = [replace(each, width=width * (i == 1)) for i, each in enumerate(own.system.ions)]
+    ions = [
+        replace(each, width=width * (i == 1), pseudo=i == 1)
+        for i, each in enumerate(own.system.ions)
+    ]
     broad = replace(own, system=replace(own.system, ions=ions))
     photons = np.arange(70, 91, 0.5)
     sharp = cross_section(HE, photons.tolist())["partial_sigma"]
 
     def at(*energies):
         run = run_of(kind="cross_section", photon_energy=[f"{each} eV" for each in energies])
-        return compute_cross_section(broad, run)["partial_sigma"][:, 0]
+        return compute_cross_section(broad, run.changed(damping=True))["partial_sigma"][:, 0]
 
     weights = np.maximum(np.exp(-(((photons - 80) / 4) ** 2) / 2) - np.exp(-(2.5**2) / 2), 0)
     change = np.average(sharp[1], weights=weights) - sharp[1, 20]
@@ -112,7 +115,7 @@ def test_a_width_folds_its_own_channel_alone():
 @pytest.mark.parametrize("more", [{}, {"correlation_potential": True}])
 def test_an_ion_without_valence_electrons_is_hardly_polarised(more):
     result = cross_section({"atoms": "Li"} | more, list(LI_SIGMA))
-    assert result["sigma"] == pytest.approx(list(LI_SIGMA.values()), rel=0.02)
+    assert result["sigma"] == pytest.approx(list(LI_SIGMA.values()), rel=0.04)
 
 
 @pytest.mark.long

@@ -23,7 +23,6 @@ from hacc_steps.pipeline.planning.plan import Plan
 from hacc_steps.target.model import budget
 from hacc_steps.target.model.build import Demand, model_of
 from hacc_steps.target.model.description import keeping_standard
-from hacc_steps.target.model.frame import frame_of
 from hacc_steps.target.states.compute import compute_states
 
 STANDARD = {"quality": "standard"}
@@ -97,7 +96,7 @@ def test_an_opened_core_costs_the_valence_no_orbitals():
         for ci in ({}, {"frozen_core": 0})
     )
     virtual = [
-        budget.orbitals(each, frame_of(each), each.valence_orbitals, 120) - each.valence_orbitals
+        budget.orbitals(each, each.valence_orbitals, 120) - each.valence_orbitals
         for each in (usual, opened)
     ]
     assert virtual[0] < 4 * usual.valence_orbitals  # So the limit is at work.
@@ -150,7 +149,10 @@ def test_a_named_model_is_told_what_it_lacks(target, lacks, has):
 @pytest.mark.parametrize(
     ("target", "message"),
     [
-        ({"atoms": "Ne", "quality": "best"}, "targets.t.quality: should be 'standard', not 'best'"),
+        (
+            {"atoms": "Ne", "quality": "best"},
+            "targets.t.quality: should be 'quick', 'standard' or 'high'",
+        ),
         ({"atoms": "Kr", "basis": "def2-SVP"} | STANDARD, "or set core_potential: false"),
         ({"atoms": "Kr", "ci": {"frozen_core": 2}} | STANDARD, "use 5 or more"),
         ({"atoms": "Xe", "core_potential": False}, "targets.t.core_potential: elements beyond"),

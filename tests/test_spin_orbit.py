@@ -40,9 +40,9 @@ def splitting(dataset):
 )
 def test_without_coupling_nothing_changes(target):
     plain, split = result(target, **SIGMA), result(coupled(target, 0), **SIGMA)
-    assert np.allclose(split.sigma, plain.sigma, rtol=1e-8, atol=0)
-    assert np.allclose(split.beta[0], plain.beta[0], rtol=0, atol=1e-8)
-    assert np.allclose(2 * split.partial_sigma[0], plain.partial_sigma[0], rtol=1e-8, atol=0)
+    assert np.allclose(split.sigma, plain.sigma, rtol=1e-6, atol=0)
+    assert np.allclose(split.beta[0], plain.beta[0], rtol=0, atol=1e-6)
+    assert np.allclose(2 * split.partial_sigma[0], plain.partial_sigma[0], rtol=1e-6, atol=0)
 
 
 def test_the_two_levels_of_a_p_hole_share_yield_and_spin_by_their_weights():

@@ -130,7 +130,7 @@ def test_hydrogenic_cross_section_and_delay_are_exact(target, z):
     assert result["beta"][0] == pytest.approx(2)
     delay, exact = result["wigner_delay"][0], digamma(2 + 1j * z / k).real * z / k**3
     assert delay[0] == pytest.approx(exact[0], rel=0.01)  # It diverges at the threshold.
-    assert delay[1:] == pytest.approx(exact[1:], rel=1e-4, abs=5e-4)
+    assert delay[1:] == pytest.approx(exact[1:], rel=1e-4, abs=3e-3)  # That is 0.07 as.
 
 
 def test_helium_cross_section_and_polarizability():

@@ -52,7 +52,7 @@ def _satellite_growth(size: TargetSize) -> float:
     if not size.model.ci.limits or chemistry.electrons < limits.FEWEST_FOR_HOLES:
         return 1
     most = budget.with_satellites(
-        size.model, size.frame, chemistry.occupied, chemistry.orbitals, round(chemistry.channels)
+        size.model, chemistry.occupied, chemistry.orbitals, round(chemistry.channels)
     )
     return min(max(most / size.irreps / chemistry.determinants, 1), _WITH_SATELLITES)
 
@@ -60,7 +60,7 @@ def _satellite_growth(size: TargetSize) -> float:
 def states(size: TargetSize) -> Cost:
     model, chemistry = size.model, size.chemistry
     spins = _OPEN_SHELL if model.twice_spin else 1
-    orbitals = budget.preliminary_orbitals(model, size.frame, int(chemistry.gaussians))
+    orbitals = budget.preliminary_orbitals(model, int(chemistry.gaussians))
     doubles = 1.5 * (chemistry.occupied * orbitals) ** 2 / size.irreps * spins
     entries = sizes.read_entries(doubles, chemistry.electrons) * (model.ci.method != "koopmans")
     seconds = _CI_ENTRY.seconds + _CHANNEL_SECONDS * chemistry.channels

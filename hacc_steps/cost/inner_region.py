@@ -11,13 +11,13 @@ from hacc_steps.target.projection.operator_names import NAMES
 _EXPANSION = Cost(32, 4e-8)
 _AXIAL_PROJECTIONS = 11
 # For each multiplication in the multipoles' moments, and in the exchange.
-_MOMENT_SECONDS, _EXCHANGE_SECONDS = 1.2e-10, 2.2e-11
+_MOMENT_SECONDS, _EXCHANGE_SECONDS = 1.2e-10, 8e-12
 # With rotations, exchange is sparse: for each degree and each element of a block on the points.
-_SPARSE_EXCHANGE_SECONDS = 1.6e-9
+_SPARSE_EXCHANGE_SECONDS = {"all": 1.6e-9, "about_z": 4e-10}
 # To read an element of a two-particle density, and to apply it to each function of the grid.
-_PAIR, _PAIR_ON_GRID_SECONDS = Cost(12, 1.4e-8), 4e-9
-# If it is not stored: to make it, and for each pair of channels, for each entry of their tables.
-_PAIR_MADE_SECONDS, _ENTRY_SECONDS = 1.4e-8, 6e-8
+_PAIR, _PAIR_ON_GRID_SECONDS = Cost(12, 3e-8), 4e-9
+# If it is not stored, for each entry of a table: for each pair of channels, and each pair of irreps.
+_ENTRY_SECONDS, _TABLE_SECONDS = 8e-9, 5e-8
 # For each element of the blocks that are kept, and of the one being diagonalised.
 _KEPT_BYTES, _DIAGONALISED_BYTES, _OPERATOR_BYTES = 22, 64, 50
 _RECOUPLED_BYTES = 20
@@ -55,7 +55,7 @@ def integrals(size: TargetSize) -> Cost:
     held = 4 * pairs * (multipoles + 2 * harmonics * orbitals / irreps)
     held += size.operator_elements * (8 + 40 / irreps) + size.inner().bytes + projection(size).bytes
     on_grid = _PAIR_ON_GRID_SECONDS * harmonics * region.points / orbitals / irreps**2
-    seconds += size.pair_elements * (_PAIR.seconds + on_grid)
+    seconds += size.pair_elements * (_PAIR.seconds / irreps + on_grid)
     return Cost(held, seconds + _exchange_seconds(size, degrees)) + _having_pairs(size)
 
 
@@ -71,7 +71,8 @@ def _exchange_seconds(size: TargetSize, degrees: int) -> float:
     saving = region.functions * (1 / region.points + 2 / whole.waves)
     # Without inversion, twice the multipoles couple each pair of waves.
     coupling = degrees * (2 if irreps < 8 else 1)
-    return _SPARSE_EXCHANGE_SECONDS * on_points * coupling * min(saving, 1)
+    rate = _SPARSE_EXCHANGE_SECONDS[size.frame.symmetry.rotations]
+    return rate * on_points * coupling * min(saving, 1)
 
 
 def _having_pairs(size: TargetSize) -> Cost:
@@ -79,8 +80,10 @@ def _having_pairs(size: TargetSize) -> Cost:
     if size.stores_pairs:
         return Cost(stored, 0)
     entries = size.chemistry.channels**2 * chemistry.table_entries(size) / size.irreps**0.5
-    seconds = _PAIR_MADE_SECONDS * size.pair_elements + _ENTRY_SECONDS * entries
-    made = chemistry.kept_tables(size).bytes / 2 + 40 * size.chemistry.orbitals**4
+    seconds = _ENTRY_SECONDS * entries + _TABLE_SECONDS * size.irreps**2 * chemistry.table_entries(
+        size
+    )
+    made = chemistry.kept_tables(size).bytes / 2 + 100 * size.chemistry.orbitals**4 / size.irreps
     return Cost(max(made, stored), seconds)
 
 
@@ -93,9 +96,10 @@ def two_electron(size: TargetSize) -> Cost:
     return _TWO_ELECTRON_ELEMENT * size.inner().elements
 
 
-def overlap(size: TargetSize, run: Run, reach: str) -> Cost:
+def overlap(size: TargetSize, run: Run, reach: str, supplier: TargetSize | None = None) -> Cost:
     dimension, count = size.inner(run).dimension, size.reached(reach)
     held = size.inner().bytes + _OPERATOR_BYTES * size.operator_elements / size.irreps
+    held += supplier.inner().bytes if supplier and supplier.model.grid != size.model.grid else 0
     if size.model.spin_orbit:  # It reads the triplets too, and makes its own matrices of both.
         held = 2 * held + 8 * count * dimension**2 + _RECOUPLED_BYTES * size.run_operator_elements
     return Cost(

@@ -70,10 +70,11 @@ class Chemistry:
 def chemistry(model: Model, frame: Frame) -> Chemistry:
     electrons, occupied, ci = model.correlated_electrons, model.valence_orbitals, model.ci
     functions, highest_l = _basis(model, frame.charges.tolist())
-    holes = budget.hole_states(frame, occupied, model.twice_spin)
+    holes = budget.hole_states(budget.shape_of(model), occupied, model.twice_spin)
     is_degenerate, usual = holes > 2 * occupied, occupied
     if model.channels.nearby and model.twice_spin and electrons > 3:
         usual = round(usual * (_OPEN_DEGENERATE_STATES if is_degenerate else _OPEN_STATES))
+    usual = max(usual, model.channels.least_states)
     physical = model.channels.ionic_states or usual
     budgeted = usual if ci.limits else physical
 
@@ -88,8 +89,10 @@ def chemistry(model: Model, frame: Frame) -> Chemistry:
 
     pseudo = pseudo_states(physical, model.responses)
     channels = round(budgeted + pseudo_states(budgeted, model.budgeted_responses))
+    # About half of the satellites that a model allows are strong enough.
+    physical += model.channels.satellites // 2
     wanted = int(functions) if ci.orbitals == "all" else ci.orbitals
-    wanted = wanted or budget.orbitals(model, frame, occupied, channels)
+    wanted = wanted or budget.orbitals(model, occupied, channels)
     orbitals = occupied if ci.method == "koopmans" else max(min(wanted, int(functions)), occupied)
     # The references of an open shell are few of all the ways to fill its orbitals.
     filled = 2 * occupied if electrons > occupied else electrons
@@ -98,9 +101,9 @@ def chemistry(model: Model, frame: Frame) -> Chemistry:
         determinants *= _DEGENERATE_REFERENCES
     if ci.method not in ("koopmans", "cisd"):
         share = _SHARE_OF_LIMIT if ci.limits else _SHARE_OF_SIZE
-        filling = share * budget.determinants(model, frame, channels)
+        filling = share * budget.determinants(model, channels)
         if ci.size:
-            filling = _SHARE_OF_SIZE * (ci.size * budget.irreps(frame))
+            filling = _SHARE_OF_SIZE * (ci.size * budget.irreps(budget.shape_of(model)))
         full = count_determinants([(electrons - 1,)], [orbitals])
         determinants = full if ci.method == "fci" else min(max(determinants, filling), full)
     determinants /= 2 ** len(frame.symmetry.flips)
@@ -127,7 +130,9 @@ def _basis(model: Model, charges: list[int]) -> tuple[float, int]:
     else:
         fitting = [c for c, most in model.basis.ladder if gaussians(charges, c) <= most]
         cardinal = [*fitting, model.basis.last_resort][0]
-        is_diffuse = (model.channels.ionic_states or 0) > model.valence_orbitals
+        is_diffuse = (
+            model.channels.ionic_states or model.channels.least_states
+        ) > model.valence_orbitals
         functions = gaussians(charges, cardinal, is_diffuse)
     return functions, "DTQ5".index(cardinal) + 1 + (max(charges) > 2)
 
@@ -144,10 +149,9 @@ class Region:
 def region(model: Model, frame: Frame, states: Chemistry) -> Region:
     grid, nuclei, positions = model.grid, (frame.cusps, frame.positions), frame.positions
     highest = 0 if model.electrons == len(positions) == 1 else states.highest_l
-    inner = inner_sizes.inner_l(grid, *nuclei, highest, budget.TYPICAL_BINDING)
+    inner = inner_sizes.inner_l(grid, *nuclei, highest, inner_sizes.TYPICAL_BINDING)
     if frame.symmetry.rotations == "none":
-        per_irrep = states.physical_channels / 2 ** len(frame.symmetry.flips)
-        inner = inner_sizes.fitted_l(grid, inner, per_irrep)
+        inner = inner_sizes.fitted_l(grid, inner, 2 ** len(frame.symmetry.flips))
     l_max, pseudo_l = inner.physical, inner.pseudo
     distances = np.linalg.norm(positions, axis=1)
     excited = max(states.physical_channels - states.occupied, 0)
@@ -159,12 +163,10 @@ def region(model: Model, frame: Frame, states: Chemistry) -> Region:
     if model.may_be_diffuse and not (model.basis.name or model.molden_text):
         radius, points = _DIFFUSE_RADIUS, points + _DIFFUSE_POINTS
     points *= max(grid.refinement, 1) * max((grid.max_energy or 0) / INNER_ENERGY, 1) ** 0.35
-    waves = states.physical_channels * inner_sizes.waves_per_block(positions, l_max)
-    waves += states.pseudo_channels * inner_sizes.waves_per_block(positions, pseudo_l)
     # A free wave has k R / pi nodes, less l / 2.
     momentum = sqrt(2 * inner_sizes.radial_cut(grid, positions))
     nodes = momentum * (radius + distances.max()) / pi - l_max / 4
-    cheap = inner_sizes.cheap_functions(grid, positions, waves)
+    cheap = inner_sizes.cheap_functions(grid, positions, inner_sizes.usual_waves(grid, *nuclei))
     functions = max(nodes + inner_sizes.RESPONSES, cheap)
     is_whole = functions > inner_sizes.WORTH_CONTRACTING * points
     functions = points if is_whole else functions - _FEWER_FUNCTIONS

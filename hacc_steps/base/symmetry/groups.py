@@ -70,10 +70,10 @@ def is_collinear(positions: Array, tolerance: float) -> bool:
     return bool(crossed.max() <= tolerance * radii.max())
 
 
-def symmetrised(charges: Array, positions: Array) -> Array:
-    """The nearest geometry that has exactly the symmetry which this one has to its last digits."""
+def symmetrised(charges: Array, positions: Array, tolerance: float = TOLERANCE) -> Array:
+    """The nearest geometry that has exactly the symmetry which this one has within the tolerance."""
     centre = np.average(positions, axis=0, weights=charges)
-    positions, tolerance = positions - centre, TOLERANCE
+    positions = positions - centre
     if is_collinear(positions, tolerance):
         axis = np.linalg.svd(positions, full_matrices=False)[2][0]
         along = positions @ axis

@@ -16,7 +16,7 @@ from hacc_steps.inputs.config.base import (
     Section,
     key,
 )
-from hacc_steps.inputs.config.target import LEAST_ENERGY, Target
+from hacc_steps.inputs.config.target import Target
 
 SMALLEST_THRESHOLD, LARGEST_THRESHOLD = 1e-6, 1e-2
 
@@ -55,7 +55,8 @@ class ChannelModel(Section):
     remove_spurious: bool
     # The species that are needed: those that a field along the axis reaches, one photon, or all.
     reach: Literal["axial", "dipole", "all"] = "all"
-    near_null_below: float | None = LEAST_ENERGY  # As in the target's model.
+    drops_near_null: bool = False  # As in the target's model.
+    fastest: float | None = None  # The energy of its grid. The integrals may hold more.
 
 
 class BoundElectron(Section):
@@ -123,5 +124,5 @@ class ModelKeys(Section):
 
     @property
     def model(self) -> ChannelModel:
-        names = ChannelModel.model_fields.keys() - {"reach", "near_null_below"}
+        names = ChannelModel.model_fields.keys() - {"reach", "drops_near_null", "fastest"}
         return ChannelModel.model_construct(**{name: getattr(self, name) for name in names})

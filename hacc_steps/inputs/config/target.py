@@ -43,12 +43,12 @@ class Correlation(Section):
     )
     orbitals: PositiveCount | Literal["all"] | None = key(
         None,
-        "How many natural orbitals to keep after the frozen core. Default: 30 or more.",
+        "How many natural orbitals to keep after the frozen core. Default: from `quality`, or 40 or more.",
     )
     size: PositiveCount | None = key(
         None,
         "The number of determinants per symmetry that the choice of references aims to stay under."
-        " Default: 400000, and at `standard` fewer if there are many electrons and channels.",
+        " Default: 400000, and with `quality` fewer if there are many electrons and channels.",
     )
 
 
@@ -75,6 +75,11 @@ class InnerGrid(Section):
 
     enlarged: Literal["l_max", "gauge_radius"] | None = None  # Set by a convergence study.
     fastest: float | None = None  # Set by the plan, where the run needs more than the least.
+    # These are set by the recipe; see `inner_sizes`.
+    radial_scale: float = 1.0
+    block_waves: int = 600
+    # The physical channels and the pseudo-states that sizes are chosen for, whatever the model has.
+    usual_channels: tuple[int, int] = (1, 0)
 
     @property
     def resolved_energy(self) -> float:
@@ -96,19 +101,19 @@ class SpinOrbit(Section):
 class Target(SpinOrbit, Molecule):
     quality: Annotated[Literal["quick", "standard", "high"], Lowered] | None = key(
         None,
-        "The recipe that fills in the model. With it, any other key replaces its own field only."
-        " Default: `standard`, unless `basis`, `molden`, `ionic_states`, `pseudo_states` or `ci` names"
-        " a model, which then has no corrections.",
+        "The rung of the [automatic model](model.md#the-automatic-model). With it, any other key"
+        " replaces its own field only. Default: `standard`, unless `basis`, `molden`,"
+        " `ionic_states`, `pseudo_states` or `ci` names a model, which then has no corrections.",
     )
     core_potential: bool | None = key(
         None,
         "Replace the inner cores of Ga to Kr by a relativistic potential, as those of heavier atoms"
-        " always are. Default: at `standard`, or with a basis that ends in `-PP`.",
+        " always are. Default: with `quality`, or with a basis that ends in `-PP`.",
     )
     ionic_states: PositiveCount | None = key(
         None,
         "The number of ionic states to compute; degenerate components count singly. Default: the"
-        " outer-valence holes, and at `standard` the states near them.",
+        " outer-valence holes, and with `quality` the states near them.",
     )
     neutral_states: PositiveCount | None = key(
         None,
@@ -116,30 +121,30 @@ class Target(SpinOrbit, Molecule):
     )
     pseudo_states: Count | None = key(
         None,
-        "Orders of polarisation response added to every ionic state. Default: at `standard` 1 for as"
-        " many states as are affordable, or 2 where that is cheap. Otherwise 1 for atoms of 12"
+        "Orders of polarisation response added to every ionic state. Default: with `quality`, 1 for as"
+        " many states as are affordable. Otherwise 1 for atoms of 12"
         " electrons or more, and 0 for the rest.",
         le=4,
     )
     inner_holes: bool | None = key(
         None,
         "Represent each valence hole that the ionic states lack by pseudo-states."
-        " Default: at `standard`, and for molecules without `ionic_states`.",
+        " Default: with `quality`, and for molecules without `ionic_states`.",
     )
     d_shell: bool | None = key(
         None,
         "Correlate the outermost d shell, such as Xe 4d, and add its holes as channels."
-        " Default: at `standard`, if the light comes near its edge.",
+        " Default: with `quality`, if the light comes near its edge.",
     )
     coupled_cluster: bool | None = key(
         None,
         "Shift the thresholds to those of coupled cluster, unless a run gives a list of its own."
-        " Default: at `standard`.",
+        " Default: with `quality`.",
     )
     correlation_potential: bool | None = key(
         None,
         "Add, in second order, the electron's correlation with the ion that the channels lack."
-        " Default: at `standard`, unless its CI is full.",
+        " Default: with `quality`, unless its CI is full.",
     )
     symmetry: bool = key(True, "Whether to use spatial symmetry.")
     centre: tuple[Length, Length, Length] | None = key(

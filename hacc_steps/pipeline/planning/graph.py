@@ -1,11 +1,13 @@
 """The jobs behind calculations, from the table of stages. Equal ones are shared."""
 
 from collections import defaultdict
+from collections.abc import Collection
 from contextlib import suppress
 
 from hacc_steps.cost.record import Cost
 from hacc_steps.cost.target import TargetSize
 from hacc_steps.errors import InputError, StoreError
+from hacc_steps.inputs.config.model import BoundElectron
 from hacc_steps.inputs.config.run import Run
 from hacc_steps.inputs.config.target import Target
 from hacc_steps.pipeline.planning.campaign import Campaign
@@ -15,6 +17,7 @@ from hacc_steps.pipeline.stages.table import STAGES
 from hacc_steps.pipeline.stores.locations import Job, cache_key, store_path
 from hacc_steps.pipeline.stores.store import read_notes
 from hacc_steps.results.observables import registry
+from hacc_steps.target.model.record import Model
 from hacc_steps.target.states.possible_terms import check_terms
 
 # Jobs shorter than this gain more from running side by side than from threads.
@@ -31,7 +34,9 @@ class Graph:
 
     def size(self, target: Target, run: Run) -> TargetSize:
         bound = run.bound_electron if run.method == "two_electron" else None
-        model = demands.model(target, run)
+        return self.size_of(demands.model(target, run), bound)
+
+    def size_of(self, model: Model, bound: BoundElectron | None = None) -> TargetSize:
         if (name := model.model_dump_json() + repr(bound)) not in self._sizes:
             self._sizes[name] = TargetSize(model, bound)
         return self._sizes[name]
@@ -61,6 +66,22 @@ class Graph:
                 if not store_path(name, key).exists():
                     stage.check(calculation)
         return calculation.keys[name]
+
+    def drop_unused(self, stages: Collection[str]) -> None:
+        """Of these stages, after inputs were changed. The others again come after their inputs."""
+        ordered: dict[str, Job] = {}
+
+        def keep(key: str) -> None:
+            if key not in ordered:
+                for _, each in self.jobs[key]["inputs"]:
+                    keep(each)
+                ordered[key] = self.jobs[key]
+
+        for key, job in self.jobs.items():
+            if job["stage"] not in stages:
+                keep(key)
+        self.jobs.clear()
+        self.jobs.update(ordered)
 
     def _job(self, name: str, calculation: Calculation) -> Job:
         cost, limits = STAGES[name].cost(calculation).on_typical_core(), self.campaign.limits

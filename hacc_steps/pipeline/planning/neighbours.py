@@ -60,6 +60,7 @@ def comparison(targets: list[Target], points: list[Run]) -> dict[str, object]:
         "rung": target.effective_quality if is_plain else None,
         "other": other_name(target, first),
         "electrons": target.electrons,
+        "has_soft_core": target.frozen_core > 0 and target.electrons - 2 * target.frozen_core <= 2,
         "fields": [_fields(run) for run in points] * len(targets),
     }
 

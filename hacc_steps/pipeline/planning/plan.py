@@ -19,6 +19,7 @@ from hacc_steps.pipeline.planning.campaign import Campaign, Scan
 from hacc_steps.pipeline.planning.graph import Graph
 from hacc_steps.pipeline.planning.models import model_notes, reproducing_config
 from hacc_steps.pipeline.planning.nuclei_jobs import with_nuclei
+from hacc_steps.pipeline.planning.sharing import share_integrals
 from hacc_steps.pipeline.planning.trees import Trees, leaves, widest
 from hacc_steps.pipeline.stages import demands
 from hacc_steps.pipeline.stages.declaration import Calculation
@@ -70,6 +71,7 @@ class Plan:
                 self.results[name] = self._result(name, scan)
             except InputError as error:
                 raise InputError(f"runs.{name}: {error}") from None
+        share_integrals(self._graph)
 
     def _result(self, name: str, scan: Scan) -> Result:
         target = self.campaign.targets[scan.points[0].target]

@@ -25,6 +25,7 @@ class Calculation:
     run: Run
     size: TargetSize
     keys: dict[str, str] = field(default_factory=dict)  # Of its stages that are planned so far.
+    supplier: TargetSize | None = None  # Of the integrals that it reads, which may hold more.
 
     @property
     def model(self) -> Model:

@@ -6,8 +6,9 @@ from hacc_steps.errors import InputError
 from hacc_steps.inputs.config.run import Run
 from hacc_steps.inputs.config.target import Target
 from hacc_steps.results.observables import registry
-from hacc_steps.target.model.build import SPARE_ENERGY, Demand, model_of
+from hacc_steps.target.model.build import Demand, model_of
 from hacc_steps.target.model.frame import Frame
+from hacc_steps.target.model.inner_sizes import SPARE_ENERGY
 from hacc_steps.target.model.record import Model
 
 
@@ -20,13 +21,15 @@ def demand(run: Run) -> Demand:
         electrons.append(field.max_energy)
     fastest = run.numerics.max_energy or max([0, *electrons])
     # A pulse's range ends with a margin of few electrons.
-    return Demand(max(photons, default=0), fastest, fastest / (SPARE_ENERGY if run.pulse else 1))
+    return Demand(max(photons, default=0), fastest / (SPARE_ENERGY if run.pulse else 1))
 
 
 def model(target: Target, run: Run) -> Model:
     found = model_of(target, demand(run))
+    if run.method == "hacc":
+        return found
     # The two-electron solver has its own l, so its runs can share one grid.
-    return found if run.method == "hacc" else found.changed(grid=found.grid.changed(fastest=None))
+    return found.changed(grid=target.grid.changed(max_energy=found.grid.max_energy))
 
 
 def check_axial(run: Run, frame: Frame) -> None:
@@ -47,8 +50,9 @@ def check_axial(run: Run, frame: Frame) -> None:
 
 
 def reach(run: Run, frame: Frame, spin_orbit: bool = False) -> str:
-    """A linear molecule has many large species, and most runs need two or three of them."""
-    if spin_orbit and not run.initial_state and all(o.is_one_photon for o in registry.of_run(run)):
+    """A molecule with symmetry has many large species, and most runs need two to four of them."""
+    has_many = spin_orbit or (frame.symmetry.rotations == "none" and len(frame.symmetry.flips) > 1)
+    if has_many and not run.initial_state and all(o.is_one_photon for o in registry.of_run(run)):
         return "dipole"
     if frame.symmetry.rotations != "about_z" or run.method == "two_electron" or run.initial_state:
         return "all"

@@ -67,7 +67,11 @@ def _overlap_settings(c: Calculation) -> Settings:
         run = run.changed(channels=run.channels.changed(count=None))
     # The defaults of these keys are those of the run.
     departures = part(run, ChannelModel.model_fields)[1]
-    demanded = {"reach": c.reach, "near_null_below": model.near_null_below}
+    demanded = {
+        "reach": c.reach,
+        "drops_near_null": model.drops_near_null,
+        "fastest": model.grid.resolved_energy,
+    }
     return run.model.model_dump() | demanded, departures | demanded
 
 
@@ -110,7 +114,7 @@ def _of_observable(declared: declaration.Stage) -> Stage:
 
 STAGES = {
     "states": Stage(
-        version=8,
+        version=9,
         function="hacc_steps.target.states.compute:compute_states",
         record="hacc_steps.target.states.record:States",
         cost=_by_size(chemistry.states),
@@ -120,7 +124,7 @@ STAGES = {
         tells_sizes=True,
     ),
     "projection": Stage(
-        version=2,
+        version=3,
         function="hacc_steps.target.projection.compute:project_orbitals",
         record="hacc_steps.target.projection.record:Projection",
         cost=_by_size(inner_region.projection),
@@ -147,7 +151,7 @@ STAGES = {
         section=ThresholdModel,
     ),
     "integrals": Stage(
-        version=2,
+        version=3,
         function="hacc_steps.target.integrals.compute:compute_integrals",
         record="hacc_steps.target.integrals.record:Integrals",
         cost=_by_size(inner_region.integrals),
@@ -155,7 +159,7 @@ STAGES = {
         narrow=lambda states, *others: (states.system, *others),
     ),
     "two_electron": Stage(
-        version=3,
+        version=4,
         function="hacc_steps.target.two_electron.compute:compute_two_electron",
         record="hacc_steps.target.integrals.record:Integrals",
         cost=_by_size(inner_region.two_electron),
@@ -172,17 +176,17 @@ STAGES = {
         section=SpinOrbit,
     ),
     "triplets": Stage(
-        version=2,
+        version=3,
         function="hacc_steps.target.spin_orbit.compute:compute_triplets",
         record="hacc_steps.target.integrals.record:Integrals",
         cost=_by_size(inner_region.triplets),
         inputs=["states", "projection"],
     ),
     "overlap": Stage(
-        version=5,
+        version=6,
         function=_overlap,
         record="hacc_steps.target.overlap.record:Basis",
-        cost=lambda c: _START + inner_region.overlap(c.size, c.run, c.reach),
+        cost=lambda c: _START + inner_region.overlap(c.size, c.run, c.reach, c.supplier),
         inputs=_overlap_inputs,
         settings=_overlap_settings,
         section=ChannelModel,

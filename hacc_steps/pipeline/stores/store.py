@@ -223,6 +223,8 @@ def record_to_table(record: Any) -> Table:
                 ]
             elif dataclasses.is_dataclass(type(value)):
                 plain[each.name] = dataclasses.asdict(value)
+            elif isinstance(value, list) and value and dataclasses.is_dataclass(type(value[0])):
+                plain[each.name] = list(map(dataclasses.asdict, value))
             else:
                 plain[each.name] = value
         return plain

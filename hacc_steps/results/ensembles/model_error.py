@@ -26,15 +26,19 @@ class Factors(NamedTuple):
     floor: float
 
 
-# By the run's own rung. None is for a model that its keys name, or narrow.
+# By the run's own rung. None is for a model that its keys name, or narrow. They were set on the
+# calibrating half of `benchmarks/ladder_references.py`.
+_AGAINST_HIGHER, _AGAINST_LOWER = Factors(1.25, 0.25, 0.08), Factors(1.0, 0.25, 0.08)
 FACTORS = {
-    None: Factors(1.0, 1.0, 0.04),
-    "quick": Factors(1.0, 1.0, 0.04),
-    "standard": Factors(0.5, 1.0, 0.04),
-    "high": Factors(0.5, 1.0, 0.04),
+    None: _AGAINST_HIGHER,
+    "quick": _AGAINST_HIGHER,
+    "standard": _AGAINST_LOWER,
+    "high": _AGAINST_LOWER,
 }
 # Of the floor and the shift, by the number of electrons. With two, the ion is exact and the CI full.
 _SHARE = {1: 0.0, 2: 0.5}
+# Of the floor, where every rung freezes a core under at most two electrons, which polarise it.
+_SOFT_CORE = 2.0
 _THRESHOLD_SHIFT = 0.1 / HARTREE_IN_EV
 # With fewer photons than this, a yield follows a power law.
 _MANY_PHOTONS = 3
@@ -53,6 +57,7 @@ def model_error(
     electrons: int,
     gap: Any = 0.0,
     steepness: Any = 0.0,
+    has_soft_core: bool = False,
 ) -> Any:
     """The rule above, on arrays that broadcast.
 
@@ -61,7 +66,8 @@ def model_error(
     """
     factors, share = FACTORS[rung], _SHARE.get(electrons, 1.0)
     moved = np.where(np.isnan(difference), scale, factors.difference * abs(difference))
-    lacking = share * np.hypot(factors.floor, _THRESHOLD_SHIFT * steepness)
+    floor = factors.floor * (_SOFT_CORE if has_soft_core else 1)
+    lacking = share * np.hypot(floor, _THRESHOLD_SHIFT * steepness)
     return np.hypot(moved, scale * np.hypot(factors.gap * (electrons > 1) * gap, lacking))
 
 
@@ -75,6 +81,7 @@ class Comparison:
     # For each point of the scan, the field strength and frequency of each pulse or static field.
     # There are none where the thresholds are measured ones.
     fields: list[list[tuple[float, float]]]
+    has_soft_core: bool = False
 
 
 def add_model_band(
@@ -97,7 +104,14 @@ def add_model_band(
         difference, scale = _difference_and_scale(name, result, other, quantity)
         is_same &= not np.nan_to_num(difference).any()
         extra = [_along(each, own) if quantity.is_yield else 0.0 for each in (gap, steepness)]
-        error = model_error(difference, scale, comparison.rung, comparison.electrons, *extra)
+        error = model_error(
+            difference,
+            scale,
+            comparison.rung,
+            comparison.electrons,
+            *extra,
+            comparison.has_soft_core,
+        )
         error = np.where(own.isnull(), np.nan, error).astype(own.real.dtype)
         labels = own.attrs | {"long_name": f"model error of the {quantity.long_name}"}
         result[f"{name}_model_error"] = (own.dims, error, labels)

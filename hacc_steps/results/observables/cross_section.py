@@ -143,12 +143,12 @@ def _at(photons: Array, response: Response, run: Settings) -> Table:
     from hacc_steps.results.ensembles.gas import Gas
 
     system, table = response.layout.model.system, Table()
-    gas, (waves, broadening) = Gas.of(system, run), dipole_waves(response, photons)
+    gas, (waves, of_momentum) = Gas.of(system, run), dipole_waves(response, photons)
     factor = 4 * np.pi**2 * photons / SPEED_OF_LIGHT * AREA_IN_MB
     excess = response.energy + photons - system.channel_energies[:, None]
     _add_gas(table, system, gas, waves, factor, excess)
     spin.add_to_cross_section(table, system, waves, gas.linear, factor)
-    velocity = factor * velocity_tensor(response, photons, broadening)
+    velocity = factor * velocity_tensor(response, photons, of_momentum)
     if run.angle:
         _add_fixed_angles(table, system, waves, factor, run.angle)
         fields = lights(system, run.angle)

@@ -108,7 +108,7 @@ def compute_dipoles(basis: Basis, run: Any, start: Start | None = None) -> Table
         rows = np.flatnonzero(gaps.round(9) == gap)
         if not len(known := np.flatnonzero(is_known[rows[0]])):
             continue
-        waves, _ = dipole_waves(response, gaps[rows[0]] + energies[known])
+        waves, _ = dipole_waves(response, gaps[rows[0]] + energies[known], with_velocity=False)
         for row, spin in product(rows, range(true.shape[1])):
             own = waves[true[row, spin]]
             columns = flat_index(own.harmonics)

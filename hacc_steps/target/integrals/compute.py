@@ -54,7 +54,8 @@ def compute_integrals(system: System, projection: Projection, densities: Densiti
     for each in assemblies:
         field = each.block.field
         field[: each.inner, each.inner :] = field[each.inner :, : each.inner].T
-    return Integrals(system, region, projection.radial, operators, [a.block for a in assemblies])
+    blocks = [each.block for each in assemblies]
+    return Integrals(system, region, projection.radial, operators, blocks, projection.steps)
 
 
 def _add_local(coulomb: CoulombIntegrals, direct: Array, assemblies: list[Assembly]) -> None:

@@ -29,8 +29,8 @@ class CoulombIntegrals:
         present = abs(projection.orbitals).max(axis=(1, 2)) > _NEGLIGIBLE
         self._lm, self._orbitals = projection.lm[present], projection.orbitals[present]
         l_orbital, m_orbital = abs(self._lm).max(axis=0)
-        highest = highest_multipole(region.l_max, l_orbital)
-        is_axial = symmetry.rotations == "about_z"
+        highest = highest_multipole(region.least_l_max or region.l_max, l_orbital)
+        self._is_axial = is_axial = symmetry.rotations == "about_z"
         self.multipoles = harmonic_set(highest, region.m_max + m_orbital if is_axial else None)
         self._degrees = highest + 2 * l_orbital, region.m_max + 3 * m_orbital if is_axial else None
         self.harmonics, self.radial = region.harmonics, projection.radial
@@ -120,14 +120,16 @@ class CoulombIntegrals:
         It has the multipoles that couple inner harmonics, by [harmonic, multipole, harmonic], which
         comes second.
         """
-        count = int(np.searchsorted(self.multipoles[:, 0], 2 * self.region.l_max + 1))
+        highest_m = abs(self.multipoles[:, 1]).max() if self._is_axial else None
+        multipoles = harmonic_set(2 * self.region.l_max, highest_m)
+        count = len(multipoles)
         result, packed = np.zeros((len(self.r), *direct.shape[:2], count)), self.packed(direct)
         for irrep, (potentials, _) in enumerate(self._of_pairs):
             own = np.flatnonzero(self.multipole_irreps[:count] == irrep)
             density = packed[..., self.pair_irreps == irrep]
             part = np.tensordot(potentials[:, : len(own)], density, (2, 2))
             result[..., own] = part.transpose(0, 2, 3, 1)
-        channels, multipoles = np.arange(len(direct)), self.multipoles[:count]
+        channels = np.arange(len(direct))
         nuclear = nuclear_multipoles(self.system, self.r, multipoles)
         result[:, channels, channels] += nuclear.T[:, None]
         angular = gaunt(self.harmonics, multipoles, self.harmonics).toarray()

@@ -8,11 +8,11 @@ neutral states are zero. Once a combination x of them is orthogonal to the orbit
     <x|H|y> = x . field . y        <x|H|inner state> = x . coupling
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from hacc_steps.base.records import Array, labelled
 from hacc_steps.base.symmetry.species import Species
-from hacc_steps.target.projection.record import PER_OPERATOR, InnerRegion, RadialBasis
+from hacc_steps.target.projection.record import PER_OPERATOR, InnerRegion, RadialBasis, Step
 from hacc_steps.target.states.record import System, absorption_table
 
 
@@ -57,3 +57,4 @@ class Integrals:
     radial: RadialBasis
     operators: Operators
     blocks: list[Block]
+    steps: list[Step] = field(default_factory=list)  # See `nested`.

@@ -4,13 +4,11 @@ from math import comb, inf
 from typing import Literal
 
 from hacc_steps.base.ci.configurations import count_determinants, excited, with_hole
-from hacc_steps.target.model.frame import Frame
+from hacc_steps.target.model.frame import Frame, ideal_frame
 from hacc_steps.target.model.record import StatesModel
 
 # Up to here the CI is full, and its densities are cheap.
 FEW_ELECTRONS = 4
-# What sizes are planned for: the l of a triple-zeta basis, and an ordinary ionization energy.
-TYPICAL_L, TYPICAL_BINDING = 3, 0.45
 # The preliminary CI has all of a basis up to this size.
 _CHEAP_BASIS = 70
 # Beyond their limit, satellites may still multiply the determinants by this much.
@@ -18,14 +16,17 @@ _FOR_SATELLITES = 1.5
 _Limit = Literal["references", "satellites", "most"]
 
 
-def irreps(frame: Frame) -> int:
-    """Those that the nuclei allow, so that the frame does not change the model."""
-    return 2 ** len(frame.group.symmetry.flips)
+def shape_of(model: StatesModel) -> Frame:
+    return ideal_frame(model.nuclei, tuple(model.core_electrons))
 
 
-def hole_states(frame: Frame, occupied: int, twice_spin: int) -> int:
+def irreps(shape: Frame) -> int:
+    return 2 ** len(shape.symmetry.flips)
+
+
+def hole_states(shape: Frame, occupied: int, twice_spin: int) -> int:
     """About how many ionic states are one valence hole in a component of the ground state."""
-    is_degenerate = frame.group.symmetry.rotations != "none" and occupied > 2
+    is_degenerate = shape.symmetry.rotations != "none" and occupied > 2
     return occupied * (2 * (1 + is_degenerate) if twice_spin else 1)
 
 
@@ -40,12 +41,14 @@ def ion_determinants(occupied: int, orbitals: int, electrons: int) -> int:
     return count_determinants(excited(with_hole([(electrons, 0)]), sizes, 2), sizes)
 
 
-def _affordable(model: StatesModel, frame: Frame, limit: _Limit, channels: int) -> float:
+def _affordable(model: StatesModel, limit: _Limit, channels: int) -> float:
     """The determinants, in all irreps, that one of the `WorkLimits` allows."""
     if not (limits := model.ci.limits):
         return inf
     occupied, electrons = limits.valence
-    most = float(getattr(limits, limit) * irreps(frame) / (ion_pairs(electrons) * channels))
+    most = float(
+        getattr(limits, limit) * irreps(shape_of(model)) / (ion_pairs(electrons) * channels)
+    )
     if (opened := model.valence_orbitals - occupied) <= 0:
         return most
     # A core that is opened enlarges every CI, and must not cost the valence its correlation.
@@ -54,36 +57,34 @@ def _affordable(model: StatesModel, frame: Frame, limit: _Limit, channels: int) 
     return most * larger / ion_determinants(occupied, count, electrons)
 
 
-def determinants(model: StatesModel, frame: Frame, channels: int) -> int:
+def determinants(model: StatesModel, channels: int) -> int:
     """What the references stay under, in all irreps, unless `ci.size` is stated."""
-    largest = model.ci.largest_size * irreps(frame)
+    largest = model.ci.largest_size * irreps(shape_of(model))
     if model.correlated_electrons <= FEW_ELECTRONS:
         return largest
-    return int(min(largest, _affordable(model, frame, "references", channels)))
+    return int(min(largest, _affordable(model, "references", channels)))
 
 
-def with_satellites(
-    model: StatesModel, frame: Frame, occupied: int, orbitals: int, channels: int
-) -> float:
+def with_satellites(model: StatesModel, occupied: int, orbitals: int, channels: int) -> float:
     """The most determinants that satellites may bring."""
-    cheap = _affordable(model, frame, "satellites", channels)
+    cheap = _affordable(model, "satellites", channels)
     planned = _FOR_SATELLITES * ion_determinants(occupied, orbitals, model.correlated_electrons)
-    return min(max(cheap, planned), _affordable(model, frame, "most", channels))
+    return min(max(cheap, planned), _affordable(model, "most", channels))
 
 
-def orbitals(model: StatesModel, frame: Frame, occupied: int, channels: int) -> int:
+def orbitals(model: StatesModel, occupied: int, channels: int) -> int:
     """How many natural orbitals are kept, unless `ci.orbitals` is stated."""
     electrons = model.correlated_electrons
     count = max(model.ci.least_orbitals, model.ci.orbitals_per_occupied * occupied)
     if electrons <= FEW_ELECTRONS:
         return count + max(channels + 1 - occupied, 0) // 2
-    affordable = _affordable(model, frame, "most", channels)
+    affordable = _affordable(model, "most", channels)
     while count > 2 * occupied and ion_determinants(occupied, count, electrons) > affordable:
         count -= 1
     return count
 
 
-def preliminary_orbitals(model: StatesModel, frame: Frame, functions: int) -> int:
+def preliminary_orbitals(model: StatesModel, functions: int) -> int:
     """How many of the valence's functions the preliminary CI has.
 
     The cut ranks orbitals by the ground state's correlation, and would lose those of an excited ion.
@@ -91,6 +92,6 @@ def preliminary_orbitals(model: StatesModel, frame: Frame, functions: int) -> in
     ci, occupied = model.ci, model.valence_orbitals
     if not ci.surveyed_per_kept or ci.orbitals == "all" or model.excited_ions:
         return functions
-    kept = orbitals(model, frame, occupied, hole_states(frame, occupied, model.twice_spin))
+    kept = orbitals(model, occupied, hole_states(shape_of(model), occupied, model.twice_spin))
     most = int(ci.surveyed_per_kept * max(kept, ci.orbitals or 0))
     return functions if functions <= _CHEAP_BASIS else min(functions, most)

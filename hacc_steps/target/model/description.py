@@ -42,7 +42,6 @@ def lacking(target: Target, demand: Demand) -> list[str]:
     cores = zip(own.nuclei, own.core_electrons, standard.core_electrons, strict=True)
     elements = dict.fromkeys(ELEMENTS[nucleus[0] - 1] for nucleus, a, b in cores if a != b)
     states = own.channels.ionic_states or own.valence_orbitals
-    orders, more = (each.responses.settled(states).orders for each in (own, standard))
     is_full = own.ci.method == "fci" or (
         own.ci.method == "auto"
         and own.correlated_electrons <= FEW_ELECTRONS
@@ -55,9 +54,8 @@ def lacking(target: Target, demand: Demand) -> list[str]:
         "the correlation potential": (
             standard.correlation_potential != own.correlation_potential and not is_full
         ),
-        f"{'second-order' if orders else 'polarisation'} responses": (
-            more > orders and standard.responses.count(states) > 0
-        ),
+        "polarisation responses": not own.responses.orders and standard.responses.count(states) > 0,
+        "correlation holes": standard.responses.settled(states).correlation_holes > 0,
         "nearby ionic states": has_ion and not own.channels.ionic_states,
         "inner-valence holes": (
             standard.channels.inner_holes > own.channels.inner_holes and own.valence_orbitals > 1

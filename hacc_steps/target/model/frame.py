@@ -25,6 +25,8 @@ from hacc_steps.target.model.record import StatesModel
 _TOLERANCE = 5e-4
 # A nucleus this close to the centre is better placed on it.
 _SNAP_DISTANCE = 0.1
+# In bohr. A molecule that is distorted by less gets the model of the symmetric one.
+_SLIGHT_DISTORTION = 0.03
 
 
 @dataclass
@@ -52,6 +54,17 @@ def body_frame(target: Target) -> Frame:
 
 def frame_of(model: StatesModel) -> Frame:
     return _frame(model.nuclei, tuple(model.core_electrons), model.symmetry, model.centre)
+
+
+@lru_cache(maxsize=64)
+def ideal_frame(nuclei: tuple[Nucleus, ...], replaced: tuple[int, ...]) -> Frame:
+    """Without any slight distortion. Sizes are chosen for it, so that they change with no frame."""
+    charges = np.array([nucleus[0] for nucleus in nuclei])
+    positions = np.array([nucleus[1:] for nucleus in nuclei])
+    ideal = symmetrised(charges, positions, _SLIGHT_DISTORTION)
+    if abs(ideal - positions).max() > _TOLERANCE:
+        nuclei = tuple((z, *xyz) for z, xyz in zip(charges.tolist(), ideal.tolist(), strict=True))
+    return _frame(nuclei, replaced, True, None)
 
 
 @lru_cache(maxsize=64)

@@ -1,14 +1,18 @@
 """How much of l and of the radial grid the inner region needs; the cost model reads this too."""
 
 from dataclasses import dataclass
-from math import ceil, sqrt
+from math import ceil, log2, sqrt
 
 import numpy as np
 
 from hacc_steps.base.records import Array
 from hacc_steps.base.symmetry.groups import is_collinear
-from hacc_steps.inputs.config.target import INNER_ENERGY, InnerGrid
+from hacc_steps.inputs.config.target import INNER_ENERGY, LEAST_ENERGY, InnerGrid
 
+# What sizes are planned for: the l of a triple-zeta basis, and an ordinary ionization energy.
+TYPICAL_L, TYPICAL_BINDING = 3, 0.45
+# The inner grid's points still serve electrons this much faster than they were made for.
+SPARE_ENERGY = 1.25
 # A bond to hydrogen is as hard to expand as a cusp of this charge.
 _SOFTEST_CHARGE = 2.5
 # Per unit of sharpness: the l that the electron needs to pass a core, and that resolves the core.
@@ -21,8 +25,8 @@ _CHEAP_MULTIPOLES = 24
 _GAUGE_STEPS = 2
 # A pseudo-state's electron is slow or bound, and does with this many l fewer than the others.
 _PSEUDO_SAVING, _LEAST_PSEUDO_L, _LEAST_AXIAL_L = 5, 4, 8
-# A block of this many waves takes minutes and several GB. To fit, l is lowered to this share at most.
-_MOST_WAVES, _LEAST_SHARE = 600, 0.75
+# To fit a block into `block_waves`, l is lowered to this share at most.
+_LEAST_SHARE = 0.75
 # Radial functions up to this multiple of the electron's energy, plus this, give its phase to 1e-3.
 _CUT_FACTOR, _CUT_MARGIN = 1.5, 1.5
 # A block of this many functions takes no time, so it is not cut down further.
@@ -72,12 +76,35 @@ def inner_l(
     return InnerL(physical + more, min(least, physical) + more, physical + more)
 
 
-def fitted_l(settings: InnerGrid, wanted: InnerL, channels_per_irrep: float) -> InnerL:
-    """For a frame without rotations: lowered until a block of the physical channels fits."""
-    most = int(sqrt(_MOST_WAVES / channels_per_irrep)) - 1
+def usual_l(charges: Array, positions: Array) -> InnerL:
+    return inner_l(InnerGrid.model_construct(), charges, positions, TYPICAL_L, TYPICAL_BINDING)
+
+
+def fitted_l(settings: InnerGrid, wanted: InnerL, irreps: int) -> InnerL:
+    """For a frame without rotations: lowered until a block of the usual physical channels fits."""
+    channels_per_irrep = settings.usual_channels[0] / irreps
+    most = int(sqrt(settings.block_waves / channels_per_irrep)) - 1
     most = max(most, ceil(_LEAST_SHARE * wanted.physical)) + 2 * (settings.enlarged == "l_max")
     physical = wanted.physical if settings.l_max is not None else min(wanted.physical, most)
     return InnerL(physical, min(wanted.pseudo, physical), wanted.physical)
+
+
+def energy_steps(settings: InnerGrid) -> list[InnerGrid]:
+    """The grids of all runs up to this one's energy. Each one's functions hold those of the one before."""
+    if not settings.fastest:
+        return [settings]
+    count = round(log2(settings.fastest / LEAST_ENERGY))
+    return [settings.changed(fastest=LEAST_ENERGY * 2**step) for step in range(count + 1)]
+
+
+def larger_steps(settings: InnerGrid) -> list[InnerGrid]:
+    """This grid, and those of faster electrons that runs may have on the same points."""
+    if settings.max_energy and not settings.fastest:
+        return [settings]
+    steps, highest = [settings], SPARE_ENERGY * (settings.max_energy or INNER_ENERGY)
+    while (energy := steps[-1].resolved_energy) < highest:
+        steps.append(settings.changed(fastest=2 * energy))
+    return steps
 
 
 def orbital_l(settings: InnerGrid, charges: Array, positions: Array, highest: int) -> int:
@@ -109,9 +136,17 @@ def waves_per_block(positions: Array, l_max: int) -> float:
 def radial_cut(settings: InnerGrid, positions: Array) -> float:
     """The energy up to which radial functions are needed. An atom has one grid for most runs."""
     energy = settings.resolved_energy if len(positions) > 1 else settings.max_energy or INNER_ENERGY
-    return (_CUT_FACTOR * energy + _CUT_MARGIN) * settings.resolution**2
+    return (_CUT_FACTOR * energy + _CUT_MARGIN) * settings.radial_scale * settings.resolution**2
+
+
+def usual_waves(settings: InnerGrid, charges: Array, positions: Array) -> float:
+    """Of a block with the usual channels and l, so that no raised setting costs radial functions."""
+    usual = usual_l(charges, positions)
+    waves = (waves_per_block(positions, l) for l in (usual.physical, usual.pseudo))
+    return float(np.dot(settings.usual_channels, list(waves)))
 
 
 def cheap_functions(settings: InnerGrid, positions: Array, waves: float) -> float:
     """How many radial functions a block of so many waves may keep even if it needs fewer."""
-    return CHEAP_BLOCK * settings.resolution / waves * (1 if positions.any() else _ATOM_SHARE)
+    share = 1 if positions.any() else _ATOM_SHARE
+    return CHEAP_BLOCK * settings.resolution * share / waves

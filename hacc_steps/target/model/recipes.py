@@ -12,6 +12,8 @@ Value = TypeVar("Value")
 # A channel within this share of the ionization energy above the lowest one takes part in
 # polarisation and in tunnelling. Beryllium's 2p is at 0.43; the first that N2 lacks at 0.6.
 NEARBY = 0.5
+# See `Budget`. More would not fit into 16 GB.
+MOST_WAVES = 950
 
 
 @dataclass(frozen=True)
@@ -25,9 +27,13 @@ class Budget:
     most_work: float
     # The densities grow as the square of the channels.
     most_channels: int
-    # Waves per block, times the root of the number of blocks: at most, and with a second order.
+    # Only a target that needs responses gets them, and only if all its valence holes can.
+    is_sparing: bool
+    # Waves, weighed as in `responses._fitting`: at most; and those up to which pseudo-states are refined,
+    # for a target with an axis and for one without.
     most_waves: float
-    second_order_waves: float
+    refining_waves: tuple[float, float]
+    refining_channels: int
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,14 @@ class Recipe:
     # Every target gets responses and inner holes, and not only those that cannot do without.
     completes_channels: bool
     main_lines: bool
+    # For a target of two electrons, whose ion is exact.
+    least_states_if_two: int
+    # The first two are for each valence hole, and the third is in all.
+    satellites: float
+    correlation_holes: float
+    least_correlation_holes: int
+    quadrupoles: bool
+    second_order: bool
     # A d shell is opened from this share of its edge on: in an atom, and in a molecule.
     d_shell_from: tuple[float, float] | None
     least_orbitals: int
@@ -58,6 +72,8 @@ class Recipe:
     pair_shifts: bool
     pseudo_state_widths: bool
     drops_near_null: bool
+    radial_scale: float
+    block_waves: int
 
 
 # For a target that names its model and has no `quality`: the paper's method, with no corrections.
@@ -71,6 +87,12 @@ NAMED = Recipe(
     nearby=0.0,
     completes_channels=False,
     main_lines=False,
+    least_states_if_two=1,
+    satellites=0,
+    correlation_holes=0,
+    least_correlation_holes=0,
+    quadrupoles=False,
+    second_order=False,
     d_shell_from=None,
     least_orbitals=40,
     least_orbitals_if_few=40,
@@ -86,6 +108,9 @@ NAMED = Recipe(
     pair_shifts=False,
     pseudo_state_widths=False,
     drops_near_null=False,
+    radial_scale=1.0,
+    # Such a block takes minutes and several GB.
+    block_waves=600,
 )
 
 STANDARD = replace(
@@ -95,6 +120,9 @@ STANDARD = replace(
     nearby=NEARBY,
     completes_channels=True,
     main_lines=True,
+    # Correlating one shell of s, p and d takes as many.
+    correlation_holes=2.5,
+    least_correlation_holes=9,
     # From the first share on, its response shows in the valence channels, and from the second it
     # dominates them. It takes minutes with the symmetry of an atom, and otherwise hours.
     d_shell_from=(1 / 3, 0.6),
@@ -106,8 +134,10 @@ STANDARD = replace(
         response_work=1e8,
         most_work=4e8,
         most_channels=44,
-        most_waves=950,  # That fills about 1.5 GB.
-        second_order_waves=600,
+        is_sparing=False,
+        most_waves=MOST_WAVES,
+        refining_waves=(620, 0),
+        refining_channels=32,
     ),
     coupled_cluster=True,
     correlation_potential=True,
@@ -118,7 +148,9 @@ STANDARD = replace(
 
 QUICK = replace(
     STANDARD,
-    ladder=(("T", 35),),
+    ladder=(("T", 50),),
+    correlation_holes=0,
+    least_correlation_holes=0,
     least_orbitals=18,
     least_orbitals_if_few=20,
     orbitals_per_occupied=3,
@@ -126,14 +158,42 @@ QUICK = replace(
         reference_work=1e6,
         response_work=1e7,
         most_work=5e7,
-        most_channels=0,
-        most_waves=0,
-        second_order_waves=0,
+        most_channels=20,
+        is_sparing=True,
+        most_waves=140,
+        refining_waves=(0, 0),
+        refining_channels=0,
     ),
     threshold_ladder=(("T", True, 60), ("D", True, 100), ("D", False, 300)),
+    radial_scale=0.75,
+    block_waves=150,
 )
 
-HIGH = replace(STANDARD, least_orbitals=40, orbitals_per_occupied=6)
+HIGH = replace(
+    STANDARD,
+    ladder=(("5", 110), ("Q", 120), ("T", 180)),
+    least_states_if_two=5,
+    satellites=2,
+    correlation_holes=3.25,
+    least_correlation_holes=13,
+    quadrupoles=True,
+    second_order=True,
+    least_orbitals=40,
+    least_orbitals_if_few=50,
+    orbitals_per_occupied=6,
+    budget=Budget(
+        reference_work=3e7,
+        response_work=4e8,
+        most_work=1.6e9,
+        most_channels=64,
+        is_sparing=False,
+        most_waves=MOST_WAVES,
+        refining_waves=(660, 620),
+        refining_channels=64,
+    ),
+    pair_shifts=False,
+    radial_scale=1.25,
+)
 
 _BY_QUALITY = {None: NAMED, "quick": QUICK, "standard": STANDARD, "high": HIGH}
 QUALITIES = ("quick", "standard", "high")

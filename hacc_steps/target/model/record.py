@@ -14,7 +14,7 @@ from hacc_steps.inputs.molecules.geometry import Nucleus
 from hacc_steps.inputs.molecules.heavy_atoms import D_ORBITALS, d_edge
 
 # Each order of response adds three states for the dipole, and one for r^2.
-RESPONSES_PER_STATE = 4
+RESPONSES_PER_STATE, QUADRUPOLES = 4, 5
 
 
 def _means(text: str, default: Any = ...) -> Any:
@@ -40,24 +40,42 @@ class GaussianBasis(Part):
 
 class Channels(Part):
     ionic_states: int | None = _means("how many, in place of the next two rules")
+    least_states: int = _means("the fewest that those rules give", 1)
     outer_valence: float = _means("holes to this many hartree below the highest are ionic states")
     nearby: float = _means("so are states to this share of the binding energy above the lowest")
     inner_holes: bool = _means("the other valence holes are added")
     main_lines: bool = _means("such a hole is a physical channel if one state has most of it")
+    satellites: int = _means("so are up to so many states with a few per cent of a hole", 0)
     d_shell: bool = _means("the outermost d shell is correlated, and its holes are channels")
 
 
 class Responses(Part):
-    """The pseudo-states that describe the polarisation of the ionic states."""
+    """The pseudo-states that describe how the electron polarises the ion, and correlates with it."""
 
     orders: int = _means("orders of polarisation response")
     most_states: int | None = _means("only the lowest so many ionic states get them", None)
-    second_order_up_to: int = _means("so many ionic states or fewer get two orders", 0)
+    room: int = _means("the next three are added in turn, up to so many pseudo-states in all", 0)
+    correlation_holes: int = _means("so many holes of the correlated ground state", 0)
+    quadrupoles: bool = _means("the responses to the quadrupole", False)
+    second_order: bool = _means("a second order of responses", False)
 
     def settled(self, states: int) -> Self:
-        """With the orders that so many ionic states get."""
-        is_doubled = states <= self.second_order_up_to
-        return self.changed(orders=self.orders * (1 + is_doubled), second_order_up_to=0)
+        """With what there is room for beside the first order of so many ionic states."""
+        if not self.room:
+            return self
+        polarised = self.polarised(states)
+        spare = max(self.room - RESPONSES_PER_STATE * polarised, 0)
+        holes = min(self.correlation_holes, spare)
+        quadrupoles = self.quadrupoles and spare - holes >= QUADRUPOLES * polarised
+        spare -= holes + quadrupoles * QUADRUPOLES * polarised
+        is_doubled = self.second_order and spare >= RESPONSES_PER_STATE * polarised
+        return self.changed(
+            orders=max(self.orders, 2 * is_doubled),
+            room=0,
+            correlation_holes=holes,
+            quadrupoles=quadrupoles,
+            second_order=False,
+        )
 
     def polarised(self, states: int) -> int:
         """How many of these ionic states get responses."""
@@ -65,7 +83,9 @@ class Responses(Part):
 
     def count(self, states: int) -> int:
         """Of so many ionic states, before those that depend on the others are dropped."""
-        return RESPONSES_PER_STATE * self.settled(states).orders * self.polarised(states)
+        own = self.settled(states)
+        each = RESPONSES_PER_STATE * own.orders + QUADRUPOLES * own.quadrupoles
+        return each * own.polarised(states) + own.correlation_holes
 
 
 class WorkLimits(Part):
@@ -117,7 +137,7 @@ class StatesModel(Part):
         "second-order correlation that the channels lack"
     )
     pair_shifts: bool = _means("added states are lowered by the pair correlation that they lack")
-    pseudo_state_widths: bool = _means("pseudo-states decay, if a cross section has damping")
+    pseudo_state_widths: bool = _means("pseudo-states decay, if a cross section asks for damping")
 
     @property
     def electrons(self) -> int:
@@ -142,9 +162,9 @@ class StatesModel(Part):
 
     @property
     def excited_ions(self) -> int:
-        """How many of the stated ionic states cannot be valence holes."""
+        """How many of the wanted ionic states cannot be valence holes."""
         holes = 2 * self.valence_orbitals - 1 if self.twice_spin else self.valence_orbitals
-        return max((self.channels.ionic_states or 1) - holes, 0)
+        return max((self.channels.ionic_states or self.channels.least_states) - holes, 0)
 
     @property
     def may_be_diffuse(self) -> bool:
@@ -173,7 +193,9 @@ class Model(ThresholdModel, StatesModel):
     """With the choices of the later stages. A run then selects from its channels (`ChannelModel`)."""
 
     coupled_cluster: bool = _means("thresholds are coupled cluster's, unless a run lists its own")
-    near_null_below: float | None = _means("near-null vectors are dropped up to this many hartree")
+    drops_near_null: bool = _means(
+        "what Pauli's principle leaves of an occupied orbital is dropped"
+    )
     spin_orbit: bool = _means("the ion is split into its fine-structure states")
     spin_orbit_scale: float = _means("multiplies the spin-orbit operator")
     grid: InnerGrid

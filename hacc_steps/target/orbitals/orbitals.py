@@ -3,6 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from math import isclose
 
 import numpy as np
 from pyscf import ao2mo, gto, scf
@@ -25,6 +26,10 @@ from hacc_steps.target.orbitals.partners import (
 _LINEAR_DEPENDENCE = 1e-6
 # Operations that mix two orbitals by less than this do so through rounding errors.
 _MIXING = 1e-3
+# The axes in which x, y, z, r^2 and the five quadrupoles are odd, as bits.
+ODD_AXES = (1, 2, 4, 0, 3, 5, 6, 0, 0)
+# A slight distortion splits a multiplet by less than this share of its value.
+_SPLITTING = 0.02
 
 
 @dataclass(frozen=True)
@@ -56,6 +61,24 @@ def orbital_values(shells: list[Shell]) -> Array:
 
 def occupied_and_virtual(shells: list[Shell]) -> tuple[list[Shell], list[Shell]]:
     return [s for s in shells if s.electrons], [s for s in shells if not s.electrons]
+
+
+def whole_shells(
+    sizes: list[int], values: list[float], most: int, splitting: float = _SPLITTING
+) -> int:
+    """How many of the first shells have up to so many members, and do not part a split multiplet."""
+    count = int(np.searchsorted(offsets(sizes), most, "right")) - 1
+    while 0 < count < len(sizes) and isclose(values[count - 1], values[count], rel_tol=splitting):
+        count -= 1
+    return count
+
+
+def leading_shells(shells: list[Shell], most: int) -> list[Shell]:
+    """The occupied ones, and then virtual ones up to so many orbitals in all."""
+    occupied, virtual = occupied_and_virtual(shells)
+    most = max(most - sum(shell.size for shell in occupied), 0)
+    count = whole_shells([each.size for each in virtual], [each.value for each in virtual], most)
+    return occupied + virtual[:count]
 
 
 def species_of(shells: list[Shell]) -> list[Species]:
@@ -218,11 +241,15 @@ def natural_virtuals(gaussians: Gaussians, shells: list[Shell], density: Array) 
     return occupied + gaussians.diagonalise(virtual, dual @ density @ dual.T)[::-1]
 
 
-def multipole_operators(gaussians: Gaussians) -> Array:
-    """x, y, z and r^2 about the centre of the true point group, between the Gaussians."""
+def multipole_operators(gaussians: Gaussians, quadrupoles: bool = False) -> Array:
+    """Those of `ODD_AXES`, about the centre of the true point group, between the Gaussians."""
     molecule = gaussians.molecule
     with molecule.with_common_origin(gaussians.frame.group.centre):
-        return np.vstack([molecule.intor("int1e_r"), [molecule.intor("int1e_r2")]])
+        first, second = molecule.intor("int1e_r"), molecule.intor("int1e_rr")
+    xx, xy, xz, _, yy, yz, _, _, zz = second
+    # With these factors they are orthonormal, and so mix as a whole under rotations.
+    traceless = [xy, xz, yz, (xx - yy) / 2, (2 * zz - xx - yy) / 12**0.5]
+    return np.array([*first, xx + yy + zz, *traceless * quadrupoles])
 
 
 def active_hamiltonian(

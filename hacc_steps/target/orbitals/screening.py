@@ -8,7 +8,6 @@ the occupied orbitals to the dipole and to r^2.
 import numpy as np
 from pyscf import ao2mo
 
-from hacc_steps.base.numerics.linalg import offsets
 from hacc_steps.base.records import Array
 from hacc_steps.target.orbitals import orbitals
 from hacc_steps.target.orbitals.orbitals import Gaussians, Shell, orbital_values, repulsion, stacked
@@ -27,9 +26,10 @@ def screened(gaussians: Gaussians, shells: list[Shell], most: int) -> list[Shell
     dual = gaussians.overlap @ stacked(virtual)
     density = dual @ _virtual_density(gaussians, occupied, virtual) @ dual.T
     ranked = occupied + gaussians.diagonalise(virtual, density)[::-1]
-    count = int(np.searchsorted(offsets([shell.size for shell in ranked]), most, "right")) - 1
     fock = dual * orbital_values(virtual) @ dual.T
-    return occupied + gaussians.diagonalise(ranked[len(occupied) : count], fock)
+    return occupied + gaussians.diagonalise(
+        orbitals.leading_shells(ranked, most)[len(occupied) :], fock
+    )
 
 
 def _virtual_density(gaussians: Gaussians, occupied: list[Shell], virtual: list[Shell]) -> Array:

@@ -2,6 +2,7 @@
 
 from hacc_steps.constants import HARTREE_IN_EV
 from hacc_steps.target.model.recipes import NEARBY
+from hacc_steps.target.projection.record import Step
 from hacc_steps.target.states.record import Level, System
 
 # A pseudo-state of the same term stands in for a state that is this close below it.
@@ -49,6 +50,15 @@ def missing_edge_warnings(system: System, photon_energy: float) -> list[str]:
     return [
         f"a shell bound by about {edge * HARTREE_IN_EV:.0f} eV has no channel, so its absorption is"
         f" missing from {onset} on; raise ionic_states, and lower ci.frozen_core if it is frozen"
+    ]
+
+
+def lowered_l_warnings(step: Step) -> list[str]:
+    if step.l_max == step.wanted_l_max:
+        return []
+    return [
+        f"the inner l is {step.l_max} to save memory, though this target and energy ask for"
+        f" {step.wanted_l_max}; narrow resonances may be false; set grid.l_max"
     ]
 
 

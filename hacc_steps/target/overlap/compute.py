@@ -8,8 +8,13 @@ from hacc_steps.base.symmetry.species import Species
 from hacc_steps.errors import InputError
 from hacc_steps.inputs.config.model import ChannelModel
 from hacc_steps.target.integrals.adapted import inner_functions
+from hacc_steps.target.integrals.nested import part_for
 from hacc_steps.target.integrals.record import Integrals, Operators
-from hacc_steps.target.overlap.checks import balance_warnings, missing_channel_warnings
+from hacc_steps.target.overlap.checks import (
+    balance_warnings,
+    lowered_l_warnings,
+    missing_channel_warnings,
+)
 from hacc_steps.target.overlap.problem import Problem
 from hacc_steps.target.overlap.record import Basis
 from hacc_steps.target.overlap.selection import is_reached, select_levels
@@ -22,7 +27,7 @@ def compute_basis(
     integrals: Integrals, model: ChannelModel, computed: Thresholds | None = None
 ) -> Basis:
     """Thresholds that the model gives are applied after the `computed` ones."""
-    system = integrals.system
+    integrals, system = part_for(integrals, model.fastest), integrals.system
     levels = select_levels(system, model.channels)
     given, warnings = wanted_thresholds(system, model.thresholds)
     own = computed.by_level if computed else {}
@@ -61,6 +66,7 @@ def compute_basis(
     if min(level.energy for level in ions) <= ground_energy:
         raise InputError("charge: this target does not bind its last electron in this basis")
     warnings += large_shift_warnings(system, own, given, shifts, levels)
+    warnings += lowered_l_warnings(integrals.steps[-1]) if integrals.steps else []
     warnings += missing_channel_warnings(system, levels, ground_energy)
     if not own and min(given, default=np.inf) > levels[0]:
         warnings += balance_warnings(system, ground_energy)
@@ -78,6 +84,8 @@ def compute_basis(
             "spurious_removed": model.remove_spurious,
             "dependent_functions": dropped,
             "reach": model.reach,
+            "l_max": integrals.region.l_max,
+            "radial_functions": int(integrals.radial.counts.max()),
         },
         warnings=warnings,
         reach=model.reach,

@@ -4,9 +4,9 @@ Some are forbidden by Pauli's principle, or repeat others, and would vanish for 
 With correlated ions a few per cent of their norm is left, and that is a multiple excitation whose
 channels are missing. It cannot decay as it should, and shows as a false resonance amid the continuum.
 
-A variational model keeps these near-null vectors. One with corrected pseudo-states drops those that
-the run can reach, and keeps the higher ones, which only add correlation. Groups of functions are
-added in turn, so that dropping a later one takes nothing from the waves of the physical channels.
+A model that its keys name keeps these near-null vectors, as the paper does, and a recipe drops them.
+Groups of functions are added in turn, so that dropping a later one takes nothing from the waves of
+the physical channels.
 """
 
 import numpy as np
@@ -21,21 +21,14 @@ from hacc_steps.target.states.record import System
 _ANALYTIC_MARGIN = 1e-2
 # Near-null vectors have squared norms below about 0.07, and states of their own above 0.25.
 _NEAR_NULL = 0.15
-# A resonance has wings, and moves when it meets the grid.
-_ENERGY_MARGIN = 1.15
 
 
-def inner_columns(
-    system: System, functions: Adapted, overlap: Array, hamiltonian: Array, model: ChannelModel
-) -> Array:
+def inner_columns(system: System, functions: Adapted, overlap: Array, model: ChannelModel) -> Array:
     """Orthonormal, as [function, column]."""
     threshold = _ANALYTIC_MARGIN * model.dependency_threshold
-    if model.near_null_below is None or not any(level.correction for level in system.ions):
+    if not model.drops_near_null:
         return orthonormaliser(overlap, threshold)
-    *states, near_null = block_gram_schmidt(overlap, _groups(system, functions, threshold))
-    energies, rotation = np.linalg.eigh(near_null.T @ hamiltonian @ near_null)
-    is_high = energies - system.neutrals[0].energy > _ENERGY_MARGIN * model.near_null_below
-    return np.hstack([*states, near_null @ rotation[:, is_high]])
+    return np.hstack(block_gram_schmidt(overlap, _groups(system, functions, threshold)))
 
 
 def _groups(system: System, functions: Adapted, threshold: float) -> list[tuple[Array, float]]:
@@ -48,7 +41,6 @@ def _groups(system: System, functions: Adapted, threshold: float) -> list[tuple[
         (~is_neutral & is_empty & is_pseudo, _NEAR_NULL),
         (~is_neutral & ~is_empty, _NEAR_NULL),
         (is_neutral, threshold),
-        (~is_neutral, threshold),
     ]
 
 

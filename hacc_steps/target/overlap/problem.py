@@ -1,6 +1,7 @@
 """H0 of one species in the inner region: its thresholds, its spurious states and its eigenstates."""
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import eigh, null_space
 
 from hacc_steps.base.numerics.linalg import canonical_signs, orthonormaliser
@@ -43,7 +44,7 @@ class Problem:
         self.overlap = block.inner_overlap[np.ix_(inner, inner)]
         orbital_overlap = block.orbital_overlap[np.ix_(grid, inner)]
         among = block.inner_hamiltonian[np.ix_(inner, inner)]
-        columns = inner_columns(system, products.on_levels(levels), self.overlap, among, model)
+        columns = inner_columns(system, products.on_levels(levels), self.overlap, model)
         self.functions = independent_functions(columns, orbital_overlap, model.dependency_threshold)
         self.hamiltonian = self.functions.hamiltonian(
             among, block.field[np.ix_(tests, tests)], block.coupling[np.ix_(tests, inner)]
@@ -76,8 +77,8 @@ class Problem:
             own = own @ orthonormaliser(own.T @ own, 1e-6)
             change[:split, :split] += shifts[members[0]] * own @ own.T
             states -= own @ (own.T @ states)
-        change[split:, split:] = functions.tested(
-            functions.tested(np.diag(np.append(-inner, grid))).T
+        change[split:, split:] = functions.between(
+            sparse.diags_array(np.append(-inner, grid), format="csr")
         )
         change -= ground @ (ground.T @ change)
         change -= change @ ground @ ground.T

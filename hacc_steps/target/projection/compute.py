@@ -20,12 +20,12 @@ from hacc_steps.errors import InputError
 from hacc_steps.inputs.config.target import InnerGrid
 from hacc_steps.target.model import inner_sizes as sizes
 from hacc_steps.target.projection import operators
-from hacc_steps.target.projection.contraction import contracted_basis
+from hacc_steps.target.projection.contraction import contracted_bases
 from hacc_steps.target.projection.core_potential import Semilocal, projectors, semilocal_potentials
 from hacc_steps.target.projection.grid import choose_radii, inner_grid
 from hacc_steps.target.projection.nuclei import nuclear_multipoles
 from hacc_steps.target.projection.operator_names import NAMES
-from hacc_steps.target.projection.record import InnerRegion, Projection, RadialBasis
+from hacc_steps.target.projection.record import InnerRegion, Projection, RadialBasis, Step
 from hacc_steps.target.states.record import States, System
 
 log = logging.getLogger(__name__)
@@ -41,10 +41,14 @@ def project_orbitals(states: States, settings: InnerGrid) -> Projection:
 
     radius, gauge_radius = choose_radii(states, settings, orbitals_at)
     grid = inner_grid(states.system, settings, radius, gauge_radius)
-    inner, m_inner, harmonics = _angular_momenta(states, molecule, settings)
+    grids = sizes.energy_steps(settings)
+    degrees = [_inner_l(states, molecule, each) for each in grids]
+    inner = degrees[-1]
+    m_inner, harmonics = _orbital_harmonics(states.system, molecule, settings, inner.physical)
     region = InnerRegion(
-        grid.boundaries, grid.orders, gauge_radius, inner.physical, m_inner, inner.pseudo
-    )
+        grid.boundaries, grid.orders, gauge_radius,
+        inner.physical, m_inner, inner.pseudo, degrees[0].physical,
+    )  # fmt: skip
     log.info("%d points to %g bohr, exchange to l = %d", region.points, radius, inner.physical)
     sphere = SphereTransform(harmonics, *_exact_degrees(states.system, harmonics))
     r, weight = grid.points[:-1], grid.weights[:-1]
@@ -54,14 +58,18 @@ def project_orbitals(states: States, settings: InnerGrid) -> Projection:
     orbitals *= (np.sqrt(weight) * r)[:, None]
     potentials = semilocal_potentials(molecule)
     whole = with_operators(states.system, region, harmonics, orbitals, potentials)
-    radial = contracted_basis(states.system, states.ion_density, whole, settings)
-    used = {"radial_functions": int(radial.counts.max()), "radial_cut": radial.cut}
-    if inner.physical < inner.wanted:
-        whole.warnings.append(
-            f"the inner l is {inner.physical} to save memory, though this target and energy ask for"
-            f" {inner.wanted}; narrow resonances may be false; set grid.l_max"
-        )
-    return replace(whole, radial=radial, used=whole.used | used)
+    nuclei = states.system.cusps, np.array(states.system.positions)
+    cheap = sizes.cheap_functions(settings, nuclei[1], sizes.usual_waves(settings, *nuclei))
+    cuts = [
+        (sizes.radial_cut(g, nuclei[1]), l.physical) for g, l in zip(grids, degrees, strict=True)
+    ]
+    radials = contracted_bases(states.system, states.ion_density, whole, cuts, cheap)
+    steps = [
+        Step(each.resolved_energy, l.physical, l.pseudo, l.wanted, own.counts.tolist(), own.cut)
+        for each, l, own in zip(grids, degrees, radials, strict=True)
+    ]
+    used = {"radial_functions": int(radials[-1].counts.max()), "radial_cut": radials[-1].cut}
+    return replace(whole, radial=radials[-1], steps=steps, used=whole.used | used)
 
 
 def _exact_degrees(system: System, harmonics: Array) -> tuple[int, int | None]:
@@ -144,28 +152,34 @@ def with_operators(
     )
 
 
-def _angular_momenta(
-    states: States, molecule: gto.Mole, settings: InnerGrid
-) -> tuple[sizes.InnerL, int, Array]:
-    """The inner l_max and m_max, and the harmonics of the orbitals."""
-    system = states.system
-    highest = max(molecule.bas_angular(shell) for shell in range(molecule.nbas))
-    highest_j = max(j for j, _ in system.shells)
+def _highest_l(system: System, molecule: gto.Mole) -> int:
+    """Of the orbitals about their own nuclei."""
     if system.symmetry.rotations == "all":
-        highest = highest_j
-    nuclei = system.cusps, np.array(system.positions)
+        return max(j for j, _ in system.shells)
+    return int(max(molecule.bas_angular(shell) for shell in range(molecule.nbas)))
+
+
+def _inner_l(states: States, molecule: gto.Mole, settings: InnerGrid) -> sizes.InnerL:
+    system, highest = states.system, _highest_l(states.system, molecule)
     binding = float(states.ion_energy.min() - states.neutral_energy[0])
-    inner = sizes.inner_l(settings, *nuclei, highest, binding)
+    inner = sizes.inner_l(settings, system.cusps, np.array(system.positions), highest, binding)
     if system.symmetry.rotations == "none":
-        physical = sum(not system.ions[level].pseudo for level in system.channel_level)
-        inner = sizes.fitted_l(settings, inner, physical / 2 ** len(system.symmetry.flips))
+        inner = sizes.fitted_l(settings, inner, 2 ** len(system.symmetry.flips))
     if inner.physical < highest:
         raise InputError(f"grid.l_max: the orbitals need at least {highest}")
-    l_orbitals = max(sizes.orbital_l(settings, *nuclei, highest), inner.physical)
+    return inner
+
+
+def _orbital_harmonics(
+    system: System, molecule: gto.Mole, settings: InnerGrid, l_inner: int
+) -> tuple[int, Array]:
+    """The inner m_max, and the harmonics of the orbitals."""
+    nuclei = system.cusps, np.array(system.positions)
+    l_orbitals = max(sizes.orbital_l(settings, *nuclei, _highest_l(system, molecule)), l_inner)
     if system.symmetry.rotations != "about_z":
-        return inner, inner.physical, harmonic_set(l_orbitals)
-    m_inner = min(highest_j + 2, inner.physical)
-    return inner, m_inner, harmonic_set(l_orbitals, m_inner)
+        return l_inner, harmonic_set(l_orbitals)
+    m_inner = min(max(j for j, _ in system.shells) + 2, l_inner)
+    return m_inner, harmonic_set(l_orbitals, m_inner)
 
 
 def _apply(index: int, region: InnerRegion, harmonics: Array, orbitals: Array) -> Array:

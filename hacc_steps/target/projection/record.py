@@ -1,6 +1,6 @@
 """What the projection stage hands on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +23,8 @@ class InnerRegion:
     l_max: int
     m_max: int
     pseudo_l_max: int | None = None  # Where pseudo-states have fewer l.
+    # The l_max of the lowest `Step`, if there are others. It limits the multipoles for them all.
+    least_l_max: int | None = None
 
     def l_max_of(self, level: Level) -> int:
         return self.pseudo_l_max if level.pseudo and self.pseudo_l_max else self.l_max
@@ -66,6 +68,12 @@ class RadialBasis:
     def of(self, l: int) -> Array:
         return self.functions[l, :, : self.counts[l]]
 
+    def leading(self, counts: list[int], cut: float | None) -> "RadialBasis":
+        """So many functions for each l, and none for any higher l."""
+        part = RadialBasis(self.functions[: len(counts), :, : max(counts)], np.array(counts), cut)
+        part.functions = part.functions * part.exists[:, None]
+        return part
+
     def on(self, points: Array) -> "RadialBasis":
         """For values that vanish at all other points."""
         if len(points) == self.functions.shape[1]:
@@ -81,6 +89,18 @@ class RadialBasis:
         for l in () if self.cut is None else (row_l, column_l):
             matrix = self.contract(l, matrix.reshape(len(l), -1, matrix.shape[1]))[self.exists[l]].T
         return matrix
+
+
+@dataclass
+class Step:
+    """The part of the inner region that a run takes, whose electrons have up to this energy."""
+
+    energy: float
+    l_max: int
+    pseudo_l_max: int
+    wanted_l_max: int  # Above `l_max` where that had to be lowered to fit.
+    radial_counts: list[int]
+    radial_cut: float | None
 
 
 @dataclass
@@ -110,3 +130,4 @@ class Projection:
     # Core potentials are sums of projectors. The two Hamiltonians above include them.
     projectors: Array = labelled("inner_harmonic r projector", "1", "projectors of core potentials")
     projector_strength: Array = labelled("projector", "hartree", "factor of each projector")
+    steps: list[Step] = field(default_factory=list)  # The last is the whole.

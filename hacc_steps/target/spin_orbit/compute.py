@@ -15,6 +15,7 @@ from hacc_steps.inputs.config.model import ChannelChoice, ChannelModel
 from hacc_steps.inputs.config.target import SpinOrbit
 from hacc_steps.target.densities.compute import compute_densities
 from hacc_steps.target.integrals.compute import compute_integrals
+from hacc_steps.target.integrals.nested import part_for
 from hacc_steps.target.integrals.record import Integrals
 from hacc_steps.target.overlap.compute import compute_basis
 from hacc_steps.target.overlap.record import Basis
@@ -75,11 +76,16 @@ def compute_coupled_basis(
     coupling: Coupling,
     computed: Thresholds | None = None,
 ) -> Basis:
+    singlets, triplets = (part_for(each, model.fastest) for each in (singlets, triplets))
     channels = Channels(singlets.system, coupling)
     model = model.changed(channels=_with_both_spins(channels.system, model.channels))
     levels = select_levels(channels.system, model.channels)
     integrals = Recoupling(channels, levels, singlets, triplets).integrals(model.reach)
-    basis = compute_basis(integrals, model, computed and _split(computed, channels))
+    basis = compute_basis(
+        replace(integrals, steps=singlets.steps[-1:]),
+        model,
+        computed and _split(computed, channels),
+    )
     if min(block.energy[0] for block in basis.blocks) < basis.ground_energy - 1e-8:
         raise InputError("spin_orbit: a triplet lies below the target's singlet; remove spin_orbit")
     basis.system = replace(basis.system, fine_structure=channels.fine_structure(levels))

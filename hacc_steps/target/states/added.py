@@ -5,6 +5,7 @@ from itertools import combinations
 from hacc_steps.base.ci.configurations import Filling
 from hacc_steps.target.model.record import Responses
 from hacc_steps.target.states import deep_holes, pseudo
+from hacc_steps.target.states.correlation_holes import most_lacking
 from hacc_steps.target.states.multiplets import Multiplet, Problem
 from hacc_steps.target.states.references import Spaces, filling_weights
 from hacc_steps.target.states.setting import Setting
@@ -14,15 +15,20 @@ def added_states(
     setting: Setting,
     problem: Problem,
     ions: list[Multiplet],
+    satellites: list[Multiplet],
     ground: Multiplet,
     responses: Responses,
 ) -> tuple[list[Multiplet], list[Multiplet]]:
     """The main lines, which count as physical states, and the pseudo-states."""
     deep = sum(shell.size for shell in setting.shells[: setting.deep_shells])
     relaxed = deep_holes.relaxed_holes(problem, ground, deep)
-    lines, fragmented = setting.holes(problem, ions, ground)
     polarised = setting.responses(problem, ions, responses)
-    found = pseudo.pseudo_states(problem, ions, polarised, fragmented, lines, relaxed)
+    ions = ions + satellites
+    lines, fragmented = setting.holes(problem, ions, ground)
+    parts = [polarised, fragmented, lines, relaxed]
+    if most := responses.correlation_holes:
+        parts.append(most_lacking(setting.all_holes(problem, ground), ions, parts, most))
+    found = pseudo.pseudo_states(problem, ions, *parts)
     main = [each for each in found if _is_among(each, relaxed) or _is_among(each, lines)]
     artificial = [each for each in found if each not in main]
     if setting.model.pseudo_state_widths:

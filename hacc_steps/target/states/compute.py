@@ -1,16 +1,15 @@
 """From the model of a target to its states.
 
-A preliminary CI in many orbitals has singles and doubles for the neutral, and holes with their
-singles for the ion. It finds which states there are and which orbitals they use. The final CI then
-runs in the leading natural orbitals of all those states together.
+A `preliminary` CI in many orbitals finds the states. The final CI then runs in the leading natural
+orbitals of all those states together.
 """
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from hacc_steps.base.ci.configurations import configurations, count_determinants
+from hacc_steps.base.ci.configurations import count_determinants
 from hacc_steps.base.numerics.linalg import offsets
 from hacc_steps.errors import InputError
 from hacc_steps.target.model import budget
@@ -19,42 +18,23 @@ from hacc_steps.target.model.record import Responses, StatesModel
 from hacc_steps.target.orbitals import d_block, orbitals
 from hacc_steps.target.orbitals.basis import build_molecule
 from hacc_steps.target.orbitals.imported import molden_density
-from hacc_steps.target.orbitals.orbitals import Shell, species_of, stacked
+from hacc_steps.target.orbitals.orbitals import Shell, leading_shells, species_of, stacked
 from hacc_steps.target.orbitals.screening import screened
 from hacc_steps.target.states import pseudo
 from hacc_steps.target.states.added import added_states, correct_for_pairs
 from hacc_steps.target.states.correlation_potential import after_zeros
 from hacc_steps.target.states.labels import levels_of, multiplet_names
-from hacc_steps.target.states.multiplets import LARGEST_MULTIPLET, Multiplet, Problem, first_states
+from hacc_steps.target.states.multiplets import Multiplet
 from hacc_steps.target.states.other_spins import lower_spin_warnings
+from hacc_steps.target.states.preliminary import Preliminary, preliminary_ci, state_count
 from hacc_steps.target.states.record import Level, States, StoredSpace, System, bare_system
-from hacc_steps.target.states.references import Spaces, cisd_spaces, final_spaces, single_holes
+from hacc_steps.target.states.references import Spaces, final_spaces, single_holes
+from hacc_steps.target.states.satellites import strong_satellites
 from hacc_steps.target.states.setting import Setting
 
 log = logging.getLogger(__name__)
 
 _NEGLIGIBLE_OCCUPATION = 1e-7
-# The preliminary CI finds this many ionic states beyond the wanted ones.
-_SPARE_IONS = 8
-
-
-@dataclass
-class Preliminary:
-    neutrals: list[Multiplet]
-    ions: list[Multiplet]
-    # Those that the size of the CI allows for: the ions that it would have if none were stated.
-    budgeted: list[Multiplet]
-    # The neutrals and the ions, with the unwanted multiplets among and just above them.
-    all_neutrals: list[Multiplet]
-    all_ions: list[Multiplet]
-    ion_problem: Problem
-
-    def settled(self, responses: Responses) -> Responses:
-        return responses.settled(_count(self.budgeted))
-
-
-def _count(multiplets: list[Multiplet]) -> int:
-    return sum(len(each.states) for each in multiplets)
 
 
 def compute_states(model: StatesModel) -> States:
@@ -70,17 +50,19 @@ def compute_states(model: StatesModel) -> States:
     basis += " and core potentials" * any(model.core_electrons)
     log.info("%s: %d functions", basis, molecule.nao)
     if model.ci.method == "koopmans":
-        shells = [shell for shell in canonical if shell.electrons]
+        # Off the centre, empty orbitals supply the cusps that the grid lacks.
+        most = budget.orbitals(model, model.valence_orbitals, 1) * (len(model.nuclei) > 1)
+        shells = leading_shells(canonical, most)
         usual_orbitals = sum(shell.size for shell in shells)
     else:
-        most = budget.preliminary_orbitals(model, frame, sum(shell.size for shell in canonical))
+        most = budget.preliminary_orbitals(model, sum(shell.size for shell in canonical))
         shells = screened(gaussians, canonical, most)
         shells, usual_orbitals = _natural_orbitals(Setting(model, gaussians, core, shells))
     setting = Setting(model, gaussians, core, shells)
-    preliminary = _preliminary_ci(setting)
+    preliminary = preliminary_ci(setting)
     spaces = _final_spaces(setting, preliminary, usual_orbitals)
     responses = preliminary.settled(model.responses)
-    potentials, absorption = setting.correlation_potentials(canonical, responses.orders)
+    potentials, absorption = setting.correlation_potentials(canonical, responses)
     orbitals.repulsion.cache_clear()
     log.info("%s in %d orbitals", spaces.method, sum(spaces.sizes))
     neutral_problem, ion_problem = setting.problems(spaces)
@@ -88,10 +70,11 @@ def compute_states(model: StatesModel) -> States:
     ions = ion_problem.refine(preliminary.ions, preliminary.all_ions)
     for each in setting.polarised(ions, responses):
         each.has_responses = True
-    main, artificial = added_states(setting, ion_problem, ions, neutrals[0], responses)
+    satellites = strong_satellites(setting, preliminary, ion_problem, ions, neutrals[0])
+    main, artificial = added_states(setting, ion_problem, ions, satellites, neutrals[0], responses)
     if model.pair_shifts:
         correct_for_pairs(main + artificial, ions[0], preliminary.ions[0], spaces)
-    ions = ions + main
+    ions = ions + sorted(main + satellites, key=lambda each: each.energy + each.correction)
     system = replace(
         bare_system(frame, model.twice_spin, model.charge, model.explicit_core),
         shells=species_of(core + shells),
@@ -120,11 +103,11 @@ def _final_spaces(setting: Setting, preliminary: Preliminary, usual_orbitals: in
 
     That is judged in the CI that the rules alone give, so that no stated size takes a channel away.
     """
-    model, frame, shells, deep = setting.model, setting.frame, setting.shells, setting.deep_shells
+    model, shells, deep = setting.model, setting.shells, setting.deep_shells
     neutrals, budgeted = preliminary.neutrals, preliminary.budgeted
-    states = _count(budgeted)
+    states = state_count(budgeted)
     channels = states + model.budgeted_responses.count(states)
-    most = budget.determinants(model, frame, channels)
+    most = budget.determinants(model, channels)
     is_sparing = bool(deep)
     if model.ci.limits and not deep:
         plain = model.ci.changed(method="auto", active_space=None, references=None)
@@ -132,13 +115,13 @@ def _final_spaces(setting: Setting, preliminary: Preliminary, usual_orbitals: in
         *internal, _ = usual.sizes
         count = count_determinants(usual.ion, [*internal, max(usual_orbitals - sum(internal), 0)])
         occupied = sum(shell.size for shell in setting.occupied)
-        affordable = budget.with_satellites(model, frame, occupied, usual_orbitals, channels)
+        affordable = budget.with_satellites(model, occupied, usual_orbitals, channels)
         is_sparing = count > affordable
         if is_sparing:
             preliminary.budgeted = single_holes(budgeted, shells) or budgeted
             if not model.channels.ionic_states:
                 preliminary.ions = preliminary.budgeted
-    most = model.ci.size * budget.irreps(frame) if model.ci.size else most
+    most = model.ci.size * budget.irreps(budget.shape_of(model)) if model.ci.size else most
     return final_spaces(model.ci, shells, neutrals, preliminary.ions, most, deep, is_sparing)
 
 
@@ -149,43 +132,6 @@ def _split_core(shells: list[Shell], model: StatesModel) -> tuple[list[Shell], l
     if frozen not in ends:
         raise InputError(f"ci.frozen_core: {frozen} splits a shell; use one of {ends}")
     return shells[: ends.index(frozen)], shells[ends.index(frozen) :]
-
-
-def _preliminary_ci(setting: Setting) -> Preliminary:
-    model, occupied = setting.model, setting.occupied
-    spaces = cisd_spaces(setting.shells)
-    neutral_problem, ion_problem = setting.problems(spaces)
-    wanted, irreps = model.neutral_states or 1, None
-    if wanted == 1:
-        rows = configurations(cisd_spaces(setting.shells, 0).neutral, spaces.sizes)
-        irreps = np.unique(np.bitwise_xor.reduce(setting.hamiltonian.irreps[rows], axis=1)).tolist()
-    is_open = any(shell.electrons < 2 * shell.size for shell in occupied)
-    spare = 4 if is_open or wanted > 1 else 0
-    if spare and setting.group:  # All partners may share one irrep.
-        spare = LARGEST_MULTIPLET
-    all_neutrals = neutral_problem.lowest(wanted + spare, irreps)
-    stated = model.channels.ionic_states
-    deepest = setting.highest - model.channels.outer_valence
-    holes = sum(shell.size for shell in occupied if shell.value > deepest)
-    all_ions = ion_problem.lowest((stated or holes) + _SPARE_IONS)
-    neutrals = first_states(all_neutrals, wanted, "neutral_states" if model.neutral_states else "")
-    usual = first_states(all_ions, holes)
-    if model.channels.nearby and all_ions[len(usual) :]:
-        usual = _with_nearby(setting, usual, all_ions, neutrals[0])
-    ions = first_states(all_ions, stated, "ionic_states") if stated else usual
-    budgeted = usual if model.ci.limits else ions
-    return Preliminary(neutrals, ions, budgeted, all_neutrals, all_ions, ion_problem)
-
-
-def _with_nearby(
-    setting: Setting, ions: list[Multiplet], found: list[Multiplet], ground: Multiplet
-) -> list[Multiplet]:
-    """In the preliminary CI the ion is correlated more than Hartree-Fock, and less than the neutral."""
-    hartree_fock, _ = setting.problems(cisd_spaces(setting.shells, 0))
-    reference = hartree_fock.lowest(LARGEST_MULTIPLET)[0]
-    binding = ions[0].energy - (reference.energy + ground.energy) / 2
-    near = setting.model.channels.nearby * binding
-    return [each for each in found if each in ions or each.energy - ions[0].energy < near]
 
 
 def _omitted(setting: Setting, preliminary: Preliminary, final: list[Multiplet]) -> list[Level]:
@@ -202,7 +148,7 @@ def _omitted(setting: Setting, preliminary: Preliminary, final: list[Multiplet])
 
 def _natural_orbitals(setting: Setting) -> tuple[list[Shell], int]:
     """Those that are kept, and how many there would be if no number were stated."""
-    model, preliminary = setting.model, _preliminary_ci(setting)
+    model, preliminary = setting.model, preliminary_ci(setting)
 
     def polarising(ions: list[Multiplet], responses: Responses) -> list[Multiplet]:
         added = setting.responses(preliminary.ion_problem, ions, preliminary.settled(responses))
@@ -222,20 +168,17 @@ def _natural_orbitals(setting: Setting) -> tuple[list[Shell], int]:
     shells = orbitals.natural_virtuals(setting.gaussians, setting.shells, np.asarray(density))
     occupied = sum(shell.size for shell in shells if shell.electrons)
 
-    def leading(shells: list[Shell], count: int) -> list[Shell]:
-        ends = offsets([shell.size for shell in shells])
-        return shells[: int(np.searchsorted(ends, max(count, occupied), "right")) - 1]
-
     channels, budgeted = [preliminary.ions + polarised], preliminary.budgeted
     if len(budgeted) != len(preliminary.ions) or model.budgeted_responses != model.responses:
         channels.append(budgeted + polarising(budgeted, model.budgeted_responses))
+    holes = preliminary.settled(model.budgeted_responses).correlation_holes
     count = max(
-        budget.orbitals(model, setting.frame, occupied, _count(each + preliminary.neutrals) - 1)
+        budget.orbitals(model, occupied, state_count(each + preliminary.neutrals) + holes - 1)
         for each in channels
     )
     used = [shell for shell in shells if shell.electrons or shell.value > _NEGLIGIBLE_OCCUPATION]
-    usual, stated = leading(used, count), model.ci.orbitals
-    kept = shells if stated == "all" else leading(shells, stated) if stated else usual
+    usual, stated = leading_shells(used, count), model.ci.orbitals
+    kept = shells if stated == "all" else leading_shells(shells, stated) if stated else usual
     return kept, sum(shell.size for shell in usual)
 
 

@@ -23,6 +23,7 @@ from pyscf import ao2mo, scf
 
 from hacc_steps.base.numerics.linalg import orthonormaliser
 from hacc_steps.base.records import Array
+from hacc_steps.target.model.record import RESPONSES_PER_STATE
 from hacc_steps.target.orbitals import orbitals
 from hacc_steps.target.orbitals.orbitals import Gaussians, Shell, orbital_values, repulsion, stacked
 from hacc_steps.target.states.record import ABSORPTION_ENERGIES, DEEPEST_VALENCE
@@ -88,7 +89,11 @@ def _attraction(gaussians: Gaussians, holes: Array, shares: Array, particles: Ar
 
 
 def correlation_potentials(
-    gaussians: Gaussians, canonical: list[Shell], kept: list[Shell], shifts: list[float]
+    gaussians: Gaussians,
+    canonical: list[Shell],
+    kept: list[Shell],
+    shifts: list[float],
+    quadrupoles: bool = False,
 ) -> tuple[Array, Array]:
     """V and W in the `kept` orbitals, each for a channel without responses and for one with.
 
@@ -110,10 +115,11 @@ def correlation_potentials(
     gaps = np.maximum(above - below[:, None], _LEAST_GAP)
     pair_gaps = np.maximum(above[:, None] + above - below[:, None, None], _LEAST_GAP)
     excitations = Excitations(integrals * weights[..., None], pair_gaps)
-    images = weights * (holes.T @ orbitals.multipole_operators(gaussians) @ particles)
+    images = weights * (holes.T @ orbitals.multipole_operators(gaussians, quadrupoles) @ particles)
     # The CI has the responses in the kept orbitals alone.
     inside = particles.T @ gaussians.overlap @ own
-    responses = np.reshape([images / (gaps + shift) for shift in shifts], (-1, *gaps.shape))
+    by_order = [images[: RESPONSES_PER_STATE if s else None] / (gaps + s) for s in shifts]
+    responses = np.vstack([images[:0], *by_order])
     responses = (responses @ inside @ inside.T).reshape(-1, gaps.size)
     responses = orthonormaliser(responses @ responses.T, _INDEPENDENT).T @ responses
     kinds = excitations, excitations.outside(responses.reshape(-1, *gaps.shape))

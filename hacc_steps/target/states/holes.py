@@ -24,6 +24,7 @@ from hacc_steps.target.states.pseudo import Added, known_vectors, pseudo_states,
 _KRYLOV_STEPS = 5
 # The least share of its hole that a main line has.
 _MAIN_SHARE = 0.6
+_EMPTY = 0.05
 
 
 @dataclass
@@ -100,6 +101,18 @@ def share_present(holes: list[tuple[Space, Array]], ions: list[Multiplet]) -> fl
     present = sum(((vector @ known_vectors(ions, space)) ** 2).sum() for space, vector in holes)
     total = sum(vector @ vector for _, vector in holes)
     return float(present / total) if total else 1.0
+
+
+def pole_strengths(holes: list[tuple[Space, Array]], ions: list[Multiplet]) -> list[float]:
+    """The share of each of these states that the holes span. Pauli's principle empties some holes."""
+    spans = {}
+    for space in dict.fromkeys(space for space, _ in holes):
+        vectors = np.array([vector for own, vector in holes if own is space]).T
+        spans[space] = vectors @ orthonormaliser(vectors.T @ vectors, _EMPTY)
+    firsts = (each.states[0] for each in ions)
+    return [
+        float(((s.vector @ spans[s.space]) ** 2).sum()) if s.space in spans else 0 for s in firsts
+    ]
 
 
 def _hole(problem: Problem, state: State, orbital: int, spin: int) -> tuple[Space, Array] | None:

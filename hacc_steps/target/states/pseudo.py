@@ -1,8 +1,9 @@
 """Pseudo-states, which stand in for the ion's higher states and its continuum.
 
 Order k adds the response (H - E_I + shift_k)^-1 O |I> of every ionic state I to the dipole and to
-r^2. The first shift of the lowest state is zero, so its polarizability is that of the whole CI space.
-H is then diagonalised among these and the vectors of `holes`.
+r^2, and the first may add those to the quadrupole. The first shift of the lowest state is zero, so
+its polarizability is that of the whole CI space. H is then diagonalised among these and the
+vectors of `holes` and `correlation_holes`.
 """
 
 from collections import defaultdict
@@ -14,12 +15,14 @@ from hacc_steps.base.ci.solver import SpaceHamiltonian, State, applied
 from hacc_steps.base.numerics.linalg import orthonormaliser
 from hacc_steps.base.records import Array
 from hacc_steps.errors import ConvergenceError
+from hacc_steps.target.model.record import RESPONSES_PER_STATE
+from hacc_steps.target.orbitals.orbitals import ODD_AXES
 from hacc_steps.target.states.multiplets import Multiplet, Problem
 
 Added = dict[Space, list[Array]]
 
-_INDEPENDENT = 1e-3
-_TOLERANCE, _MOST_ITERATIONS = 1e-10, 1000
+INDEPENDENT = 1e-3
+_TOLERANCE, _MOST_ITERATIONS = 1e-8, 1000
 # An expectation value has the square of this error.
 _ROUGH = 1e-5
 # In hartree. A narrower pseudo-state is as good as a physical one.
@@ -35,7 +38,7 @@ def pseudo_states(problem: Problem, ions: list[Multiplet], *parts: Added) -> lis
         vectors = np.array([vector for part in parts for vector in part.get(space, [])]).T
         vectors -= known @ (known.T @ vectors)
         # The vectors are not normalised one by one: that would not commute with rotations.
-        basis = vectors @ orthonormaliser(vectors.T @ vectors, _INDEPENDENT**2)
+        basis = vectors @ orthonormaliser(vectors.T @ vectors, INDEPENDENT**2)
         basis = basis @ orthonormaliser(basis.T @ basis, 0.5)
         if basis.size:
             hamiltonian = SpaceHamiltonian(problem.hamiltonian, space)
@@ -64,22 +67,22 @@ def responses(
     orders: int,
     scale: float,
 ) -> Added:
-    """`operators` are x, y, z and r^2 in the orbitals; `scale` is the target's binding energy."""
+    """`operators` are the `multipole_operators` in the orbitals; `scale` is the target's binding energy."""
     states = [state for multiplet in polarised for state in multiplet.states]
     lowest = min(each.energy for each in ions)
     sources: dict[Space, list[tuple[Array, float, float]]] = defaultdict(list)
     for state in states:
         images = []
-        for operator, odd_axes in zip(operators, (1, 2, 4, 0), strict=True):
+        for operator, odd_axes in zip(operators, ODD_AXES, strict=False):
             irrep = state.space.irrep ^ problem.symmetry.irrep(odd_axes)
             space = problem.space(state.space.twice_spin, irrep)
-            if space.size:
-                images.append((space, applied(operator, state, space)))
+            images.append((space, applied(operator, state, space) if space.size else None))
         # Excited states stay clear of their neighbours, whose poles would dominate the response.
         energy = state.energy - 0.25 * (state.energy - lowest)
         for shift in response_shifts(orders, scale):
-            for space, image in images:
-                sources[space].append((image, energy - shift, 1 + shift / scale))
+            for space, image in images[: RESPONSES_PER_STATE if shift else None]:
+                if image is not None:
+                    sources[space].append((image, energy - shift, 1 + shift / scale))
     added: Added = {}
     for space, terms in sources.items():
         vectors, energies, weights = zip(*terms, strict=True)

@@ -1,11 +1,12 @@
 """The correlated orbitals of a target, with their Hamiltonian, and the CI problems in them."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from pyscf import lib
 
-from hacc_steps.base.ci.configurations import Filling
+from hacc_steps.base.ci.configurations import Filling, Space
 from hacc_steps.base.ci.solver import one_body_density
 from hacc_steps.base.numerics.linalg import offsets
 from hacc_steps.base.records import Array
@@ -14,7 +15,13 @@ from hacc_steps.target.orbitals import orbitals
 from hacc_steps.target.orbitals.orbitals import Gaussians, Shell, species_of, stacked
 from hacc_steps.target.states import pseudo
 from hacc_steps.target.states.correlation_potential import correlation_potentials
-from hacc_steps.target.states.holes import Holes, holes_of, lacking_holes, share_present
+from hacc_steps.target.states.holes import (
+    Holes,
+    holes_of,
+    lacking_holes,
+    pole_strengths,
+    share_present,
+)
 from hacc_steps.target.states.multiplets import Multiplet, Problem
 from hacc_steps.target.states.pseudo import Added
 from hacc_steps.target.states.record import irreps_of
@@ -24,6 +31,8 @@ from hacc_steps.target.states.references import Spaces
 _INNER_VALENCE = 1.5
 # The least share of a hole is the quarter that the singlet has in a doublet's closed shell.
 _BARELY_PRESENT = 0.15
+# A slight distortion splits an ionic multiplet by less than this share of its binding.
+_SPLIT_LEVELS = 0.01
 
 
 @dataclass
@@ -83,24 +92,31 @@ class Setting:
         """Those that get their responses."""
         if not responses.orders or self.model.correlated_electrons < 2:
             return []
-        counts = np.cumsum([len(each.states) for each in ions])
-        return ions[: (counts <= responses.polarised(counts[-1])).sum()]
+        sizes, lowest = [len(each.states) for each in ions], ions[0].energy
+        bindings = [self._binding + each.energy - lowest for each in ions]
+        return ions[
+            : orbitals.whole_shells(sizes, bindings, responses.polarised(sum(sizes)), _SPLIT_LEVELS)
+        ]
 
     def responses(self, problem: Problem, ions: list[Multiplet], responses: Responses) -> Added:
         if not (polarised := self.polarised(ions, responses)):
             return {}
-        moments = orbitals.multipole_operators(self.gaussians)
+        moments = orbitals.multipole_operators(self.gaussians, responses.quadrupoles)
         operators = stacked(self.shells).T @ moments @ stacked(self.shells)
         return pseudo.responses(
             problem, ions, polarised, operators, responses.orders, self._binding
         )
 
-    def correlation_potentials(self, canonical: list[Shell], orders: int) -> tuple[Array, Array]:
-        """Real and imaginary, without responses and with so many orders, if the model has any."""
+    def correlation_potentials(
+        self, canonical: list[Shell], responses: Responses
+    ) -> tuple[Array, Array]:
+        """Real and imaginary, without responses and with these, if the model has any."""
         if self.model.correlation_potential == "never":
             return np.zeros((0, *self.hamiltonian.one_body.shape)), np.zeros((0, 0, 0, 0))
-        shifts = pseudo.response_shifts(orders, self._binding)
-        return correlation_potentials(self.gaussians, canonical, self.shells, shifts)
+        shifts = pseudo.response_shifts(responses.orders, self._binding)
+        return correlation_potentials(
+            self.gaussians, canonical, self.shells, shifts, responses.quadrupoles
+        )
 
     def holes(
         self, problem: Problem, ions: list[Multiplet], ground: Multiplet
@@ -119,6 +135,28 @@ class Setting:
             else:
                 groups.append(Holes(own))
         return lacking_holes(problem, ions, ground, groups, channels.main_lines)
+
+    def all_holes(self, problem: Problem, ground: Multiplet) -> list[list[tuple[Space, Array]]]:
+        """a_p |G> for each shell outside the core, be it occupied or empty."""
+        spans = pairwise(offsets([shell.size for shell in self.shells])[self.deep_shells :])
+        return [holes_of(problem, ground, Holes(range(*each))) for each in spans]
+
+    def pole_strengths(
+        self,
+        problem: Problem,
+        ground: Multiplet,
+        ions: list[Multiplet],
+        depth: float = _INNER_VALENCE,
+    ) -> list[float]:
+        """For the holes down to this far below the highest."""
+        shells = list(zip(self.shells, offsets([s.size for s in self.shells]), strict=False))
+        holes = [
+            hole
+            for shell, start in shells[self.deep_shells :]
+            if shell.electrons and self.highest - shell.value < depth
+            for hole in holes_of(problem, ground, Holes(range(start, start + shell.size)))
+        ]
+        return pole_strengths(holes, ions)
 
     def first_missing_edge(
         self, problem: Problem, channels: list[Multiplet], ground: Multiplet

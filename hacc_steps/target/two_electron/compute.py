@@ -21,9 +21,10 @@ from hacc_steps.inputs.config.model import BoundElectron, TwoElectron
 from hacc_steps.inputs.config.target import INNER_ENERGY, InnerGrid, Target
 from hacc_steps.target.integrals.adapted import inner_functions, partial_waves
 from hacc_steps.target.integrals.record import Block, Integrals
+from hacc_steps.target.model import inner_sizes
 from hacc_steps.target.model.frame import body_frame
 from hacc_steps.target.projection.compute import with_operators
-from hacc_steps.target.projection.contraction import contracted_basis
+from hacc_steps.target.projection.contraction import contracted_bases
 from hacc_steps.target.projection.grid import inner_grid
 from hacc_steps.target.projection.record import InnerRegion, Projection
 from hacc_steps.target.states.record import Level, System, bare_system
@@ -71,7 +72,11 @@ def _contracted(system: System, projection: Projection, settings: InnerGrid) -> 
     """A reference serves any run up to the grid's energy, so its cut does not follow the pulse."""
     lowest = np.eye(system.orbitals - system.core_orbitals, 1)
     settings = settings.changed(fastest=settings.max_energy or INNER_ENERGY)
-    radial = contracted_basis(system, lowest @ lowest.T, projection, settings)
+    positions, l_max = np.array(system.positions), projection.region.l_max
+    waves = system.channels * inner_sizes.waves_per_block(positions, l_max)
+    cuts = [(inner_sizes.radial_cut(settings, positions), l_max)]
+    cheap = inner_sizes.cheap_functions(settings, positions, waves)
+    (radial,) = contracted_bases(system, lowest @ lowest.T, projection, cuts, cheap)
     return replace(projection, radial=radial)
 
 
