@@ -15,6 +15,7 @@ from benchmarks import (
     cross_sections,
     experiments,
     fine_structure,
+    ladder,
     nuclei,
     paper,
     references,
@@ -29,6 +30,7 @@ from benchmarks.pages import Part
 _GROUPS = {
     "validation": validate.PARTS,
     "geometry": cross_sections.PARTS,
+    "ladder": ladder.PARTS,
     "strong_fields": strong_fields.PARTS,
     "experiments": experiments.PARTS,
     "spin_orbit": fine_structure.PARTS,

@@ -1,7 +1,8 @@
-"""Targets given by their geometry alone, against measured spectra on dense grids of energies."""
+"""Targets given by their geometry alone: their thresholds and costs, and checks of the numerics."""
 
 from dataclasses import dataclass, field
 from functools import partial
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from hacc_steps.constants import HARTREE_IN_EV
 # In eV. The computed points reach beyond the compared ones by one width of the Gaussian.
 _STEP, _RESOLUTION = 0.5, 2.0
 _LEVELS = {"target": "own", "kind": "levels", "states": 1}
-_SIGMA, _SAME_MODEL, PROPERTIES = map(error_table, ("cross sections", "same model", "properties"))
+_SAME_MODEL, PROPERTIES = map(error_table, ("same model", "properties"))
 _COSTS = Table(
     "performance.md",
     "geometry",
@@ -36,6 +37,8 @@ class Case:
     spectra: dict[str, tuple[str, str]] = field(default_factory=dict)
     span: tuple[int, int] = (20, 60)
     more: dict[str, int] = field(default_factory=dict)
+    # These are listed, and are no part of the range that the errors are taken from.
+    other_spectra: dict[str, tuple[str, str]] = field(default_factory=dict)
 
     @property
     def target(self) -> dict[str, Any]:
@@ -60,7 +63,12 @@ CASES = {
     "Mn": Case("Mn", more={"multiplicity": 6}),
     "Fe": Case("Fe", more={"multiplicity": 5}),
     "Cu": Case("Cu"),
-    "Ne": Case("Ne", {"Chan": ("ne_sigma", "chan")}, (25, 100)),
+    "Ne": Case(
+        "Ne",
+        {"Chan": ("ne_sigma", "chan")},
+        (25, 100),
+        other_spectra={"Berkowitz": ("ne_sigma_berkowitz", "sigma")},
+    ),
     "Ar": Case(
         "Ar",
         {
@@ -83,6 +91,7 @@ CASES = {
         _leiden("NH3"),
     ),
     "C2H2": Case("C 0 0 0.6015; C 0 0 -0.6015; H 0 0 1.6615; H 0 0 -1.6615", _leiden("C2H2")),
+    "CO": Case("O 0 0 0; C 0 0 1.128", {"Chan": ("co_co2_sigma", "CO")}),
     "CO2": Case(TARGETS["co2"]["atoms"], {"Chan": ("co2_sigma", "chan_absorption")}),
     "OCS": Case("O 0 0 1.1578; C 0 0 0; S 0 0 -1.5601", _leiden("OCS")),
     "CH3OH": Case(
@@ -127,13 +136,20 @@ def thresholds(result: xr.Dataset) -> Array:
     return (energies - float(result.ground_energy)) * HARTREE_IN_EV
 
 
+def folding(
+    energies: Array, measured: tuple[float, float], span: tuple[int, int]
+) -> tuple[Array, Array]:
+    """Every eV that is measured, and the Gaussian weights [that eV, energy] of both curves."""
+    compared = np.arange(max(span[0], ceil(measured[0])), min(span[1], int(measured[1])) + 1)
+    weights = np.exp(-4 * np.log(2) * ((compared[:, None] - energies) / _RESOLUTION) ** 2)
+    weights *= (energies >= measured[0]) & (energies <= measured[1])
+    return compared, weights / weights.sum(axis=1, keepdims=True)
+
+
 def smoothed_row(
     name: str, source: str, energies: Array, ours: Any, reference: Array, span: tuple[int, int]
 ) -> Row:
-    """Both curves are folded with the same Gaussian, and compared at every eV that is measured."""
-    compared = np.arange(span[0], min(span[1], int(reference[0, -1])) + 1)
-    weights = np.exp(-4 * np.log(2) * ((compared[:, None] - energies) / _RESOLUTION) ** 2)
-    weights *= (energies >= reference[0, 0]) & (energies <= reference[0, -1])
+    compared, weights = folding(energies, (reference[0, 0], reference[0, -1]), span)
     theirs = np.exp(np.interp(energies, reference[0], np.log(reference[1])))
     name = f"{name}, {span[0]}-{compared[-1]} eV"
     return relative(name, source, weights @ np.asarray(ours), weights @ theirs, compared)
@@ -169,26 +185,9 @@ def open_shell(name: str, cores: int) -> list[Row]:
 def from_geometry(name: str, cores: int) -> tuple[list[Row], ...]:
     case = CASES[name]
     if not case.spectra:
-        return [], _ionization_rows(name, _alone(case, _LEVELS, cores)), []
-    energies, (result, cost) = case.energies, _dense_sigma(name, case, cores)
-    rows = [
-        smoothed_row(
-            name,
-            source,
-            energies,
-            result.sigma,
-            table(file, "photon_eV", column),
-            case.span,
-        )
-        for source, (file, column) in case.spectra.items()
-    ]
-    for state, label in {"X": "1 2Sigma_g+", "A": "1 2Pi_u"}.items() if name == "N2" else ():
-        own = result.partial_sigma[result.channel.str.startswith(label)].sum("channel")
-        reference = table("n2_partial_sigma", "photon_eV", state)
-        rows.append(
-            smoothed_row(f"N2 to {state}", "GLOW compilation", energies, own, reference, case.span)
-        )
-    return rows, _ionization_rows(name, result), [cost]
+        return _ionization_rows(name, _alone(case, _LEVELS, cores)), []
+    result, cost = _dense_sigma(name, case, cores)
+    return _ionization_rows(name, result), [cost]
 
 
 def _ionization_rows(name: str, result: xr.Dataset) -> list[Row]:
@@ -267,7 +266,7 @@ def static_exchange(cores: int) -> list[Row]:
 PARTS = {
     "H2+": _SAME_MODEL.part(hydrogen_ion),
     "static_exchange": _SAME_MODEL.part(static_exchange),
-    **{name: Part((_SIGMA, PROPERTIES, _COSTS), partial(from_geometry, name)) for name in CASES},
+    **{name: Part((PROPERTIES, _COSTS), partial(from_geometry, name)) for name in CASES},
     **{
         f"{name}_polarizability": PROPERTIES.part(partial(polarizability, name))
         for name in published.POLARIZABILITIES

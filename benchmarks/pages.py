@@ -9,6 +9,8 @@ from pathlib import Path
 from benchmarks.common import ROOT, Row
 
 DOCS = ROOT / "docs"
+# A cell that keeps what the page has.
+UNCHANGED = "?"
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,10 @@ class Table:
     def update(self, rows: list[Row]) -> None:
         """A row replaces the one of its name, so that each part can be measured alone."""
         rows = [[*row, *[_processor()] * self.is_timed] for row in rows]
-        merged = {tuple(row[: self.naming_columns]): row for row in self.read()[2:] + rows}
+        merged = {tuple(row[: self.naming_columns]): row for row in self.read()[2:]}
+        for row in rows:
+            old = merged.get(name := tuple(row[: self.naming_columns]), [""] * len(row))
+            merged[name] = [a if b == UNCHANGED else b for a, b in zip(old, row, strict=True)]
         lines = map(_line, [self.header, ["---"] * len(self.header), *merged.values()])
         (before, _, after), marker = self._split(), f"<!-- {self.marker} -->"
         text = "\n".join([before + marker, "", *lines, "", marker + after])

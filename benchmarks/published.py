@@ -11,7 +11,7 @@ LI_SIGMA = {6: 1.62, 8: 1.583, 12: 1.11, 20: 0.5332}
 BE_ION_LEVELS = [3.9767, 10.9851, 12.1407]
 # The NIST Atomic Spectra Database, as quoted there.
 BE_ION_LEVELS_NIST = [3.9586, 10.9393, 11.9638]
-# Vertical, one for each multiplet. Atoms: NIST, with the mean over the fine structure. N2 and CO2:
+# Vertical, one for each multiplet. Atoms: NIST, with the mean over the fine structure. N2, CO, CO2:
 # Potts and Williams, J. Electron Spectrosc. Relat. Phenom. 3, 3 (1974). Near-full CI: Marie and
 # Loos, J. Chem. Theory Comput. 20, 4751 (2024). The others: as collected for the GW100 set in
 # doi:10.1021/acs.jctc.6b01150.
@@ -26,6 +26,7 @@ IONIZATION_ENERGIES = {
     "CH4": ("near-full CI", [14.377, 23.146]),
     "NH3": ("near-full CI", [10.901, 16.603]),
     "C2H2": ("measured", [11.49]),
+    "CO": ("measured", [14.01, 16.91, 19.69]),
     "CO2": ("measured", [13.79, 17.59, 18.08, 19.40]),
     "OCS": ("measured", [11.19]),
     "CH3OH": ("measured", [10.96]),
