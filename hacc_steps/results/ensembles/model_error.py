@@ -103,14 +103,12 @@ def add_model_band(
         own, quantity = result[name], quantities[name]
         difference, scale = _difference_and_scale(name, result, other, quantity)
         is_same &= not np.nan_to_num(difference).any()
-        extra = [_along(each, own) if quantity.is_yield else 0.0 for each in (gap, steepness)]
+        forms, slope = (
+            _along(each, own) if quantity.is_yield else 0.0 for each in (gap, steepness)
+        )
+        rung, electrons = comparison.rung, comparison.electrons
         error = model_error(
-            difference,
-            scale,
-            comparison.rung,
-            comparison.electrons,
-            *extra,
-            comparison.has_soft_core,
+            difference, scale, rung, electrons, forms, slope, comparison.has_soft_core
         )
         error = np.where(own.isnull(), np.nan, error).astype(own.real.dtype)
         labels = own.attrs | {"long_name": f"model error of the {quantity.long_name}"}
