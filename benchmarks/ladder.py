@@ -26,7 +26,7 @@ _RATES = {
     "Ne": None,
     "Ar": None,
     "CO": ([0, 90, 180], [0.06, 0.09]),
-    "O2": ([0, 45, 90], [0.06, 0.1]),
+    "O2": ([0], [0.06, 0.1]),
 }
 _RATE_TARGETS = {"O2": {"atoms": "O 0 0 0; O 0 0 1.21", "unit": "angstrom", "multiplicity": 3}}
 _CORRECTED = ("Ne", "Ar", "N2")
@@ -82,7 +82,7 @@ def corrections(name: str, rung: str, cores: int) -> list[Row]:
         _run(name + suffix, rung, case.target | more, sigma("own", case.energies), cores)
         for suffix, more in (("_with", {}), ("_without", {"correlation_potential": False}))
     )
-    weights = folding(case.energies, (0, np.inf), case.span)[1]
+    weights = folding(case.energies, (case.energies[0], case.energies[-1]), case.span)[1]
     change = abs(weights @ without.sigma.values / (weights @ usual.sigma.values) - 1).mean()
     key = next(each["key"] for each in usual.attrs["stages"] if each["stage"] == "states")
     ions = read_stage("states", WORK / store_path("states", key)).system.ions
