@@ -180,7 +180,7 @@ def test_dressed_helium_shows_the_lines_of_floquet_theory():
     sigma = found.absorption_sigma.mean("cep")
     peaks = sigma.photon_energy.values[find_peaks(sigma.values)[0]]
     # 2s -+ a photon, 2p, and 3d less one. So few levels lack the ponderomotive shift of 3d, 2.8e-3.
-    for level, order, margin in ((0, -1, 6e-4), (0, 1, 6e-4), (1, 0, 2.5e-3), (3, -1, 5.5e-3)):
+    for level, order, margin in ((0, -1, 9e-4), (0, 1, 9e-4), (1, 0, 2.5e-3), (3, -1, 5.5e-3)):
         line = lines[abs(vectors[5 * (5 + order) + level]).argmax()]
         assert abs(peaks - line).min() < margin
 

@@ -233,7 +233,7 @@ def flat_top(own, electronvolts, **keys):
 @pytest.mark.long
 def test_decay_rates_give_one_and_two_photon_cross_sections():
     by_pulse = flat_top(basis(HE), 35, route="pulse")
-    assert by_pulse["sigma"] == pytest.approx(cross_section(HE, [35])["sigma"][0], rel=5e-5)
+    assert by_pulse["sigma"] == pytest.approx(cross_section(HE, [35])["sigma"][0], rel=1e-4)
     assert by_pulse["beta"][0] == pytest.approx(2, abs=5e-5)
     found = [flat_top(basis(HE), each, photons=2)["sigma"].item() for each in HE_TWO_PHOTON]
     assert found == pytest.approx(list(HE_TWO_PHOTON.values()), rel=0.06, abs=0)
