@@ -45,7 +45,7 @@ _TIMED: dict[str, tuple[str, dict[str, Any]]] = {
         {"target": "ar", "pulse": pulse(1200, 1e14, 1.5)},
     ),
     "Ar_automatic": (
-        "The same with the automatic model, which has twice the pseudo-states",
+        "The same with the automatic model",
         {"target": "ar_geometry", "pulse": pulse(1200, 1e14, 1.5)},
     ),
     "N2": (
