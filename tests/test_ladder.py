@@ -110,10 +110,16 @@ def test_every_term_of_an_outer_hole_is_a_channel(quality):
 @pytest.mark.long
 def test_satellites_are_eigenstates_of_the_ion():
     small = NITROGEN | {"basis": "sto-3g", "quality": "high"}
-    usual, many = physical(small), physical(small | {"ionic_states": 39})
-    satellites = [energy for energy in usual.values() if energy * HARTREE_IN_EV > 7]
+    own = model(small)
+    plain = own.channels.changed(satellites=0, inner_holes=False, least_states=70)
+    lowest = compute_states(
+        own.changed(
+            channels=plain, responses=own.responses.changed(orders=0, room=0, correlation_holes=0)
+        )
+    ).ion_energy
+    satellites = [energy for energy in physical(small).values() if energy * HARTREE_IN_EV > 7]
     assert len(satellites) > 2
-    assert all(min(abs(each - other) for other in many.values()) < 1e-6 for each in satellites[:2])
+    assert all(abs(lowest - lowest[0] - each).min() < 1e-6 for each in satellites)
 
 
 @pytest.mark.long
