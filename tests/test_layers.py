@@ -11,9 +11,9 @@ PACKAGE = Path(hacc_steps.__file__).parent
 LAYERS = {
     "base": "machine numerics symmetry ci",
     "inputs": "parsing molecules pulses config",
-    "target": "model orbitals states projection densities thresholds nuclei integrals two_electron"
-    " overlap spin_orbit",
-    "dynamics": "laser hamiltonian propagation resolvent amplitudes stationary",
+    "target": "model orbitals states hole_states projection low_rank densities thresholds nuclei"
+    " integrals two_electron overlap spin_orbit",
+    "dynamics": "laser hamiltonian propagation resolvent amplitudes stationary iterative",
     "cost": "",
     "results": "ensembles figures observables",
     "pipeline": "stores stages planning publishing running scheduling terminal",

@@ -96,7 +96,9 @@ def two_electron(size: TargetSize) -> Cost:
     return _TWO_ELECTRON_ELEMENT * size.inner().elements
 
 
-def overlap(size: TargetSize, run: Run, reach: str, supplier: TargetSize | None = None) -> Cost:
+def overlap(
+    size: TargetSize, run: Run | None, reach: str, supplier: TargetSize | None = None
+) -> Cost:
     dimension, count = size.inner(run).dimension, size.reached(reach)
     held = size.inner().bytes + _OPERATOR_BYTES * size.operator_elements / size.irreps
     held += supplier.inner().bytes if supplier and supplier.model.grid != size.model.grid else 0

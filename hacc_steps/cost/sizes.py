@@ -69,7 +69,7 @@ class Chemistry:
 
 def chemistry(model: Model, frame: Frame) -> Chemistry:
     electrons, occupied, ci = model.correlated_electrons, model.valence_orbitals, model.ci
-    functions, highest_l = _basis(model, frame.charges.tolist())
+    functions, highest_l = basis_size(model, frame.charges.tolist())
     holes = budget.hole_states(budget.shape_of(model), occupied, model.twice_spin)
     is_degenerate, usual = holes > 2 * occupied, occupied
     if model.channels.nearby and model.twice_spin and electrons > 3:
@@ -120,7 +120,7 @@ def chemistry(model: Model, frame: Frame) -> Chemistry:
     )
 
 
-def _basis(model: Model, charges: list[int]) -> tuple[float, int]:
+def basis_size(model: Model, charges: list[int]) -> tuple[float, int]:
     """Its functions and its highest l. One that the model names is judged by that name."""
     if model.basis.name or model.molden_text:
         name = str(model.basis.name).upper()

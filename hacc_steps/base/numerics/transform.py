@@ -16,21 +16,24 @@ _ZERO = 1e-13
 class SphereTransform:
     """On the directions of `sphere_quadrature(degree, m_degree)`."""
 
-    def __init__(self, harmonics: Array, degree: int, m_degree: int | None = None) -> None:
-        self.directions, weights = sphere_quadrature(degree, m_degree)
+    def __init__(
+        self, harmonics: Array, degree: int, m_degree: int | None = None, dtype: type = float
+    ) -> None:
+        self.directions, self.areas = sphere_quadrature(degree, m_degree)
         self._l, m = harmonics.T
         orders, self._order = np.unique(m, return_inverse=True)
         rings = degree // 2 + 1
-        azimuths = len(weights) // rings
+        azimuths = len(self.areas) // rings
         # [m, ring, l], [azimuth, m] and [ring, 1]
-        self._polar = np.zeros((len(orders), rings, self._l.max() + 1))
+        self._polar: Array = np.zeros((len(orders), rings, self._l.max() + 1), dtype)
         self._polar[self._order, :, self._l] = _polar(harmonics, self.directions[::azimuths, 2])
-        self._azimuthal = _azimuthal(orders, azimuths).T.copy()
-        self._weights = weights[::azimuths, None]
+        self._azimuthal: Array = _azimuthal(orders, azimuths).T.astype(dtype, order="C")
+        self._weights: Array = self.areas[::azimuths, None].astype(dtype)
 
     def values(self, coefficients: Array) -> Array:
         """[harmonic, column] as [direction, column]."""
-        table = np.zeros((len(self._polar), self._polar.shape[2], coefficients.shape[1]))
+        shape = len(self._polar), self._polar.shape[2], coefficients.shape[1]
+        table = np.zeros(shape, self._polar.dtype)
         table[self._order, self._l] = coefficients
         on_rings = self._azimuthal @ (self._polar @ table).transpose(1, 0, 2)
         return on_rings.reshape(len(self.directions), -1)

@@ -1,5 +1,7 @@
 """Channels in results: their order, labels and multiplets."""
 
+from typing import Protocol
+
 import numpy as np
 from scipy import sparse
 from scipy.linalg import block_diag
@@ -62,7 +64,12 @@ def detected(system: System, entries: Array, amplitude: Array) -> tuple[Array, A
     return found, values.reshape(*amplitude.shape[:-1], len(found))
 
 
-def channel_table(basis: Basis, initial_energy: float, is_excited: bool) -> Table:
+class Channels(Protocol):
+    system: System
+    ground_energy: float
+
+
+def channel_table(basis: Channels, initial_energy: float, is_excited: bool) -> Table:
     """The variables that every kind of result starts with."""
     system, table = basis.system, Table()
     groups = channel_groups(system)

@@ -71,19 +71,25 @@ class DipoleWaves:
         return (own.real @ values) ** 2 + (own.imag @ values) ** 2 + isotropic
 
 
-def velocity_tensor(response: Response, photons: Array, of_momentum: Array) -> Array:
-    """`DipoleWaves.tensor` of all channels together, with p / omega in place of r.
+@dataclass
+class Emission:
+    """At some photon energies. The velocity form has p / omega in place of r."""
 
-    `of_momentum` is that with p, as `dipole_waves` gives it.
-    """
+    waves: list[DipoleWaves]
+    velocity_tensor: Array  # `DipoleWaves.tensor` of all channels together.
+    velocity_waves: list[DipoleWaves] | None = None
+
+
+def emission(response: Response, photons: Array) -> Emission:
+    waves, of_momentum = dipole_waves(response, photons)
     tensor = of_momentum / photons**2
-    return np.eye(3)[..., None] * tensor if response.is_spherical else tensor
+    return Emission(waves, np.eye(3)[..., None] * tensor if response.is_spherical else tensor)
 
 
 def dipole_waves(
     response: Response, photons: Array, with_velocity: bool = True
 ) -> tuple[list[DipoleWaves], Array]:
-    """By channel; and what `velocity_tensor` needs, since the two forms share most of their work."""
+    """By channel; and their summed tensor with p in place of r, as the two forms share most work."""
     layout, positions = response.layout, response.images
     directions = np.eye(3)[2:] if response.is_spherical else np.eye(3)
     momenta = response.momentum_images(directions) if with_velocity else positions[:0]

@@ -73,7 +73,8 @@ class InnerGrid(Section):
         None, "Highest l in the expansion of the orbitals. Default: from the nuclei.", le=120
     )
 
-    enlarged: Literal["l_max", "gauge_radius"] | None = None  # Set by a convergence study.
+    # Set by a convergence study.
+    enlarged: Literal["l_max", "gauge_radius", "radius"] | None = None
     fastest: float | None = None  # Set by the plan, where the run needs more than the least.
     # These are set by the recipe; see `inner_sizes`.
     radial_scale: float = 1.0
@@ -104,6 +105,11 @@ class Target(SpinOrbit, Molecule):
         "The rung of the [automatic model](model.md#the-automatic-model). With it, any other key"
         " replaces its own field only. Default: `standard`, unless `basis`, `molden`,"
         " `ionic_states`, `pseudo_states` or `ci` names a model, which then has no corrections.",
+    )
+    exchange: Annotated[Literal["auto", "exact", "low_rank"], Lowered] = key(
+        "auto",
+        "`exact` is the paper's method, and `low_rank` the [model of large molecules](large.md), for"
+        " one-photon cross sections. With `quality`, `auto` takes it where `exact` outgrows 16 GB.",
     )
     core_potential: bool | None = key(
         None,

@@ -33,7 +33,7 @@ def library_notes(jobs: dict[str, Job]) -> list[str]:
     """A library's version is in no key, although a new one may revise a named basis."""
     lines = []
     for key, job in jobs.items():
-        if job["stage"] == "states":
+        if job["stage"] in ("states", "hole_states"):
             with suppress(OSError, ValueError, KeyError):
                 then = json.loads((cached_path(job, key) / ".zattrs").read_bytes())["versions"]
                 if old := [f"{n} {then[n]}" for n in _BASIS_LIBRARIES if then[n] != version(n)]:

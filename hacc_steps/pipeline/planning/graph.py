@@ -10,6 +10,7 @@ from hacc_steps.errors import InputError, StoreError
 from hacc_steps.inputs.config.model import BoundElectron
 from hacc_steps.inputs.config.run import Run
 from hacc_steps.inputs.config.target import Target
+from hacc_steps.pipeline.planning import refusals
 from hacc_steps.pipeline.planning.campaign import Campaign
 from hacc_steps.pipeline.stages import demands
 from hacc_steps.pipeline.stages.declaration import Calculation
@@ -45,7 +46,20 @@ class Graph:
         """The keys of the jobs whose tables together are the result of this calculation."""
         own = Calculation(target, run, self.size(target, run))
         check_terms(target, own.size.frame, run.initial_state)
-        return [self.add(each.stage.name, own) for each in registry.of_run(run) if each.stage]
+        try:
+            return self._of_observables(own)
+        except refusals.TooLarge as error:
+            advice = refusals.advice(target, run, lambda other: self._fits(other, run))
+            raise refusals.TooLarge(error.need, advice) from None
+
+    def _of_observables(self, own: Calculation) -> list[str]:
+        return [self.add(each.stage.name, own) for each in registry.of_run(own.run) if each.stage]
+
+    def _fits(self, target: Target, run: Run) -> bool:
+        with suppress(InputError):
+            Graph(self.campaign)._of_observables(Calculation(target, run, self.size(target, run)))
+            return True
+        return False
 
     def add(self, name: str, calculation: Calculation) -> str:
         """The key of this stage's job, which is planned with all that it is made from."""
@@ -86,10 +100,9 @@ class Graph:
     def _job(self, name: str, calculation: Calculation) -> Job:
         cost, limits = STAGES[name].cost(calculation).on_typical_core(), self.campaign.limits
         if cost.gigabytes > limits.memory_gb or cost.seconds > 3600 * limits.hours:
-            raise InputError(
+            raise refusals.TooLarge(
                 f"the {name} stage would need about {cost.gigabytes:.3g} GB"
-                f" and {cost.seconds / 3600:.2g} core-hours;"
-                " check the pulse and the number of states, or raise limits.memory_gb or limits.hours"
+                f" and {cost.seconds / 3600:.2g} core-hours"
             )
         return {
             "stage": name,

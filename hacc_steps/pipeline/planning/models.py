@@ -20,7 +20,7 @@ def model_notes(geometries: list[Target], points: list[Run]) -> dict[str, Any]:
     quality, lacks = geometries[0].effective_quality, []
     if points[0].method == "two_electron":  # It has no use for the rest.
         quality, notes = None, [{"grid": each["grid"]} for each in notes]
-    elif not quality:
+    elif not quality and geometries[0].exchange != "low_rank":
         lacks = lacking(geometries[0], max(distinct, key=lambda each: each.photon_energy))
     notes = list({repr(each): each for each in notes}.values())
     return {

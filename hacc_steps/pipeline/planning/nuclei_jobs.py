@@ -35,7 +35,8 @@ class NucleiJobs:
         if not target.vibrations or len(target.nuclei) == 2:
             return None
         modes = self._modes[key := self.modes_job(target, run)]
-        quadrature = geometries.normal_mode_star(target, run, modes)
+        # A displaced molecule may be too large, and must not then take another model than the rest.
+        quadrature = geometries.normal_mode_star(target.changed(exchange="exact"), run, modes)
         quadrature.warnings += geometries.long_pulse(run, modes.frequency.max())
         quadrature.nuclei = {"jobs": [key], "is_isotropic": geometries.is_isotropic(run)}
         return quadrature
@@ -75,7 +76,8 @@ class NucleiJobs:
         while "members" in tree:
             tree = tree["members"][0]
         calculation = self._graph.calculations[tree["jobs"][0]]
-        return self._graph.add("dyson", calculation) if "densities" in calculation.keys else None
+        has_states = calculation.keys.keys() & {"densities", "hole_states"}
+        return self._graph.add("dyson", calculation) if has_states else None
 
 
 def with_nuclei(run: Run, target: Target, is_scanned: bool) -> Run:

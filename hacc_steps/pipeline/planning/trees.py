@@ -8,6 +8,7 @@ from hacc_steps.errors import InputError
 from hacc_steps.inputs.config.run import Run
 from hacc_steps.inputs.config.target import Target
 from hacc_steps.pipeline.planning import variants
+from hacc_steps.pipeline.planning.energy_jobs import energy_jobs
 from hacc_steps.pipeline.planning.graph import Graph
 from hacc_steps.pipeline.planning.neighbours import other_name
 from hacc_steps.pipeline.planning.nuclei_jobs import NucleiJobs
@@ -71,7 +72,11 @@ class Trees:
         return studies
 
     def _point(self, target: Target, run: Run) -> Tree:
-        parts = variants.energy_steps(target, run)
+        parts = [
+            piece
+            for step in variants.energy_steps(target, run)
+            for piece in energy_jobs(self._graph.size(target, step[0]), *step)
+        ]
         trees = [self._tree(target, each, self._averages) for each, _ in parts]
         return {"members": trees, "places": [each for _, each in parts]} if parts[1:] else trees[0]
 

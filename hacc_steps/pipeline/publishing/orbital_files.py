@@ -17,6 +17,7 @@ from hacc_steps.inputs.config.initial import InitialLevel
 from hacc_steps.inputs.parsing.text import suggestion
 from hacc_steps.pipeline.stages.compute import read_stage
 from hacc_steps.pipeline.stores.store import read_store
+from hacc_steps.target.hole_states.record import hole_orbitals
 from hacc_steps.target.states.named_neutral import named_neutral
 from hacc_steps.target.states.record import System
 
@@ -60,11 +61,15 @@ def _initial_state(dataset: xr.Dataset, system: System) -> int:
 
 
 def _stage_keys(dataset: xr.Dataset) -> dict[str, str]:
+    if dataset.attrs["stage"] == "hole_states":
+        return {"hole_states": dataset.attrs["key"]}
     if dataset.attrs["stage"] == "densities":
         states = _attribute(dataset, "inputs")[0].split("/")[1]
         return {"densities": dataset.attrs["key"], "states": states}
     stages = _attribute(dataset, "stages")
-    if (count := len({each["key"] for each in stages if each["stage"] == "densities"})) != 1:
+    found = {each["stage"] for each in stages}
+    holder = "densities" if "densities" in found else "hole_states"
+    if (count := len({each["key"] for each in stages if each["stage"] == holder})) != 1:
         raise InputError(
             "Dyson orbitals come from the result of a haCC run, or from a densities store"
             + "; this result has several geometries, so run one of them" * (count > 1)
@@ -74,17 +79,20 @@ def _stage_keys(dataset: xr.Dataset) -> dict[str, str]:
 
 def _dyson_orbitals(dataset: xr.Dataset, store: Path) -> DysonOrbitals:
     keys = _stage_keys(dataset)
+    stage = "states" if "states" in keys else "hole_states"
     folders = (parent / name for parent in store.absolute().parents for name in ("cache", "."))
-    cache = next(
-        (each for each in folders if (each / "states" / f"{keys['states']}.zarr").exists()), None
-    )
+    cache = next((f for f in folders if (f / stage / f"{keys[stage]}.zarr").exists()), None)
     if cache is None:
         raise InputError(
             "the states of this result are no longer in the cache beside it; run its config again"
         )
-    states = read_stage("states", cache / "states" / f"{keys['states']}.zarr")
-    initial = _initial_state(dataset, states.system)
-    dyson = read_store(cache / "densities" / f"{keys['densities']}.zarr")["dyson"][initial]
+    states = read_stage(stage, cache / stage / f"{keys[stage]}.zarr")
+    if stage == "states":
+        initial = _initial_state(dataset, states.system)
+        dyson = read_store(cache / "densities" / f"{keys['densities']}.zarr")["dyson"][initial]
+        energy = states.neutral_energy[initial]
+    else:
+        dyson, energy = hole_orbitals(states.system)[0], states.system.neutrals[0].energy
     molecule, axes = gto.loads(states.molecule), np.array(states.system.axes)
     strengths = (dyson**2).sum(axis=1)
     kept = np.flatnonzero(strengths > _NO_STRENGTH)
@@ -94,7 +102,7 @@ def _dyson_orbitals(dataset: xr.Dataset, store: Path) -> DysonOrbitals:
         molecule,
         active @ dyson[kept].T / np.sqrt(strengths[kept]),
         strengths[kept],
-        states.neutral_energy[initial] - states.ion_energy[kept],
+        energy - states.ion_energy[kept],
         [states.system.channel_labels[each] for each in kept],
     )
 

@@ -48,7 +48,8 @@ def _excitation(read: Reader) -> Array | None:
 
 
 def _start(read: Reader, notes: dict[str, Any]) -> str:
-    used = notes.get("used", {}).get("overlap", [])
+    used = notes.get("used", {})
+    used = used.get("overlap") or used.get("low_rank", [])
     names = (each.get("ground_state") for each in (used if isinstance(used, list) else [used]))
     text = " or ".join(filter(None, dict.fromkeys(names)))
     parts = [f"ground state {text}"] if text else []

@@ -22,7 +22,7 @@ from hacc_steps.results.ensembles.resolution import blurred_spectrum
 from hacc_steps.results.ensembles.uncertainty import add_error_band
 from hacc_steps.results.figures.draw import draw_figures
 from hacc_steps.results.observables import registry
-from hacc_steps.target.model.description import keeping_standard
+from hacc_steps.target.model.description import keeping_standard, mixed_exchange
 from hacc_steps.target.model.recipes import QUALITIES
 
 log = logging.getLogger(__name__)
@@ -126,6 +126,7 @@ def publish(job: dict[str, Any], provenance: dict[str, Any]) -> xr.Dataset:
         warnings = [each.replace("raise quality", _BY_KEYS) for each in warnings]
     if settings["notes"]["quality"] != "none" and not settings["config"]["target"]["quality"]:
         warnings = list(map(keeping_standard, warnings))
+    warnings += mixed_exchange(settings["notes"]["model"])
     result.attrs |= provenance | settings["notes"]
     result.attrs |= {
         "run": settings["run"],

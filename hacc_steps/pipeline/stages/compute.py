@@ -38,10 +38,12 @@ def _for_each_component(
     from hacc_steps.dynamics.stationary.components import components, stationary_components
 
     run, needs = run_model().restore({"target": ""} | settings), STAGES[name].needs
-    basis = _read_basis(inputs[0][1].absolute())
+    basis = _read_basis(inputs[0][0], inputs[0][1].absolute())
     earlier = {kind: separated(read_input(path)) for kind, path in inputs[1:]}
     weighted: list[tuple[float, Any]]
-    if earlier and "start" not in needs:
+    if inputs[0][0] == "low_rank":  # It starts from its closed shell.
+        weighted = [(1.0, None)]
+    elif earlier and "start" not in needs:
         weighted = [(weight, None) for weight, _ in next(iter(earlier.values()))]
     elif earlier or name == "propagation":
         weighted = components(basis, run)
@@ -69,6 +71,6 @@ def _record(name: str, table: Table) -> Any:
 
 
 @lru_cache(maxsize=1)
-def _read_basis(path: Path) -> Any:
+def _read_basis(stage: str, path: Path) -> Any:
     """The points of a batch share it."""
-    return read_stage("overlap", path)
+    return read_stage(stage, path)

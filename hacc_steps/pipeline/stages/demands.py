@@ -5,10 +5,12 @@ from hacc_steps.dynamics.laser.field import Field
 from hacc_steps.errors import InputError
 from hacc_steps.inputs.config.run import Run
 from hacc_steps.inputs.config.target import Target
+from hacc_steps.pipeline.stages import exchange
 from hacc_steps.results.observables import registry
 from hacc_steps.target.model.build import Demand, model_of
 from hacc_steps.target.model.frame import Frame
 from hacc_steps.target.model.inner_sizes import SPARE_ENERGY
+from hacc_steps.target.model.low_rank import with_low_rank
 from hacc_steps.target.model.record import Model
 
 
@@ -25,7 +27,12 @@ def demand(run: Run) -> Demand:
 
 
 def model(target: Target, run: Run) -> Model:
-    found = model_of(target, demand(run))
+    found = model_of(target, own := demand(run))
+    if exchange.is_low_rank(target, run, own):
+        found = with_low_rank(found, target)
+        # The electron has no outer region, so one l serves both.
+        l_max = max(found.grid.l_max or 0, run.numerics.l_max or 0)
+        return found.changed(grid=found.grid.changed(l_max=l_max or None))
     if run.method == "hacc":
         return found
     # The two-electron solver has its own l, so its runs can share one grid.

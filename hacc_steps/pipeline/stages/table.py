@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from hacc_steps.cost import chemistry, inner_region, pulse
+from hacc_steps.cost import chemistry, inner_region, low_rank, pulse
 from hacc_steps.cost.record import Cost
 from hacc_steps.cost.target import TargetSize
 from hacc_steps.errors import InputError
@@ -12,14 +12,14 @@ from hacc_steps.inputs.config.run import Run
 from hacc_steps.inputs.config.target import InnerGrid, SpinOrbit, Target
 from hacc_steps.pipeline.stages.declaration import Calculation, Settings, Stage, part, whole
 from hacc_steps.results.observables import declaration, registry
-from hacc_steps.target.model.record import StatesModel, ThresholdModel
+from hacc_steps.target.model.record import HoleModel, StatesModel, ThresholdModel
 
 _START = Cost(0, 2.0)
 _CURVE_POINTS = 16
 # The keys of a target that only say where its nuclei were read from, or that curves do not read.
 _NOT_OF_CURVES = {
     "grid", "atoms", "unit", "frame", "geometries", "bond", "bond_length", "bend", "bond_angle",
-    "quality", "coupled_cluster", *SpinOrbit.model_fields,
+    "quality", "exchange", "coupled_cluster", *SpinOrbit.model_fields,
 }  # fmt: skip
 _OF_PROPAGATION = (
     "kind", "pulse", "numerics", "angle", "orientation", "harmonics", "populations", "initial_state",
@@ -100,14 +100,26 @@ def _curves_cost(c: Calculation) -> Cost:
     return Cost(one.bytes, _CURVE_POINTS * one.seconds)
 
 
+def _is_low_rank(c: Calculation) -> bool:
+    return c.model.exchange == "low_rank"
+
+
+def _dyson_cost(c: Calculation) -> Cost:
+    read = low_rank.hole_states if _is_low_rank(c) else chemistry.densities
+    return Cost(read(c.size).bytes + 4e8, 1)
+
+
 def _of_observable(declared: declaration.Stage) -> Stage:
+    earlier = [each for each in declared.needs if each in ("propagation", "amplitudes")]
+    keys = [*declared.keys, *_OF_EVERY_OBSERVABLE]
     return Stage(
         declared.version,
         lambda **given: registry.describe(declared.compute(**given), declared.name),
         None,
         lambda c: declared.cost(c.size, c.run),
-        ["overlap", *(each for each in declared.needs if each in ("propagation", "amplitudes"))],
-        lambda c: part(c.run, [*declared.keys, *_OF_EVERY_OBSERVABLE]),
+        lambda c: ["low_rank" if _is_low_rank(c) else "overlap", *earlier],
+        # Otherwise the overlap stage has applied the thresholds.
+        lambda c: part(c.run, [*keys, *["thresholds"] * _is_low_rank(c)]),
         needs=declared.needs,
     )
 
@@ -191,6 +203,24 @@ STAGES = {
         settings=_overlap_settings,
         section=ChannelModel,
     ),
+    "hole_states": Stage(
+        version=1,
+        function="hacc_steps.target.hole_states.compute:compute_hole_states",
+        record="hacc_steps.target.hole_states.record:HoleStates",
+        cost=_by_size(low_rank.hole_states),
+        settings=lambda c: part(c.model, HoleModel.model_fields),
+        section=HoleModel,
+        check=_check_basis,
+    ),
+    "low_rank": Stage(
+        version=1,
+        function="hacc_steps.target.low_rank.compute:compute_low_rank",
+        record="hacc_steps.target.low_rank.record:LowRank",
+        cost=_by_size(low_rank.low_rank),
+        inputs=["hole_states"],
+        settings=lambda c: whole(c.model.grid),
+        section=InnerGrid,
+    ),
     "propagation": Stage(
         version=5,
         function="hacc_steps.dynamics.propagation.compute:propagate",
@@ -231,8 +261,8 @@ STAGES = {
         version=1,
         function="hacc_steps.target.nuclei.tracking:dyson_orbitals",
         record="hacc_steps.target.nuclei.record:DysonOrbitals",
-        cost=lambda c: Cost(chemistry.densities(c.size).bytes + 4e8, 1),
-        inputs=["states", "densities"],
+        cost=_dyson_cost,
+        inputs=lambda c: ["hole_states"] if _is_low_rank(c) else ["states", "densities"],
     ),
     **{o.stage.name: _of_observable(o.stage) for o in registry.observables() if o.stage},
 }

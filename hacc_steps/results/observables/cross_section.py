@@ -14,12 +14,17 @@ phase (Z/k) ln 2kr is not part of it.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
 
 from hacc_steps.base.records import TIME, Array, Table
 from hacc_steps.constants import AREA_IN_MB, HARTREE_IN_EV, SPEED_OF_LIGHT
+from hacc_steps.cost import low_rank
+from hacc_steps.cost.record import Cost
 from hacc_steps.cost.stationary import solves_cost
 from hacc_steps.inputs.config.base import Intensity, Lowered, MisplacedKey, PositiveCount, key
 from hacc_steps.inputs.config.ranges import Energies
@@ -36,9 +41,9 @@ if TYPE_CHECKING:
 
     from hacc_steps.cost.target import TargetSize
     from hacc_steps.dynamics.hamiltonian.start import Start
-    from hacc_steps.dynamics.stationary.dipole_waves import DipoleWaves
-    from hacc_steps.dynamics.stationary.response import Response
+    from hacc_steps.dynamics.stationary.dipole_waves import DipoleWaves, Emission
     from hacc_steps.results.ensembles.gas import Gas
+    from hacc_steps.target.low_rank.record import LowRank
     from hacc_steps.target.overlap.record import Basis
     from hacc_steps.target.states.record import System
 
@@ -97,12 +102,32 @@ def step_of(run: Settings) -> float:
     return float(LEAST_ENERGY * 2 ** max(np.ceil(np.log2(highest_photon(run) / LEAST_ENERGY)), 0))
 
 
-def compute_cross_section(basis: Basis, run: Settings, start: Start | None = None) -> Table:
-    from hacc_steps.dynamics.amplitudes import channels
-    from hacc_steps.dynamics.stationary import minima, pseudo_resonances
-    from hacc_steps.dynamics.stationary.response import dipole_response
-    from hacc_steps.target.overlap.checks import missing_edge_warnings
+@dataclass
+class Source:
+    """What either treatment of exchange offers."""
 
+    system: System
+    energy: float  # Of the initial state.
+    emission: Callable[[Array], Emission]
+
+
+def compute_cross_section(
+    basis: Basis | LowRank, run: Settings, start: Start | None = None
+) -> Table:
+    from hacc_steps.dynamics.amplitudes import channels
+    from hacc_steps.dynamics.iterative.emission import SelectedChannels
+    from hacc_steps.dynamics.stationary import minima
+    from hacc_steps.dynamics.stationary.dipole_waves import emission
+    from hacc_steps.dynamics.stationary.response import dipole_response
+    from hacc_steps.target.low_rank.record import LowRank
+
+    if isinstance(basis, LowRank):
+        own = SelectedChannels(basis, run.model)
+        table = channels.channel_table(own, own.ground_energy, False)
+        _add_observables(table, Source(own.system, own.ground_energy, own.emission), run)
+        for message in own.warnings:
+            table.warn(message)
+        return table
     system, photons = basis.system, np.array(run.photon_energy)
     energy = (start and start[0].energy) or basis.ground_energy
     # Delays are derivatives of phases, so the fastest electron gets some margin.
@@ -110,45 +135,59 @@ def compute_cross_section(basis: Basis, run: Settings, start: Start | None = Non
     response = dipole_response(basis, run.numerics, 2 * fastest, start)
     response = response.damped(np.array(step_of(run))) if run.damping else response
     table = channels.channel_table(basis, response.energy, bool(run.initial_state))
-    table.add("photon_energy", "photon_energy", photons)
-    fwhm = run.average.resolution
-    found = _blurred(response, run, fwhm) if fwhm else _at(photons, response, run)
-    table.variables, table.notes = table.variables | found.variables, found.notes
-    for name in table.variables:
-        if weight := name in _QUANTITIES and _QUANTITIES[name].weight:
-            own = table[weight][:, None] if name == "beta_by_order" else table[weight]
-            table.variables[name].values = channels.ratio(table[name], own)
+    _add_observables(table, Source(system, response.energy, partial(emission, response)), run)
     channels.warn_of_spurious_state(table, basis, response.energy + photons)
-    binding, highest = system.channel_energies.min() - response.energy, photons.max()
-    dropped = false_features.dropped_channel_warnings(system, run, binding, highest)
-    for message in missing_edge_warnings(system, highest) + dropped:
-        table.warn(message)
     is_low = minima.is_in_deep_minimum(response, photons, table["gas_sigma"].sum(axis=0))
     if is_low.any():
         table.warn(
             f"the cross section is in a deep minimum {_span(photons[is_low])}, where"
             " satellites and double ionization that the model lacks may add a quarter or more"
         )
-    marked = pseudo_resonances.is_marked(system, response.energy + photons)
-    table.add("near_pseudo_threshold", "photon_energy", marked)
     table.notes["used"] = response.used
     return table
 
 
-def _at(photons: Array, response: Response, run: Settings) -> Table:
-    """Ratios come times their denominators, so that a resolution can average them."""
-    from hacc_steps.dynamics.amplitudes.channels import ratio
+def _add_observables(table: Table, source: Source, run: Settings) -> None:
+    from hacc_steps.dynamics.amplitudes import channels
     from hacc_steps.dynamics.stationary import pseudo_resonances
-    from hacc_steps.dynamics.stationary.dipole_waves import dipole_waves, velocity_tensor
+    from hacc_steps.target.overlap.checks import missing_edge_warnings
+
+    system, photons = source.system, np.array(run.photon_energy)
+    table.add("photon_energy", "photon_energy", photons)
+    fwhm = run.average.resolution
+    found = _blurred(source, run, fwhm) if fwhm else _at(photons, source, run)
+    table.variables, table.notes = table.variables | found.variables, found.notes
+    for name in table.variables:
+        if weight := name in _QUANTITIES and _QUANTITIES[name].weight:
+            own = table[weight][:, None] if name == "beta_by_order" else table[weight]
+            table.variables[name].values = channels.ratio(table[name], own)
+    binding, highest = system.channel_energies.min() - source.energy, photons.max()
+    dropped = false_features.dropped_channel_warnings(system, run, binding, highest)
+    for message in missing_edge_warnings(system, highest) + dropped:
+        table.warn(message)
+    marked = pseudo_resonances.is_marked(system, source.energy + photons)
+    table.add("near_pseudo_threshold", "photon_energy", marked)
+
+
+def _at(photons: Array, source: Source, run: Settings) -> Table:
+    """Ratios come times their denominators, so that a resolution can average them."""
+    from hacc_steps.dynamics.amplitudes.channels import listing, ratio
+    from hacc_steps.dynamics.stationary import pseudo_resonances
     from hacc_steps.results.ensembles.gas import Gas
 
-    system, table = response.layout.model.system, Table()
-    gas, (waves, of_momentum) = Gas.of(system, run), dipole_waves(response, photons)
+    system, table, emitted = source.system, Table(), source.emission(photons)
+    gas, waves = Gas.of(system, run), emitted.waves
     factor = 4 * np.pi**2 * photons / SPEED_OF_LIGHT * AREA_IN_MB
-    excess = response.energy + photons - system.channel_energies[:, None]
+    excess = source.energy + photons - system.channel_energies[:, None]
     _add_gas(table, system, gas, waves, factor, excess)
     spin.add_to_cross_section(table, system, waves, gas.linear, factor)
-    velocity = factor * velocity_tensor(response, photons, of_momentum)
+    if others := emitted.velocity_waves:
+        for name, values in {
+            "dichroism_velocity": [3 * each.circulation(gas.linear) for each in others],
+            "circular_velocity": [np.tensordot(gas.circular, each.tensor, 2) for each in others],
+        }.items():
+            table.add(name, "channel photon_energy", factor * (listing(system, True) @ values))
+    velocity = factor * emitted.velocity_tensor
     if run.angle:
         _add_fixed_angles(table, system, waves, factor, run.angle)
         fields = lights(system, run.angle)
@@ -160,28 +199,28 @@ def _at(photons: Array, response: Response, run: Settings) -> Table:
         table.add("sigma", "photon_energy", table["gas_sigma"].sum(axis=0))
     delays = ratio(table["wigner_delay"], table["sigma_along_light"])
     is_hit = pseudo_resonances.is_resonant(system, waves, excess, delays)
-    is_hit &= pseudo_resonances.is_marked(system, response.energy + photons)
+    is_hit &= pseudo_resonances.is_marked(system, source.energy + photons)
     table.add("on_pseudo_resonance", "photon_energy", is_hit)
     return table
 
 
-def _blurred(response: Response, run: Settings, fwhm: float) -> Table:
+def _blurred(source: Source, run: Settings, fwhm: float) -> Table:
     photons, parts = np.array(run.photon_energy), []
 
     def signal(energies: Array) -> Array:
-        parts.append(_at(energies, response, run))
+        parts.append(_at(energies, source, run))
         return parts[-1]["gas_sigma"].T
 
-    thresholds = response.layout.model.system.channel_energies - response.energy
+    thresholds = source.system.channel_energies - source.energy
     weights, error = resolution.adaptive_mean(signal, photons, fwhm, thresholds)
     if not parts:  # All channels are closed.
-        return _at(photons, response, run)
+        return _at(photons, source, run)
     table = parts[0]
     sampled = {n: each for n, each in table.variables.items() if "photon_energy" in each.dimensions}
     for name, variable in sampled.items():
         axis = variable.dimensions.index("photon_energy")
         variable.values = np.concatenate([each[name] for each in parts], axis)
-    is_hit = false_features.survives_mean(response.layout.model.system, table, weights)
+    is_hit = false_features.survives_mean(source.system, table, weights)
     for variable in sampled.values():
         axis = variable.dimensions.index("photon_energy")
         variable.values = np.moveaxis(np.tensordot(weights, variable.values, (1, axis)), 0, axis)
@@ -238,14 +277,14 @@ def _add_fixed_angles(
     table.add("phi", "phi", 2 * np.pi * np.arange(_PHI) / _PHI)
     directions = unit_vectors(table["theta"], table["phi"]) @ axes.T
     fields, tensors = lights(system, angles), [each.tensor for each in waves]
-    partial = factor * (groups @ np.einsum("ai,aj,cije->ace", fields, fields, tensors))
+    by_channel = factor * (groups @ np.einsum("ai,aj,cije->ace", fields, fields, tensors))
     patterns = np.array(
         [np.tensordot(groups, [w.pattern(each, directions) for w in waves], 1) for each in fields]
     )
-    patterns = (factor[:, None] * patterns).reshape(*partial.shape, _THETA, _PHI)
+    patterns = (factor[:, None] * patterns).reshape(*by_channel.shape, _THETA, _PHI)
     table.add("dsigma_dOmega", "angle channel photon_energy theta phi", patterns)
-    table.add("partial_sigma", "angle channel photon_energy", partial)
-    table.add("sigma", "angle photon_energy", partial.sum(axis=1))
+    table.add("partial_sigma", "angle channel photon_energy", by_channel)
+    table.add("sigma", "angle photon_energy", by_channel.sum(axis=1))
 
 
 def compare_forms(result: xr.Dataset, run: Settings) -> list[str]:
@@ -287,6 +326,12 @@ def _energies(run: Settings) -> float:
     return _ENERGIES_PER_CELL * len(cells)
 
 
+def cost(size: TargetSize, run: Settings) -> Cost:
+    if size.model.exchange == "low_rank":
+        return low_rank.solves(size, _energies(run))
+    return solves_cost(size, run, 3 * _energies(run))
+
+
 def _size(size: TargetSize, run: Settings) -> dict[str, float]:
     patterns = len(run.angle or ()) * size.listed_channels(run) * _energies(run)
     return {"angle and photon_energy": 8 * _THETA * _PHI * patterns}
@@ -324,6 +369,12 @@ _QUANTITIES = {
         error=absolute(0.1, "channel"),
         weight="circular_sigma",
     ),
+    "dichroism_velocity": Quantity(
+        "the dichroism in the velocity form, with low-rank exchange",
+        error=absolute(0.1, "channel"),
+        weight="circular_velocity",
+    ),
+    "circular_velocity": Quantity("circular_sigma in the velocity form", "Mb", hidden=True),
     "wigner_delay": Quantity(
         "Wigner delay of the gas",
         TIME,
@@ -356,7 +407,7 @@ OBSERVABLE = Observable(
             "average.resolution",
             "channels",
         ),
-        lambda size, run: solves_cost(size, run, 3 * _energies(run)),
+        cost,
     ),
     derive=lambda result, run: compare_forms(result, run) + false_resonances(result, run),
     figures=(

@@ -12,6 +12,11 @@ from hacc_steps.target.model.record import Model, Part
 
 # The keys that name a model, as the advice at the end of a warning has them.
 _ADVISED_KEY = re.compile(r"\b(ionic_states|pseudo_states|basis|ci)\b[^;]*$")
+_OF_LOW_RANK = {
+    "charge", "twice_spin", "symmetry", "centre", "basis", "propagator_basis", "exchange",
+    "channels", "ionic_states", "outer_valence", "ci", "method", "frozen_core",
+    "grid", "radius", "order", "max_energy", "l_max", "fastest", "radial_scale",
+}  # fmt: skip
 
 
 def as_note(dump: Mapping[str, Any]) -> dict[str, Any]:
@@ -19,7 +24,28 @@ def as_note(dump: Mapping[str, Any]) -> dict[str, Any]:
     note = {name: value for name, value in dump.items() if name not in ("nuclei", "molden_text")}
     name = "from a Molden file" if dump["molden_text"] else dump["basis"]["name"]
     basis = {key: value for key, value in dump["basis"].items() if key != "text"}
-    return note | {"basis": {"name": name} if name else basis}
+    note["basis"] = {"name": name} if name else basis
+    return _of_low_rank(note) if dump.get("exchange") == "low_rank" else note
+
+
+def _of_low_rank(note: dict[str, Any]) -> dict[str, Any]:
+    """Without the fields that only a CI reads."""
+    note = {name: value for name, value in note.items() if name in _OF_LOW_RANK}
+    for part in ("channels", "ci", "grid"):
+        note[part] = {name: value for name, value in note[part].items() if name in _OF_LOW_RANK}
+    if basis := note["propagator_basis"]:
+        note["propagator_basis"] = {name: value for name, value in basis.items() if name != "text"}
+    return note
+
+
+def mixed_exchange(notes: Any) -> list[str]:
+    """A warning, if the models of a result differ in it."""
+    if isinstance(notes, Mapping) or len({each.get("exchange") for each in notes}) < 2:
+        return []
+    return [
+        "exact exchange does not fit at the highest energies or at some geometries, so the model"
+        " changes there, and the result may have a step; set exchange: low_rank to have one model"
+    ]
 
 
 def rows(note: Mapping[str, Any], part: Any = Model, path: str = "") -> Iterator[list[str]]:

@@ -74,6 +74,9 @@ class Recipe:
     drops_near_null: bool
     radial_scale: float
     block_waves: int
+    # With low-rank exchange: the cc-pVXZ, and any larger one that the thresholds can afford.
+    low_rank_cardinal: str
+    propagator_ladder: tuple[tuple[str, int], ...]
 
 
 # For a target that names its model and has no `quality`: the paper's method, with no corrections.
@@ -111,6 +114,8 @@ NAMED = Recipe(
     radial_scale=1.0,
     # Such a block takes minutes and several GB.
     block_waves=600,
+    low_rank_cardinal="T",
+    propagator_ladder=(),
 )
 
 STANDARD = replace(
@@ -167,6 +172,8 @@ QUICK = replace(
     threshold_ladder=(("T", True, 60), ("D", True, 100), ("D", False, 300)),
     radial_scale=0.75,
     block_waves=150,
+    low_rank_cardinal="D",
+    propagator_ladder=(("T", 450),),
 )
 
 HIGH = replace(
@@ -193,6 +200,7 @@ HIGH = replace(
     ),
     pair_shifts=False,
     radial_scale=1.25,
+    low_rank_cardinal="Q",
 )
 
 _BY_QUALITY = {None: NAMED, "quick": QUICK, "standard": STANDARD, "high": HIGH}

@@ -189,9 +189,16 @@ class ThresholdModel(Part):
     )
 
 
-class Model(ThresholdModel, StatesModel):
+class HoleModel(StatesModel):
+    """The part of the model that the states depend on if exchange is of low rank."""
+
+    propagator_basis: GaussianBasis | None = _means("that of the thresholds from P3+", None)
+
+
+class Model(ThresholdModel, HoleModel):
     """With the choices of the later stages. A run then selects from its channels (`ChannelModel`)."""
 
+    exchange: Literal["exact", "low_rank"] = _means("low_rank has holes in place of a CI", "exact")
     coupled_cluster: bool = _means("thresholds are coupled cluster's, unless a run lists its own")
     drops_near_null: bool = _means(
         "what Pauli's principle leaves of an occupied orbital is dropped"

@@ -6,6 +6,7 @@ import numpy as np
 
 from hacc_steps.base.records import Array
 from hacc_steps.target.densities.record import Densities
+from hacc_steps.target.hole_states.record import HoleStates, hole_orbitals
 from hacc_steps.target.nuclei.record import DysonOrbitals
 from hacc_steps.target.states.record import States
 
@@ -25,7 +26,9 @@ class Track:
     changed: list[str]
 
 
-def dyson_orbitals(states: States, densities: Densities) -> DysonOrbitals:
+def dyson_orbitals(
+    states: States | HoleStates, densities: Densities | None = None
+) -> DysonOrbitals:
     from pyscf import gto
 
     system, molecule = states.system, gto.loads(states.molecule)
@@ -34,11 +37,12 @@ def dyson_orbitals(states: States, densities: Densities) -> DysonOrbitals:
     molecule.set_geom_(molecule.atom_coords() @ axes, unit="bohr")
     physical = [n for n, level in enumerate(system.channel_level) if not system.ions[level].pseudo]
     components = system.symmetry.size(system.neutrals[0].species)
+    dyson = densities.dyson if densities else hole_orbitals(system)
     return DysonOrbitals(
         molecule.dumps(),
         [system.channel_labels[n] for n in physical],
         system.channel_multiplet[physical].tolist(),
-        active @ densities.dyson[:components, physical].transpose(0, 2, 1),
+        active @ dyson[:components, physical].transpose(0, 2, 1),
     )
 
 

@@ -4,6 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from math import isclose
+from typing import Any
 
 import numpy as np
 from pyscf import ao2mo, gto, scf
@@ -15,6 +16,7 @@ from hacc_steps.base.records import Array
 from hacc_steps.base.symmetry.species import Species, Symmetry
 from hacc_steps.errors import ConvergenceError, InputError
 from hacc_steps.target.model.frame import Frame, images
+from hacc_steps.target.model.record import StatesModel
 from hacc_steps.target.orbitals.partners import (
     OrbitalGroup,
     averaged,
@@ -91,18 +93,13 @@ def generators_of(symmetry: Symmetry, species: list[Species]) -> Array:
     return np.array([block_diag(*(block[axis] for block in blocks)) for axis in range(3)])
 
 
-def adapted_gaussians(molecule: gto.Mole, frame: Frame) -> list[Shell]:
-    """An orthonormal, symmetry-adapted set that spans the Gaussians."""
-    symmetry, sphere = frame.symmetry, Symmetry("all", (1, 2, 4))
-    blocks, atom_of, parity_of = [], [], []
+def flip_adapted(molecule: gto.Mole, symmetry: Symmetry) -> tuple[Array, Array]:
+    """The irreps and the coefficients of combinations of the Gaussians that have one."""
+    sphere, atom_of, parity_of = Symmetry("all", (1, 2, 4)), [], []
     for shell in range(molecule.nbas):
-        l = molecule.bas_angular(shell)
-        projections = gaussian_projections(l)
-        order = [sphere.projections(l).index(m) for m in projections]
-        for _ in range(molecule.bas_nctr(shell)):
-            blocks.append(sphere.generators(l)[:, order][:, :, order])
-            atom_of += [molecule.bas_atom(shell)] * len(order)
-            parity_of += [sphere.harmonic_irrep(l, m) for m in projections]
+        l, count = molecule.bas_angular(shell), molecule.bas_nctr(shell)
+        atom_of += [molecule.bas_atom(shell)] * (2 * l + 1) * count
+        parity_of += [sphere.harmonic_irrep(l, m) for m in gaussian_projections(l)] * count
     first = molecule.aoslice_by_atom()[:, 2]
     counter = np.zeros((molecule.nao, molecule.nao))
     for bit, flip in enumerate(symmetry.flips):
@@ -113,9 +110,19 @@ def adapted_gaussians(molecule: gto.Mole, frame: Frame) -> list[Shell]:
         operation[source - first[atom_of] + first[image[atom_of]], source] = signs
         counter += 2**bit * (np.eye(molecule.nao) - operation) / 2
     irreps, combinations = np.linalg.eigh(counter)
+    return np.rint(irreps).astype(int), combinations
+
+
+def adapted_gaussians(molecule: gto.Mole, frame: Frame) -> list[Shell]:
+    """An orthonormal, symmetry-adapted set that spans the Gaussians."""
+    symmetry, sphere, blocks = frame.symmetry, Symmetry("all", (1, 2, 4)), []
+    for shell in range(molecule.nbas):
+        l = molecule.bas_angular(shell)
+        order = [sphere.projections(l).index(m) for m in gaussian_projections(l)]
+        blocks += [sphere.generators(l)[:, order][:, :, order]] * molecule.bas_nctr(shell)
+    irreps, combinations = flip_adapted(molecule, symmetry)
     generators = np.array([block_diag(*(block[axis] for block in blocks)) for axis in range(3)])
-    generators = combinations.T @ generators @ combinations
-    adapted = symmetry.adapt(generators, np.rint(irreps).astype(int))
+    adapted = symmetry.adapt(combinations.T @ generators @ combinations, irreps)
     overlap, shells = molecule.intor("int1e_ovlp"), []
     for species, partners in adapted.items():
         partners = combinations @ partners
@@ -189,11 +196,14 @@ def mean_field(molecule: gto.Mole, density: Array) -> Array:
 
 
 def hartree_fock_density(molecule: gto.Mole) -> Array:
-    solver = scf.RHF(molecule).set(conv_tol=1e-11, conv_tol_grad=1e-7, max_cycle=150, chkfile=None)
+    solver = scf.RHF(molecule).set(conv_tol=1e-11, conv_tol_grad=1e-7, _eri=repulsion(molecule))
+    return converged_density(solver)
+
+
+def converged_density(solver: Any, by_newton: bool = True) -> Array:
     # Where PySCF finds no `gcp`, it imports all of its methods to look for it.
-    solver.gcp, solver._eri = None, repulsion(molecule)
-    solver.kernel()
-    if not solver.converged:
+    solver.set(gcp=None, max_cycle=150, chkfile=None).kernel()
+    if by_newton and not solver.converged:
         solver = solver.newton().set(conv_tol=1e-9, conv_tol_grad=1e-5)
         solver.kernel()
     if not solver.converged:
@@ -204,7 +214,7 @@ def hartree_fock_density(molecule: gto.Mole) -> Array:
 
 
 def reference_orbitals(
-    molecule: gto.Mole, frame: Frame, density: Array
+    molecule: gto.Mole, frame: Frame, density: Array, fock: Array | None = None
 ) -> tuple[Gaussians, list[Shell]]:
     """Occupied shells by energy, then the virtual ones. An open shell is averaged over partners.
 
@@ -218,7 +228,8 @@ def reference_orbitals(
         natural = gaussians.diagonalise(adapted, gaussians.overlap @ density @ gaussians.overlap)
         shells = [replace(shell, electrons=round(shell.value * shell.size)) for shell in natural]
         if sum(shell.electrons for shell in shells) == molecule.nelectron:
-            fock = scf.hf.get_hcore(molecule) + mean_field(molecule, density)
+            if fock is None:
+                fock = scf.hf.get_hcore(molecule) + mean_field(molecule, density)
             return gaussians, _canonical(gaussians, shells, fock)
     raise InputError("the occupied orbitals break the symmetry of the nuclei; set symmetry: false")
 
@@ -232,6 +243,15 @@ def _canonical(gaussians: Gaussians, shells: list[Shell], fock: Array) -> list[S
             for shell in gaussians.diagonalise(alike, fock)
         ]
     return sorted(result, key=lambda s: (not s.electrons, s.electrons < 2 * s.size, s.value))
+
+
+def split_core(shells: list[Shell], model: StatesModel) -> tuple[list[Shell], list[Shell]]:
+    sizes = [shell.size for shell in shells if shell.electrons == 2 * shell.size]
+    frozen = model.ci.frozen_core
+    ends = (offsets(sizes) + frozen - model.explicit_core).tolist()
+    if frozen not in ends:
+        raise InputError(f"ci.frozen_core: {frozen} splits a shell; use one of {ends}")
+    return shells[: ends.index(frozen)], shells[ends.index(frozen) :]
 
 
 def natural_virtuals(gaussians: Gaussians, shells: list[Shell], density: Array) -> list[Shell]:

@@ -10,8 +10,6 @@ from dataclasses import replace
 import numpy as np
 
 from hacc_steps.base.ci.configurations import count_determinants
-from hacc_steps.base.numerics.linalg import offsets
-from hacc_steps.errors import InputError
 from hacc_steps.target.model import budget
 from hacc_steps.target.model.frame import frame_of
 from hacc_steps.target.model.record import Responses, StatesModel
@@ -46,7 +44,7 @@ def compute_states(model: StatesModel) -> States:
         lowest = d_block.lowest_density(molecule, model)
         density = orbitals.hartree_fock_density(molecule) if lowest is None else lowest
     gaussians, shells = orbitals.reference_orbitals(molecule, frame, density)
-    core, canonical = _split_core(shells, model)
+    core, canonical = orbitals.split_core(shells, model)
     basis += " and core potentials" * any(model.core_electrons)
     log.info("%s: %d functions", basis, molecule.nao)
     if model.ci.method == "koopmans":
@@ -123,15 +121,6 @@ def _final_spaces(setting: Setting, preliminary: Preliminary, usual_orbitals: in
                 preliminary.ions = preliminary.budgeted
     most = model.ci.size * budget.irreps(budget.shape_of(model)) if model.ci.size else most
     return final_spaces(model.ci, shells, neutrals, preliminary.ions, most, deep, is_sparing)
-
-
-def _split_core(shells: list[Shell], model: StatesModel) -> tuple[list[Shell], list[Shell]]:
-    sizes = [shell.size for shell in shells if shell.electrons == 2 * shell.size]
-    frozen = model.ci.frozen_core
-    ends = (offsets(sizes) + frozen - model.explicit_core).tolist()
-    if frozen not in ends:
-        raise InputError(f"ci.frozen_core: {frozen} splits a shell; use one of {ends}")
-    return shells[: ends.index(frozen)], shells[ends.index(frozen) :]
 
 
 def _omitted(setting: Setting, preliminary: Preliminary, final: list[Multiplet]) -> list[Level]:

@@ -1,0 +1,1 @@
+"""The states of a large molecule without a CI: valence holes, correlated by many-body theory."""
