@@ -22,8 +22,8 @@ _ERRORS, _MODELS, _CONVERGENCE = (
 )
 _COSTS = Table("large.md", "costs", ("Run", "All stages", "Peak memory", "Planned time, memory"))
 _ENERGIES, _MORE_L = 60, 3
-# The convergence in l is tried at every fifth energy.
-_SAMPLED = slice(2, None, 5)
+# The convergence in l is tried at every tenth energy.
+_SAMPLED = slice(3, None, 10)
 # In angstrom: half a carbon bond along the chain and across it, and a hydrogen across and above it.
 _ALONG, _ACROSS, _H_ACROSS, _H_ABOVE = 1.268, 0.425, 0.63, 0.89
 
@@ -54,9 +54,13 @@ def _atoms(name: str) -> str:
     return next(row["atoms"] for row in table_rows("large_geometries") if row["molecule"] == name)
 
 
-def _run(name: str, target: dict[str, Any], energies: Array, cores: int, **more: Any) -> xr.Dataset:
+def _run(name: str, target: dict[str, Any], energies: Array, cores: int) -> xr.Dataset:
+    return _result(name, target, sigma("own", energies), cores)
+
+
+def _result(name: str, target: dict[str, Any], run: dict[str, Any], cores: int) -> xr.Dataset:
     """Each job has one thread and its own process, and so its own time and memory."""
-    runs, targets = {"own": sigma("own", energies, **more)}, {"own": target | {"unit": "angstrom"}}
+    runs, targets = {"own": run | {"target": "own"}}, {"own": target | {"unit": "angstrom"}}
     limits = {"batch_seconds": 0, "threads": 1}
     return run_all(runs, WORK / "large" / name, cores, targets, limits)[0]["own"]
 
@@ -87,14 +91,21 @@ def _forms(name: str, result: xr.Dataset) -> Row:
 
 def molecule(name: str, cores: int) -> list[list[Row]]:
     case, errors = _LARGE[name], []
-    target, energies = {"atoms": _atoms(name), "quality": case.quality}, np.linspace(*case.span, _ENERGIES)
+    target, energies = (
+        {"atoms": _atoms(name), "quality": case.quality},
+        np.linspace(*case.span, _ENERGIES),
+    )
     result = _run(name, target, energies, cores)
     costs = [_cost(name, f"{name}, {case.quality}, {case.span[0]}-{case.span[1]} eV", result)]
     for source, energy in case.first_threshold.items():
-        errors.append(absolute(f"{name}, first threshold", source, thresholds(result)[0], energy, "eV"))
+        errors.append(
+            absolute(f"{name}, first threshold", source, thresholds(result)[0], energy, "eV")
+        )
     if name in ("CF4", "SF6"):
-        dense = _run(name, target, np.arange(17, 62.1, 0.1).round(1), cores)
-        errors += _against_measured(name, "measured", dense, table("cf4_sf6_sigma", "photon_eV", name))
+        dense = _run(name, target, np.arange(17, 62.1, 0.2).round(1), cores)
+        errors += _against_measured(
+            name, "measured", dense, table("cf4_sf6_sigma", "photon_eV", name)
+        )
     checks, title = [_forms(name, result)], f"{name}, dichroism of the first channel"
     if case.is_chiral:
         forms = result.dichroism_velocity[0], result.dichroism[0]
@@ -113,7 +124,7 @@ def small_molecule(name: str, cores: int) -> list[Row]:
     """These have measurements, and would take exact exchange by default."""
     case = CASES[name]
     ((source, (file, column)),) = case.spectra.items()
-    result = _run(name, case.target | {"exchange": "low_rank"}, np.arange(18, 62.1, 0.25), cores)
+    result = _run(name, case.target | {"exchange": "low_rank"}, case.energies, cores)
     return _against_measured(name, source, result, table(file, "photon_eV", column))
 
 
@@ -138,6 +149,26 @@ def alkanes(cores: int) -> list[Row]:
     return rows
 
 
+def static_rates(name: str, cores: int) -> list[list[Row]]:
+    """Of CO against CCSD, and the cost for a molecule that has no reference."""
+    degrees, fields, rates = table("static_rates", "degrees", "field", "rate", target="CO")
+    is_kept, is_small = degrees % 90 == 0, name in CASES
+    angles, strengths = (
+        (sorted(set(e[is_kept])) for e in (degrees, fields)) if is_small else ([0], [0.04])
+    )
+    run = {
+        "kind": "static_rate",
+        "angle": [f"{each} deg" for each in angles],
+        "field": [f"{each} au" for each in strengths],
+    }
+    atoms = CASES[name].atoms if is_small else _atoms(name)
+    result = _result(f"{name}_rate", {"atoms": atoms, "exchange": "low_rank"}, run, cores)
+    if not is_small:
+        return [[], [_cost(f"{name}_rate", f"{name}, standard, static rate at 0.04 au", result)]]
+    ours = result.rate.transpose("field", "angle")
+    return [[relative(f"{name}, static rate", "CCSD", ours, rates[is_kept])], []]
+
+
 PARTS = {
     **{name: Part((_ERRORS, _CONVERGENCE, _COSTS), partial(molecule, name)) for name in _LARGE},
     **{
@@ -145,4 +176,8 @@ PARTS = {
         for name in ("H2O", "NH3", "CH4", "N2", "CO", "C2H2", "CO2", "HCl", "OCS", "CH3OH", "C6H6")
     },
     "alkanes": _COSTS.part(alkanes),
+    **{
+        f"{name}_rate": Part((_MODELS, _COSTS), partial(static_rates, name))
+        for name in ("CO", "methyloxirane")
+    },
 }

@@ -54,7 +54,9 @@ class Sizes:
 def _sizes(size: TargetSize) -> Sizes:
     model, charges = size.model, size.frame.charges
     exponents = np.where((charges > 6) & (charges < 11), _TIGHT, _USUAL)
-    radius, l_max, cut = ball_sizes.sizes(model.grid, size.frame.positions, exponents)
+    radius, l_max, cut = ball_sizes.sizes(
+        model.grid, size.frame.positions, exponents, model.static_field
+    )
     l, phase = np.arange(l_max + 1), sqrt(2 * cut) * radius
     return Sizes(
         gaussians=size.chemistry.gaussians,
@@ -74,6 +76,11 @@ def _hartree_fock(own: Sizes, gaussians: float) -> Cost:
 
 
 def hole_states(size: TargetSize) -> Cost:
+    one = _one_reference(size)
+    return Cost(1.3 * one.bytes, 2 * one.seconds) if any(size.model.static_field) else one
+
+
+def _one_reference(size: TargetSize) -> Cost:
     own, model = _sizes(size), size.model
     transformed = Cost(0, 4 * own.fitted * own.gaussians**3 * _DOUBLE)
     total = _hartree_fock(own, own.gaussians) + transformed

@@ -67,8 +67,8 @@ class Coupling:
         virtual = np.zeros((len(self._of_virtual), *real.shape[1:]), np.float32)
         for part in parts:
             own, orbitals = real[part.states, part.channels], part.orbitals
-            smooth[part.functions[:, None], part.channels] = np.tensordot(orbitals.smooth, own, 1)
-            virtual[part.virtual[:, None], part.channels] = np.tensordot(orbitals.virtual, own, 1)
+            smooth[part.functions[:, None], part.channels] = _product(orbitals.smooth, own)
+            virtual[part.virtual[:, None], part.channels] = _product(orbitals.virtual, own)
         smooth, images = self._between_smooth(smooth), np.zeros_like(real)
         for places, matrix in self._pairs:
             virtual[places] = matrix @ virtual[places]
@@ -77,7 +77,7 @@ class Coupling:
                 (part.orbitals.smooth, smooth[part.functions[:, None], part.channels]),
                 (part.orbitals.virtual, virtual[part.virtual[:, None], part.channels]),
             )
-            images[part.states, part.channels] = sum(np.tensordot(a.T, b, 1) for a, b in pieces)
+            images[part.states, part.channels] = sum(_product(a.T, b) for a, b in pieces)
         for terms in self._products.values():
             density = 2 * np.sum([real[states, i].T @ each for i, states, each in terms], axis=0)
             for i, states, each in terms:
@@ -90,3 +90,8 @@ class Coupling:
         values = values.reshape(*values.shape[:2], *smooth.shape[1:])
         values = self._direct @ values
         return grid.coefficients(values.reshape(*values.shape[:2], -1)).reshape(smooth.shape)
+
+
+def _product(matrix: Array, vectors: Array) -> Array:
+    """With few columns, OpenBLAS is up to three times faster on the transposes."""
+    return np.moveaxis(np.tensordot(vectors, matrix, (0, 1)), -1, 0)

@@ -1,8 +1,7 @@
 """One-photon amplitudes with low-rank exchange.
 
-With the resolvent G of the uncoupled channels and their coupling C, the wave G y solves the driven
-equation if (1 - C G) y is the ground state's image. Its derivative by the energy solves the same
-equation, with the source -psi - |u> s' <u|psi> / 2.
+The wave psi is driven by the ground state's image. Its derivative by the energy solves the same equation,
+with the source -psi - |u> s' <u|psi> / 2, in the terms of `uncoupled`.
 """
 
 import numpy as np
@@ -11,7 +10,7 @@ from hacc_steps.base.machine.threads import in_threads
 from hacc_steps.base.numerics.coulomb import boundary_slopes, open_waves
 from hacc_steps.base.records import Array
 from hacc_steps.dynamics.iterative.coupling import Coupling
-from hacc_steps.dynamics.iterative.residuals import MinimalResiduals
+from hacc_steps.dynamics.iterative.driven import Driven
 from hacc_steps.dynamics.iterative.uncoupled import Uncoupled
 from hacc_steps.target.hole_states.record import photon_irreps
 from hacc_steps.target.low_rank.record import LowRank
@@ -35,7 +34,6 @@ class Photoionization:
         self._sources = sources.reshape(*sources.shape[:2], -1).astype(np.complex64)
         of_waves = inner.system.symmetry.harmonic_irreps(self.harmonics)[:, None]
         self._is_reached = (of_waves ^ self._coupling.irreps)[..., None] == irreps
-        self.steps: list[int] = []
 
     def amplitudes(self, photons: Array) -> Array:
         """[kind, channel, axis, photon energy, harmonic]. The kinds are r, grad, and d/dE of the first."""
@@ -45,27 +43,17 @@ class Photoionization:
         excess, shape = photon - self._thresholds, self._sources.shape
         if excess.max() <= 0:
             return np.zeros((len(self.harmonics), len(excess), 3, 3), complex)
-        uncoupled = Uncoupled(self._coupling, self._charge, excess)
-
-        def as_rows(vectors: Array) -> Array:
-            return np.ascontiguousarray(vectors.reshape(-1, vectors.shape[2]).T)
-
-        def as_vectors(rows: Array) -> Array:
-            return np.ascontiguousarray(rows.T).reshape(*shape[:2], -1)
-
-        def driven(rows: Array) -> Array:
-            waves = uncoupled(as_vectors(rows))[0]
-            return rows - as_rows(self._coupling(waves) + uncoupled.damping[:, None] * waves)
-
-        solver = MinimalResiduals(driven)
-        waves, values = uncoupled(as_vectors(solver.solve(as_rows(self._sources), _TOLERANCE)))
-        length, ball = slice(shape[2] // 2), self._coupling.ball
-        higher = excess + _ENERGY_STEP
-        slopes = boundary_slopes(higher, self._charge, ball.radius, self.harmonics[:, 0])
-        flux = ((slopes - uncoupled.slopes) / (2 * _ENERGY_STEP)).T[..., None] * values[..., length]
-        sources = as_rows(-waves[..., length] - uncoupled.from_surface(flux, shape[0]))
-        changes = uncoupled(as_vectors(solver.solve(sources, _SLOPE_TOLERANCE)))[1]
-        self.steps.append(solver.steps)
+        ball, higher, length = self._coupling.ball, excess + _ENERGY_STEP, slice(shape[2] // 2)
+        slopes, above = (
+            boundary_slopes(each, self._charge, ball.radius, self.harmonics[:, 0])
+            for each in (excess, higher)
+        )
+        uncoupled = Uncoupled(self._coupling, excess, np.array(list(map(np.diag, 1 / slopes))))
+        driven = Driven(self._coupling, uncoupled)
+        waves, values = driven.solve(self._sources, _TOLERANCE)
+        flux = ((above - slopes) / (2 * _ENERGY_STEP)).T[..., None] * values[..., length]
+        sources = -waves[..., length] - uncoupled.from_surface(flux, shape[0])
+        changes = driven.solve(sources, _SLOPE_TOLERANCE)[1]
         here, there = self._normalisation(excess), self._normalisation(higher)
         changes = here * changes + (there - here) * (here != 0) / _ENERGY_STEP * values[..., length]
         found = np.dstack([here * values, changes]).reshape(*values.shape[:2], 3, -1)

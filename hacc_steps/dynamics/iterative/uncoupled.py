@@ -1,6 +1,6 @@
 """The resolvent of E_I + h with outgoing waves, for all channels at one total energy.
 
-With u the radial functions on the surface and s = u' / u of an outgoing or decaying Coulomb wave,
+With u the radial functions on the surface and the matrix s of the outgoing wave, u' = s u,
 
     G = (E - E_I - h + |u> s <u| / 2)^-1 = g - g |u> (2 / s + <u|g|u>)^-1 <u| g
 
@@ -10,7 +10,6 @@ A closed channel gets a small `damping`, as the bound states of h would otherwis
 
 import numpy as np
 
-from hacc_steps.base.numerics.coulomb import boundary_slopes
 from hacc_steps.base.records import Array
 from hacc_steps.dynamics.iterative.coupling import Coupling, Part
 
@@ -19,36 +18,37 @@ _DAMPING = 2e-3
 
 
 class Uncoupled:
-    def __init__(self, coupling: Coupling, charge: int, excess: Array) -> None:
-        """`excess` is the electron's energy in each channel."""
-        ball = coupling.ball
-        self.slopes = boundary_slopes(excess, charge, ball.radius, ball.harmonics[:, 0])
+    def __init__(self, coupling: Coupling, excess: Array, r_matrices: Array) -> None:
+        """For each channel, the electron's energy and 1 / s."""
         self.parts = [each for each in coupling.parts if len(each.channels)]
         self.damping = (1j * _DAMPING * (excess <= 0)).astype(np.complex64)
         energies = excess + self.damping
         self._poles = [1 / (energies[p.channels] - p.orbitals.energy[:, None]) for p in self.parts]
-        self._inverses = list(map(self._inverse, self.parts, self._poles))
+        self._harmonics = r_matrices.shape[1]
+        self._outside = [
+            2 * r_matrices[np.ix_(p.channels, p.harmonics, p.harmonics)] for p in self.parts
+        ]
+        self._inverses = list(map(self._inverse, self.parts, self._poles, self._outside))
 
-    def _inverse(self, part: Part, poles: Array) -> Array:
+    def _inverse(self, part: Part, poles: Array, outside: Array) -> Array:
         surface = part.orbitals.surface
         matrices = np.array([surface * each.real @ surface.T for each in poles.T], complex)
         for closed in np.flatnonzero(self.damping[part.channels]):
             matrices[closed].imag = surface * poles[:, closed].imag @ surface.T
-        diagonal = np.arange(len(surface))
-        matrices[:, diagonal, diagonal] += 2 / self.slopes[part.channels[:, None], part.harmonics]
-        return np.linalg.inv(matrices)
+        return np.linalg.inv(matrices + outside)
 
     def __call__(self, sources: Array) -> tuple[Array, Array]:
         """The waves, and their values on the surface as [harmonic, channel, column]."""
         waves = np.zeros_like(sources)
-        on_surface = np.zeros((self.slopes.shape[1], *sources.shape[1:]), complex)
-        for part, poles, inverse in zip(self.parts, self._poles, self._inverses, strict=True):
+        on_surface = np.zeros((self._harmonics, *sources.shape[1:]), complex)
+        terms = self.parts, self._poles, self._inverses, self._outside
+        for part, poles, inverse, outside in zip(*terms, strict=True):
             surface, places = part.orbitals.surface, (part.harmonics[:, None], part.channels)
             own = sources[part.states, part.channels] * poles[..., None]
             flux = (inverse @ _real_product(surface, own).swapaxes(0, 1)).swapaxes(0, 1)
             own -= _real_product(surface.T, flux) * poles[..., None]
             waves[part.states, part.channels] = own
-            on_surface[places] = 2 * flux / self.slopes.T[places][..., None]
+            on_surface[places] = (outside @ flux.swapaxes(0, 1)).swapaxes(0, 1)
         return waves, on_surface
 
     def from_surface(self, values: Array, states: int) -> Array:

@@ -109,7 +109,7 @@ class Target(SpinOrbit, Molecule):
     exchange: Annotated[Literal["auto", "exact", "low_rank"], Lowered] = key(
         "auto",
         "`exact` is the paper's method, and `low_rank` the [model of large molecules](large.md), for"
-        " one-photon cross sections. With `quality`, `auto` takes it where `exact` outgrows 16 GB.",
+        " one photon or a static field. With `quality`, `auto` takes it where `exact` outgrows 16 GB.",
     )
     core_potential: bool | None = key(
         None,

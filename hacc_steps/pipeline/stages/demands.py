@@ -29,14 +29,21 @@ def demand(run: Run) -> Demand:
 def model(target: Target, run: Run) -> Model:
     found = model_of(target, own := demand(run))
     if exchange.is_low_rank(target, run, own):
-        found = with_low_rank(found, target)
-        # The electron has no outer region, so one l serves both.
-        l_max = max(found.grid.l_max or 0, run.numerics.l_max or 0)
-        return found.changed(grid=found.grid.changed(l_max=l_max or None))
+        return _for_run(with_low_rank(found, target, own), run)
     if run.method == "hacc":
         return found
     # The two-electron solver has its own l, so its runs can share one grid.
     return found.changed(grid=target.grid.changed(max_energy=found.grid.max_energy))
+
+
+def _for_run(low_rank: Model, run: Run) -> Model:
+    """One l serves the whole electron, and a static field is a part of the target."""
+    l_max = max(low_rank.grid.l_max or 0, run.numerics.l_max or 0)
+    found = low_rank.changed(grid=low_rank.grid.changed(l_max=l_max or None))
+    if not (fields := getattr(run, "field", None)):
+        return found
+    field = (fields[0] * geometry_to_lab(run)[2]).round(12) + 0.0
+    return found.changed(symmetry=False, static_field=tuple(field.tolist()))
 
 
 def check_axial(run: Run, frame: Frame) -> None:

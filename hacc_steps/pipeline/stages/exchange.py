@@ -19,8 +19,8 @@ def obstacle(target: Target, run: Run) -> str | None:
     """In words, what needs exact exchange."""
     stages = [each.stage.name for each in registry.of_run(run) if each.stage]
     found = {
-        f"kind: {run.kind}": run.kind != "cross_section",
-        "a pulse": stages != ["cross_section"],
+        f"kind: {run.kind}": run.kind not in ("cross_section", "static_rate"),
+        "a pulse": stages != [run.kind],
         "initial_state": bool(run.initial_state),
         "damping": getattr(run, "damping", False),
         "method: two_electron": run.method != "hacc",

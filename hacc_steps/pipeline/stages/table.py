@@ -118,8 +118,8 @@ def _of_observable(declared: declaration.Stage) -> Stage:
         None,
         lambda c: declared.cost(c.size, c.run),
         lambda c: ["low_rank" if _is_low_rank(c) else "overlap", *earlier],
-        # Otherwise the overlap stage has applied the thresholds.
-        lambda c: part(c.run, [*keys, *["thresholds"] * _is_low_rank(c)]),
+        # Otherwise the overlap stage has applied these two.
+        lambda c: part(c.run, [*keys, *["channels", "thresholds"] * _is_low_rank(c)]),
         needs=declared.needs,
     )
 

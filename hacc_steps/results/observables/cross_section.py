@@ -115,7 +115,7 @@ def compute_cross_section(
     basis: Basis | LowRank, run: Settings, start: Start | None = None
 ) -> Table:
     from hacc_steps.dynamics.amplitudes import channels
-    from hacc_steps.dynamics.iterative.emission import SelectedChannels
+    from hacc_steps.dynamics.iterative.selected import SelectedChannels
     from hacc_steps.dynamics.stationary import minima
     from hacc_steps.dynamics.stationary.dipole_waves import emission
     from hacc_steps.dynamics.stationary.response import dipole_response

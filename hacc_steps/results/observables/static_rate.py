@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hacc_steps.base.records import RATE, Table
+from hacc_steps.cost import low_rank
+from hacc_steps.cost.record import Cost
 from hacc_steps.cost.stationary import solves_cost
 from hacc_steps.inputs.config.base import MisplacedKey, key
 from hacc_steps.inputs.config.ranges import FieldStrengths
@@ -17,10 +19,14 @@ from hacc_steps.results.figures import stationary
 from hacc_steps.results.observables.declaration import Figure, Observable, Stage
 
 if TYPE_CHECKING:
+    from hacc_steps.cost.target import TargetSize
     from hacc_steps.dynamics.hamiltonian.start import Start
+    from hacc_steps.target.low_rank.record import LowRank
     from hacc_steps.target.overlap.record import Basis
 
-_SOLVES = 1000
+_SOLVES, _LOW_RANK_SOLVES = 1000, 3
+_LOW_RANK_RATES = 1e-8, 2e-2
+_ROUGH = "with low-rank exchange, a rate may be off by a factor of two, and a Stark shift by 30%"
 _HIGHEST_L_SHARE = 1e-2
 # Hydrogen's rate is 0.1% off at a growth of 4, and 0.5% at 7. At 8 it has met the continuum.
 _DOUBTFUL_GROWTH, _LOST_GROWTH = 7.0, 7.5
@@ -41,7 +47,7 @@ class Settings(Run):
         super().check()
 
 
-def compute_static_rate(basis: Basis, run: Settings, start: Start | None = None) -> Table:
+def compute_static_rate(basis: Basis | LowRank, run: Settings, start: Start | None = None) -> Table:
     """For the first field and angle of the run; the pipeline makes a job of each."""
     from hacc_steps.dynamics.amplitudes.channels import channel_table
     from hacc_steps.dynamics.hamiltonian.orientation import direction_in_body
@@ -49,7 +55,10 @@ def compute_static_rate(basis: Basis, run: Settings, start: Start | None = None)
     from hacc_steps.dynamics.stationary.components import components
     from hacc_steps.dynamics.stationary.multiplets import has_hidden_symmetry
     from hacc_steps.dynamics.stationary.stark import SMALLEST_RATE, stark_state
+    from hacc_steps.target.low_rank.record import LowRank
 
+    if isinstance(basis, LowRank):
+        return _with_low_rank(basis, run)
     system, field, mixed = basis.system, run.field[0], None
     start = start or first_component(system)
     if has_hidden_symmetry(system) and not run.has_oriented_start:
@@ -77,6 +86,33 @@ def compute_static_rate(basis: Basis, run: Settings, start: Start | None = None)
     return table
 
 
+def _with_low_rank(inner: LowRank, run: Settings) -> Table:
+    from hacc_steps.dynamics.amplitudes.channels import channel_table
+    from hacc_steps.dynamics.iterative.selected import SelectedChannels
+    from hacc_steps.dynamics.iterative.tunnelling import tunnelling_rate
+
+    own = SelectedChannels(inner, run.model)
+    rate, highest_l_share = tunnelling_rate(inner, own.channels, own.thresholds)
+    table = channel_table(own, own.ground_energy, False)
+    table.add("rate", "", rate)
+    table.add("stark_shift", "", inner.stark.ground)
+    for message in (*own.warnings, _ROUGH):
+        table.warn(message)
+    if rate < _LOW_RANK_RATES[0]:
+        table.warn(f"the rate is below {_LOW_RANK_RATES[0]:g} au, and may be noise; raise field")
+    elif rate > _LOW_RANK_RATES[1]:
+        table.warn("the state is too broad for low-rank exchange; lower field")
+    elif highest_l_share > _HIGHEST_L_SHARE:
+        table.warn("the highest l carries much of the outgoing wave; raise grid.l_max")
+    return table
+
+
+def _cost(size: TargetSize, run: Settings) -> Cost:
+    if size.model.exchange == "low_rank":
+        return low_rank.solves(size, _LOW_RANK_SOLVES)
+    return solves_cost(size, run, _SOLVES)
+
+
 OBSERVABLE = Observable(
     "static_rate",
     Settings,
@@ -91,7 +127,7 @@ OBSERVABLE = Observable(
         compute_static_rate,
         ("basis", "start"),
         ("field", "angle", "numerics"),
-        lambda size, run: solves_cost(size, run, _SOLVES),
+        _cost,
     ),
     figures=(Figure(stationary.static_rate),),
     listed=lambda run: ["field", "angle"],

@@ -5,21 +5,21 @@ from collections import Counter
 from dataclasses import replace
 
 import numpy as np
-from pyscf import gto
 
-from hacc_steps.base.ci.counts import split_message
-from hacc_steps.base.numerics.linalg import offsets
 from hacc_steps.base.records import Array
 from hacc_steps.base.symmetry.terms import term_name
-from hacc_steps.errors import InputError
-from hacc_steps.target.hole_states.fitting import Fitting
-from hacc_steps.target.hole_states.quasiparticles import Propagator
-from hacc_steps.target.hole_states.record import HoleStates, PairBlock, pairs_of, photon_irreps
+from hacc_steps.target.hole_states.record import (
+    HoleStates,
+    PairBlock,
+    Stark,
+    pairs_of,
+    photon_irreps,
+)
+from hacc_steps.target.hole_states.reference import Reference
 from hacc_steps.target.hole_states.rings import pair_matrices, with_rings
-from hacc_steps.target.model.frame import Frame, frame_of
+from hacc_steps.target.model.frame import frame_of, without_group
 from hacc_steps.target.model.record import HoleModel
 from hacc_steps.target.orbitals import orbitals
-from hacc_steps.target.orbitals.basis import build_molecule
 from hacc_steps.target.orbitals.orbitals import Gaussians, Shell, orbital_values, stacked
 from hacc_steps.target.states.record import Level, System, bare_system
 
@@ -28,61 +28,36 @@ log = logging.getLogger(__name__)
 _LEAST_STRENGTH = 0.8
 
 
-class Reference:
-    """Hartree-Fock in one basis."""
-
-    def __init__(self, model: HoleModel, frame: Frame) -> None:
-        self.molecule, self.basis = build_molecule(model, frame)
-        log.info("%s: %d functions", self.basis, self.molecule.nao)
-        self.fitting = Fitting(self.molecule, frame.symmetry)
-        density, fock, self.energy = self.fitting.hartree_fock()
-        self.gaussians, shells = orbitals.reference_orbitals(self.molecule, frame, density, fock)
-        self.core, others = orbitals.split_core(shells, model)
-        self.holes, self.virtual = orbitals.occupied_and_virtual(others)
-
-    def factors(self) -> Array:
-        active = stacked(self.holes + self.virtual)
-        return self.fitting.factors(active, active)
-
-    def poles(self) -> Array:
-        """The ionization energy and the pole strength, for each orbital of the `holes`."""
-        starts = offsets([shell.size for shell in self.holes])
-        energies = orbital_values(self.holes + self.virtual)
-        propagator = Propagator(self.factors(), energies, starts[-1])
-        return np.repeat([propagator.pole(first) for first in starts[:-1]], np.diff(starts), axis=0)
-
-
 def compute_hole_states(model: HoleModel) -> HoleStates:
-    frame = frame_of(model)
-    own = Reference(model, frame)
-    (bindings, strengths), source = _poles(own, model, frame)
-    order = np.argsort(bindings, kind="stable")
-    order, deeper = np.split(order, [_count(own.holes, order, model.channels.ionic_states)])
-    own.core += [own.holes[i] for i in deeper]
-    own.holes = [own.holes[i] for i in order]
-    has_rings = model.ci.method != "koopmans"
-    ions = _levels(own.gaussians, own.holes, own.energy + bindings[order])
+    """A static field polarises the orbitals. The levels stay those without it, matched by rank."""
+    frame, has_rings = frame_of(model), model.ci.method != "koopmans"
+    own = free = Reference(model, frame, np.zeros(3))
+    if (field := frame.axes @ model.static_field).any():
+        own = Reference(model, without_group(frame), field)
+    ions = _levels(free.gaussians, free.holes, free.energy + free.bindings)
     for level in ions:  # A deep hole stands for the many states into which it fragments.
         level.pseudo = has_rings and level.energy > ions[0].energy + model.channels.outer_valence
     shells = own.core + own.holes + own.virtual
     system = replace(
-        bare_system(frame, 0, model.charge, model.explicit_core),
+        bare_system(frame, 0, model.charge, sum(shell.size for shell in own.core)),
         shells=orbitals.species_of(shells),
         ions=ions,
-        neutrals=[_ground_level(own.gaussians, own.energy)],
+        neutrals=[_ground_level(free.gaussians, free.energy)],
         core_electrons=model.core_electrons,
-        missing_edge=min((-shell.value for shell in own.core), default=None),
+        missing_edge=min((-shell.value for shell in free.core), default=None),
     )
     blocks, images = _correlated_pairs(own, system, has_rings)
+    moved, unmoved = (orbitals.per_orbital(e.holes, e.bindings.tolist()) for e in (own, free))
     return HoleStates(
         system=system,
         molecule=own.molecule.dumps(),
         used={
             "basis": own.basis,
             "method": "rpa" if has_rings else "koopmans",
-            "thresholds": source,
+            "thresholds": own.source,
         },
-        warnings=_weak_pole_warnings(ions[0].name, strengths[order[0]]),
+        warnings=_weak_pole_warnings(ions[0].name, free.strengths[0]),
+        stark=Stark(field.tolist(), own.energy - free.energy, (moved - unmoved).tolist()),
         blocks=blocks,
         orbitals=stacked(shells),
         orbital_energy=orbital_values(shells),
@@ -92,14 +67,6 @@ def compute_hole_states(model: HoleModel) -> HoleStates:
     )
 
 
-def _count(holes: list[Shell], order: Array, wanted: int | None) -> int:
-    """The shells that hold so many states."""
-    totals = np.cumsum([holes[i].size for i in order]).tolist()
-    if (wanted := wanted or totals[-1]) not in totals:
-        raise InputError(split_message("ionic_states", wanted, totals))
-    return int(totals.index(wanted) + 1)
-
-
 def _weak_pole_warnings(name: str, strength: float) -> list[str]:
     if strength > _LEAST_STRENGTH:
         return []
@@ -107,20 +74,6 @@ def _weak_pole_warnings(name: str, strength: float) -> list[str]:
         f"the ionic state {name} is only to {strength:.0%} a single hole, which low-rank exchange"
         " takes it to be, so thresholds may be off by an eV or more; set thresholds, or exchange: exact"
     ]
-
-
-def _poles(own: Reference, model: HoleModel, frame: Frame) -> tuple[Array, str]:
-    """Of each shell of holes. They may come from a larger basis, whose orbitals are a little mixed."""
-    if not model.propagator_basis:
-        return np.array([(-shell.value, 1.0) for shell in own.holes]).T, "Koopmans"
-    other = own
-    if build_molecule(larger := model.changed(basis=model.propagator_basis), frame)[1] != own.basis:
-        other = Reference(larger, frame)
-    poles = other.poles()
-    overlap = gto.intor_cross("int1e_ovlp", own.molecule, other.molecule) @ stacked(other.holes)
-    shares = [((shell.coefficients.T @ overlap) ** 2).sum(axis=0) for shell in own.holes]
-    found = [np.average(poles, 0, each) for each in shares]
-    return np.transpose(found), f"P3+ in {other.basis}"
 
 
 def _levels(gaussians: Gaussians, holes: list[Shell], energies: Array) -> list[Level]:

@@ -60,13 +60,16 @@ class Fitting:
             exchange += half.T @ half
         return lib.unpack_tril(self._packed @ packed @ self._packed), exchange
 
-    def hartree_fock(self) -> tuple[Array, Array, float]:
-        """The density, the Fock matrix and the energy of a closed shell."""
+    def hartree_fock(self, field: Array) -> tuple[Array, Array, float]:
+        """The density, the Fock matrix and the energy of a closed shell in this static field."""
         solver = scf.hf.RHF(self.molecule).set(direct_scf=False, conv_tol=1e-9, conv_tol_grad=1e-6)
 
         def get_jk(_: Any, density: Array, *__: Any, **___: Any) -> tuple[Array, Array]:
             return self.direct_and_exchange(np.asarray(density))
 
-        solver.get_jk = get_jk
+        molecule = self.molecule
+        core = scf.hf.get_hcore(molecule) + np.tensordot(field, molecule.intor("int1e_r"), 1)
+        solver.get_jk, solver.get_hcore = get_jk, lambda *_: core
         density = converged_density(solver, by_newton=False)
-        return density, solver.get_fock(dm=density), float(solver.e_tot)
+        energy = solver.e_tot - molecule.atom_charges() @ molecule.atom_coords() @ field
+        return density, solver.get_fock(dm=density), float(energy)

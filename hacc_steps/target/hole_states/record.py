@@ -21,11 +21,21 @@ class PairBlock:
 
 
 @dataclass
+class Stark:
+    """A static field in the body frame, and what it adds to the energies. It is zero in most runs."""
+
+    field: list[float]
+    ground: float
+    thresholds: list[float]  # By channel. The field's potential is zero at the centre.
+
+
+@dataclass
 class HoleStates:
     system: System
     molecule: str  # As PySCF serialises it.
     used: dict[str, object]
     warnings: list[str]
+    stark: Stark
     blocks: list[PairBlock]  # Those that one photon reaches.
     orbitals: Array = labelled("gaussian orbital", "1", "orbital coefficients")
     orbital_energy: Array = labelled("orbital", "hartree", "Hartree-Fock energy of the orbital")

@@ -49,6 +49,7 @@ def compute_low_rank(states: HoleStates, settings: InnerGrid) -> LowRank:
             "functions": len(raw.irreps),
         },
         warnings=[],
+        stark=states.stark,
         orbitals=[
             _stored(raw, *each) for each in zip(blocks, blocks.values(), images, strict=True)
         ],
@@ -63,7 +64,7 @@ def _ball(states: HoleStates, settings: InnerGrid) -> Ball:
         min(molecule.bas_exp(shell).min() for shell in molecule.atom_shell_ids(atom))
         for atom in range(molecule.natm)
     ]
-    return Ball(*ball_sizes.sizes(settings, positions, np.array(exponents)))
+    return Ball(*ball_sizes.sizes(settings, positions, np.array(exponents), states.stark.field))
 
 
 def _direct(raw: RawIntegrals, grid: SmoothGrid) -> Array:
@@ -107,6 +108,7 @@ def _stored(raw: RawIntegrals, irrep: int, block: Eigenfunctions, images: Array)
         smooth=(block.on_ball + overlap @ block.on_orbitals).astype(np.float32),
         virtual=(overlap.T @ block.on_ball + block.on_orbitals)[is_virtual].astype(np.float32),
         surface=to_surface * ball.on_surface[block.functions] @ block.on_ball,
+        tails=np.sqrt(2) * block.fock[:, raw.holes].T,
         images=images,
         products=np.ascontiguousarray(block.products.swapaxes(0, 1)),
     )

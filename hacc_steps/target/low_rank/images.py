@@ -21,9 +21,8 @@ def ground_images(raw: RawIntegrals, blocks: list[Eigenfunctions]) -> list[Array
     on_ball = np.zeros((len(raw.irreps), raw.system.channels))
     on_orbitals, changes = np.eye(raw.system.orbitals)[:, holes], []
     for block in blocks:
-        fock = np.zeros((len(block.energies), raw.system.orbitals))
-        fock[:, block.orbitals] = block.fock
-        changes.append(fock[:, holes] / (states.orbital_energy[holes] - block.energies[:, None]))
+        gaps = states.orbital_energy[holes] - block.energies[:, None]
+        changes.append(block.fock[:, holes] / gaps)
         on_ball[block.functions] += block.on_ball @ changes[-1]
         on_orbitals[block.orbitals] += block.on_orbitals @ changes[-1]
     found = [np.zeros((2, 3, raw.system.channels, len(each.energies))) for each in blocks]

@@ -14,7 +14,7 @@ from hacc_steps.base.records import Array
 from hacc_steps.target.low_rank.raw import Fields, RawIntegrals
 
 # A combination of the ball's functions with less than this outside the Gaussians is dropped.
-_DEPENDENT = 1e-4
+_DEPENDENT = 3e-4
 # In hartree: the dropped ones are put here, below every state.
 _PARKED = -1e3
 
@@ -84,7 +84,8 @@ def eigenfunctions(raw: RawIntegrals, irrep: int, fields: Fields) -> Eigenfuncti
     on_ball = space.on_ball(vectors[:size])
     on_orbitals = -overlap.T @ on_ball
     on_orbitals[is_virtual] += vectors[size:]
-    fock = vectors[:size].T @ (mixed - space.tested(fields.hole))
+    fock = np.zeros((len(energies), len(orbitals)))
+    fock[:, orbitals] = vectors[:size].T @ (mixed - space.tested(fields.hole))
     products = np.vstack(
         [products.reshape(size, *analytic.shape[1:])[:, raw.holes], analytic[is_virtual, raw.holes]]
     )

@@ -23,6 +23,8 @@ from hacc_steps.target.model.ball_sizes import gaussian_reach
 _POINTS_AT_ONCE, _CELLS_AT_ONCE = 1500, 12
 # Of the squared values that a cell's patterns may leave out at one point.
 _NEGLIGIBLE = 1e-9
+# An overlap is linear in a Gaussian's tail, and nearly dependent functions magnify its error.
+_FARTHER = 1.25
 # The ion's potential turns into that of its charge over this last share of the radius.
 _FADING = 0.4
 
@@ -66,7 +68,7 @@ class RawIntegrals:
     def _of_atom(self, atom: int) -> Array:
         molecule, shells = self.molecule, self.molecule.aoslice_by_atom()[atom]
         reach = gaussian_reach(min(molecule.bas_exp(each).min() for each in range(*shells[:2])))
-        points, weights = quadrature.about_atom(reach, self.ball.momentum)
+        points, weights = quadrature.about_atom(_FARTHER * reach, self.ball.momentum)
         points = points + molecule.atom_coord(atom)
         total = np.zeros((len(self.irreps), 8 * (shells[3] - shells[2])))
         for own in chunks(len(points)):
@@ -131,4 +133,4 @@ class RawIntegrals:
         share = fading(self.ball, radii)
         local = share * (neutral - self.mean_hole @ fitted)
         local -= (1 - share) * system.residual_charge / radii
-        return local, local - neutral
+        return local + points @ self.states.stark.field, local - neutral

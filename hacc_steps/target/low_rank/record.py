@@ -11,7 +11,7 @@ and makes H0 there that of the `hole_states`.
 from dataclasses import dataclass
 
 from hacc_steps.base.records import Array, labelled
-from hacc_steps.target.hole_states.record import PairBlock
+from hacc_steps.target.hole_states.record import PairBlock, Stark
 from hacc_steps.target.states.record import System
 
 
@@ -27,6 +27,7 @@ class Orbitals:
     products: Array = labelled(
         "channel state fitted", "sqrt(hartree)", "(state hole|P) for the P that symmetry allows"
     )
+    tails: Array = labelled("channel state", "hartree", "H0 on the ground state")
     images: Array = labelled(
         "form xyz channel state", "atomic unit of each form", "r and grad on the ground state"
     )
@@ -40,6 +41,7 @@ class LowRank:
     cut: float
     used: dict[str, object]
     warnings: list[str]
+    stark: Stark
     orbitals: list[Orbitals]
     pairs: list[PairBlock]
     direct: Array = labelled(

@@ -21,7 +21,8 @@ _OF_LOW_RANK = {
 
 def as_note(dump: Mapping[str, Any]) -> dict[str, Any]:
     """The choices in the dump of a record, without the geometry, files and an unused ladder."""
-    note = {name: value for name, value in dump.items() if name not in ("nuclei", "molden_text")}
+    left_out = "nuclei", "molden_text", "static_field"
+    note = {name: value for name, value in dump.items() if name not in left_out}
     name = "from a Molden file" if dump["molden_text"] else dump["basis"]["name"]
     basis = {key: value for key, value in dump["basis"].items() if key != "text"}
     note["basis"] = {"name": name} if name else basis

@@ -56,6 +56,12 @@ def frame_of(model: StatesModel) -> Frame:
     return _frame(model.nuclei, tuple(model.core_electrons), model.symmetry, model.centre)
 
 
+def without_group(frame: Frame) -> Frame:
+    """For a frame without symmetry, in a field that splits what the nuclei make degenerate."""
+    parts = frame.charges, frame.positions, np.eye(3), np.zeros(3)
+    return replace(frame, group=PointGroup(frame.symmetry, np.eye(3)[None], *parts))
+
+
 @lru_cache(maxsize=64)
 def ideal_frame(nuclei: tuple[Nucleus, ...], replaced: tuple[int, ...]) -> Frame:
     """Without any slight distortion. Sizes are chosen for it, so that they change with no frame."""

@@ -1,6 +1,7 @@
 """The model with low-rank exchange, and the targets that can have it."""
 
-from hacc_steps.inputs.config.target import Target
+from hacc_steps.inputs.config.target import LEAST_ENERGY, Target
+from hacc_steps.target.model.build import Demand
 from hacc_steps.target.model.recipes import core_electrons, recipe_of
 from hacc_steps.target.model.record import Model, Responses
 
@@ -30,11 +31,14 @@ def obstacle(target: Target) -> str | None:
     return next((name for name, is_so in found.items() if is_so), None)
 
 
-def with_low_rank(model: Model, target: Target) -> Model:
+def with_low_rank(model: Model, target: Target, demand: Demand) -> Model:
     """From the target's model with exact exchange. Fields that it has no use for become neutral."""
     recipe = recipe_of(target)
     basis = model.basis.changed(ladder=(), last_resort=recipe.low_rank_cardinal, least_diffuse_l=1)
+    # Large molecules are mostly measured near their thresholds, so there is one more step below.
+    is_slow = demand.fastest <= LEAST_ENERGY / 2 and not target.grid.max_energy
     return model.changed(
+        grid=model.grid.changed(fastest=LEAST_ENERGY / 2) if is_slow else model.grid,
         exchange="low_rank",
         basis=basis,
         propagator_basis=(

@@ -193,6 +193,7 @@ class HoleModel(StatesModel):
     """The part of the model that the states depend on if exchange is of low rank."""
 
     propagator_basis: GaussianBasis | None = _means("that of the thresholds from P3+", None)
+    static_field: tuple[float, float, float] = _means("it polarises the orbitals", (0.0, 0.0, 0.0))
 
 
 class Model(ThresholdModel, HoleModel):

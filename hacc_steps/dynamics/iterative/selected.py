@@ -1,6 +1,7 @@
 """A run's channels and thresholds with low-rank exchange, and the waves that one photon gives them."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -24,9 +25,12 @@ class SelectedChannels:
         self.warnings += missing_channel_warnings(whole, levels, self.ground_energy)
         ions = [replace(whole.ions[i], energy=whole.ions[i].energy + shifts[i]) for i in levels]
         self.system = replace(whole, ions=ions)
-        channels = np.flatnonzero(np.isin(whole.channel_level, levels))
-        thresholds = self.system.channel_energies - self.ground_energy
-        self._solver = Photoionization(inner, channels, thresholds)
+        self._inner, self.channels = inner, np.flatnonzero(np.isin(whole.channel_level, levels))
+        self.thresholds = self.system.channel_energies - self.ground_energy
+
+    @cached_property
+    def _solver(self) -> Photoionization:
+        return Photoionization(self._inner, self.channels, self.thresholds)
 
     def emission(self, photons: Array) -> Emission:
         length, gradient, slope = self._solver.amplitudes(photons)
