@@ -243,17 +243,18 @@ _STATIC_EXCHANGE = {
 }
 
 
-def static_exchange(cores: int) -> list[Row]:
+def static_exchange(cores: int, channels: Any = _STATIC_EXCHANGE, **keys: str) -> list[Row]:
     """One Koopmans multiplet, at the same ionization energy."""
     rows = []
-    for channel, (target, term, threshold) in _STATIC_EXCHANGE.items():
+    for channel in channels:
+        target, term, threshold = _STATIC_EXCHANGE[channel]
         energies, length, beta = table(
             "epolyscat_static_exchange", "photon_eV", "sigma_L", "beta_L", channel=channel
         )
         run = sigma(
             "own", energies, channels={"symmetry": term}, thresholds={term: f"{threshold} eV"}
         )
-        target = target | {"unit": "angstrom", "ci": {"method": "koopmans"}}
+        target = target | {"unit": "angstrom", "ci": {"method": "koopmans"}} | keys
         result = run_all({"sigma": run}, cores=cores, targets={"own": target})[0]["sigma"]
         name = f"{channel}, one Koopmans channel, {energies[0]:.0f}-{energies[-1]:.0f} eV"
         rows += [

@@ -10,7 +10,7 @@ import xarray as xr
 from benchmarks.accuracy import absolute, relative, table, table_rows, time_row
 from benchmarks.common import WORK, Row, run_all
 from benchmarks.cost_model import finished
-from benchmarks.cross_sections import CASES, folding, sigma, thresholds
+from benchmarks.cross_sections import CASES, folding, sigma, static_exchange, thresholds
 from benchmarks.pages import Part, Table
 from hacc_steps.base.records import Array
 from hacc_steps.constants import HARTREE_IN_EV
@@ -175,6 +175,9 @@ PARTS = {
         name: _MODELS.part(partial(small_molecule, name))
         for name in ("H2O", "NH3", "CH4", "N2", "CO", "C2H2", "CO2", "HCl", "OCS", "CH3OH", "C6H6")
     },
+    "static_exchange": _MODELS.part(
+        partial(static_exchange, channels=["N2 3sigma_g"], exchange="low_rank")
+    ),
     "alkanes": _COSTS.part(alkanes),
     **{
         f"{name}_rate": Part((_MODELS, _COSTS), partial(static_rates, name))

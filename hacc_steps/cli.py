@@ -70,7 +70,9 @@ def _examples() -> dict[str, Path]:
 
 
 def _init(config: Path, example: str, slurm: bool) -> None:
-    copies = {config: _examples()[example]}
+    copies = {config: (chosen := _examples()[example])}
+    text = chosen.read_text(encoding="utf-8")
+    copies |= {config.parent / e.name: e for e in chosen.parent.glob("*.sdf") if e.name in text}
     if slurm:
         profile = Path("slurm", "config.yaml")
         copies[config.parent / profile] = api.workflow_folder() / "workflow/profiles" / profile

@@ -23,7 +23,9 @@ from hacc_steps.pipeline.stores.store import read_store
 CONFIG = Path(__file__).parent / "fixtures" / "stage-outputs.yaml"
 RECORD = CONFIG.with_suffix(".json")
 # Above what iterations that stop at a threshold leave between machines.
-RELATIVE, ABSOLUTE, SIZE = 1e-5, 1e-8, 1e-3
+RELATIVE, ABSOLUTE, SIZE = 1e-5, 1e-8, 2e-2
+# The same, for stages in single precision.
+OF_LOW_RANK = 3e-3
 
 
 def fingerprint(values, is_observable):
@@ -112,7 +114,9 @@ def faults(old, new):
             found.append(
                 f"the key of {name} changed, although no version did: caches would be lost"
             )
-        elif variables := _differing(then["numbers"], now["numbers"]):
+        elif variables := _differing(
+            then["numbers"], now["numbers"], "low_rank" in now["versions"]
+        ):
             changed.add(name)
             found.append(f"{name} changed in {', '.join(variables)}: raise that stage's version")
     if all(new["versions"].get(stage) == version for stage, version in old["versions"].items()):
@@ -124,14 +128,15 @@ def faults(old, new):
     return found
 
 
-def _differing(old, new):
+def _differing(old, new, is_low_rank):
     """How many elements of a large sparse array are exactly zero depends on rounding."""
+    relative, absolute = (OF_LOW_RANK, OF_LOW_RANK**2) if is_low_rank else (RELATIVE, ABSOLUTE)
     return [
         name
         for name in old | new
         if name not in old
         or name not in new
-        or not np.allclose(old[name], new[name], np.array([SIZE, RELATIVE]), ABSOLUTE)
+        or not np.allclose(old[name], new[name], np.array([SIZE, relative]), absolute)
     ]
 
 

@@ -1,6 +1,7 @@
 """Every example runs in a reduced form, with its figures, and gives something that can be checked.
 
-The one about whole rungs of the model has no reduced form, and is only planned.
+The one about whole rungs of the model has no reduced form, and is only planned. That of a chiral
+molecule keeps its outermost hole.
 """
 
 import numpy as np
@@ -9,6 +10,7 @@ import yaml
 from campaigns import folder, plan_of, run_plan, single_run
 from PIL import Image
 
+from hacc_steps import cli
 from hacc_steps.api import workflow_folder
 from hacc_steps.results.figures import spectra
 from hacc_steps.results.figures.draw import lay_over
@@ -108,10 +110,22 @@ def test_an_example_runs_and_draws_its_figures(example):
 
 
 def test_the_tutorials_molecule_is_planned_on_two_rungs():
-    assert EXAMPLES.keys() - REDUCED.keys() == {"model_band"}
+    assert EXAMPLES.keys() - REDUCED.keys() == {"model_band", "chiral"}
     jobs = plan_of(yaml.safe_load(EXAMPLES["model_band"].read_text())).jobs.values()
     # The first look is the comparison of the second run, and is not computed again.
     assert sum(job["stage"] == "cross_section" for job in jobs) == 2
+
+
+@pytest.mark.long
+def test_the_chiral_example_comes_with_its_file_and_shows_a_dichroism():
+    cli.main(["init", str(path := folder() / "chiral.yaml"), "--example", "chiral"])
+    config = yaml.safe_load(path.read_text())
+    assert "low_rank" in {job["stage"] for job in plan_of(config).jobs.values()}
+    small = {"quality": None, "basis": "sto-3g", "ionic_states": 1, "exchange": "low_rank"}
+    small["grid"] = {"l_max": 5, "max_energy": "25 eV"}
+    change = {"targets": {"methyloxirane": small}}
+    found = run_plan(plan_of(replaced(config, change)), figures=True)["methyloxirane_gas"]
+    assert 0.01 < abs(found.dichroism).max() < 0.5
 
 
 def test_a_measured_curve_is_laid_over_the_spectrum_with_its_area():

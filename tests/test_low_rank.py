@@ -2,14 +2,23 @@
 
 import numpy as np
 import pytest
-from campaigns import geometry, jobs_of, light, plan_of, result, single_run
+from campaigns import folder, geometry, jobs_of, light, plan_of, result, single_run
+from pyscf.tools import molden
 from scipy.spatial.transform import Rotation
 
+from hacc_steps import cli
 from hacc_steps.constants import HARTREE_IN_EV
 from hacc_steps.dynamics.iterative.residuals import MinimalResiduals
 from hacc_steps.errors import InputError
+from hacc_steps.inputs.config.target import Target
 from hacc_steps.pipeline.planning import energy_jobs
+from hacc_steps.target.hole_states.compute import compute_hole_states
+from hacc_steps.target.low_rank.ball import Ball
+from hacc_steps.target.low_rank.compute import compute_low_rank
+from hacc_steps.target.low_rank.raw import RawIntegrals
+from hacc_steps.target.model.build import Demand, model_of
 from hacc_steps.target.model.description import mixed_exchange
+from hacc_steps.target.model.low_rank import with_low_rank
 
 WATER = {"atoms": "O 0 0 0; H 0.9591 0 0; H -0.2373 0.9293 0", "unit": "angstrom"}
 SMALL = {"basis": "6-31g", "exchange": "low_rank", "grid": {"l_max": 4, "max_energy": "45 eV"}}
@@ -125,6 +134,48 @@ def test_a_geometry_scan_follows_its_holes():
     target = WATER | SMALL | {"bend": [2, 1, 3], "bond_angle": ["100 deg", "110 deg"]}
     found = sigma(target, 25)
     assert found.partial_sigma[1].values == pytest.approx(found.partial_sigma[0].values, rel=0.1)
+
+
+@pytest.mark.long
+def test_the_static_rate_of_h2_is_that_of_two_electron_solvers():
+    """Jagau, J. Chem. Phys. 145, 204115, has 8.05e-4 along the axis and 6.07e-4 across it."""
+    target = geometry("HH", [[0, 0, -0.7], [0, 0, 0.7]]) | {"exchange": "low_rank"}
+    found = result(target, kind="static_rate", field="0.08 au", angle=["0 deg", "90 deg"])
+    assert found.rate.values.ravel() == pytest.approx([8.05e-4, 6.07e-4], rel=0.1)
+    # The polarizability along the axis is 6.39 au.
+    assert found.stark_shift.values.flat[0] == pytest.approx(-6.39 * 0.08**2 / 2, rel=0.06)
+
+
+def test_a_static_rate_turns_with_its_field():
+    lengths = [[0, 0, 0], [0, 0, 1.4]], [[1, 1, 0], [1 + 1.4 * np.sin(1.0), 1, 1.4 * np.cos(1.0)]]
+    along, turned = (
+        result(geometry("HH", each) | SMALL, kind="static_rate", field="0.1 au", angle=f"{a} rad")
+        for each, a in zip(lengths, (0, 1), strict=True)
+    )
+    assert 1e-3 < along.rate.item() < 1e-2
+    assert turned.rate.item() == pytest.approx(along.rate.item(), rel=2e-3)
+    assert turned.stark_shift.item() == pytest.approx(along.stark_shift.item(), rel=1e-5)
+
+
+def test_nearly_dependent_functions_make_no_false_states():
+    target = Target.model_validate(WATER | {"basis": "cc-pVDZ", "grid": {"l_max": 6}})
+    model = with_low_rank(model_of(target), target, Demand())
+    states = compute_hole_states(model)
+    inner = compute_low_rank(states, model.grid)
+    overlaps = RawIntegrals(states, Ball(inner.radius, inner.l_max, inner.cut)).mixed[0]
+    assert 0.999 < np.linalg.norm(overlaps, 2) < 1 + 1e-6
+    # The lowest is the 3s Rydberg orbital.
+    assert -0.25 < min(each.energy.min() for each in inner.orbitals) < -0.1
+
+
+def test_the_holes_are_exported_as_dyson_orbitals():
+    sigma(WATER | SMALL, 25)
+    path = folder() / "holes.molden"
+    cli.main(["export", str(folder() / "results" / "r"), str(path)])
+    molecule, _, orbitals, *_ = molden.load(str(path))
+    assert orbitals.T @ molecule.intor("int1e_ovlp") @ orbitals == pytest.approx(
+        np.eye(4), abs=1e-6
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))

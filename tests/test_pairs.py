@@ -10,7 +10,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 from campaigns import plan_of, result, single_run
-from features import FEATURES, KINDS, SCANS, change, combined
+from features import FEATURES, KINDS, SCANS, change, combined, on_molecule
 
 from hacc_steps import InputError
 
@@ -136,6 +136,24 @@ def with_signal(pair):
     signals = {"sigma", "total_yield", "rate", "energy"} & set(found.data_vars)
     assert signals and all((abs(found[name]) > 0).all() for name in signals)
     return found
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("kind", ["cross section", "static rate"])
+def test_low_rank_exchange_goes_with_each_feature_or_is_refused(kind):
+    """It has no pulses, so it is tried beside the two kinds that it serves."""
+    low_rank = on_molecule(target={"exchange": "low_rank", "ionic_states": 1})
+    needs_exact = {"excited state", "superposition", "spin-orbit", "vibrations"}
+    # Its one channel leaves nothing to scan.
+    for name in sorted(FEATURES.keys() - KINDS.keys() - REFUSED[kind] - {"channel scan"}):
+        changes = FEATURES[kind], low_rank, FEATURES[name]
+        if name in needs_exact:
+            with pytest.raises(InputError, match="low_rank does not go with"):
+                run_with(*changes)
+        else:
+            found = run_with(*changes)
+            assert "low_rank" in found.attrs["used"]
+            assert (found["sigma" if "sigma" in found else "rate"] > 0).all()
 
 
 def test_pairs_that_cannot_work_are_refused_by_the_plan():

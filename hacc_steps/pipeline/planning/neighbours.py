@@ -4,6 +4,7 @@ from hacc_steps.dynamics.laser.field import Field
 from hacc_steps.inputs.config.model import ChannelChoice
 from hacc_steps.inputs.config.run import Run
 from hacc_steps.inputs.config.target import Correlation, Target
+from hacc_steps.pipeline.stages import demands
 from hacc_steps.target.model.recipes import QUALITIES
 
 # The keys that choose a model for given nuclei and electrons. The other rung makes its own choices.
@@ -56,11 +57,12 @@ def comparison(targets: list[Target], points: list[Run]) -> dict[str, object]:
         and all(getattr(target, name) is None for name in _MODEL_KEYS)
         and not (target.stated_ci.departures() or any(run.channels.departures() for run in points))
     )
+    has_soft_core = target.frozen_core > 0 and target.electrons - 2 * target.frozen_core <= 2
     return {
         "rung": target.effective_quality if is_plain else None,
         "other": other_name(target, first),
         "electrons": target.electrons,
-        "has_soft_core": target.frozen_core > 0 and target.electrons - 2 * target.frozen_core <= 2,
+        "is_rough": has_soft_core or any(demands.is_low_rank(each, first) for each in targets),
         "fields": [_fields(run) for run in points] * len(targets),
     }
 

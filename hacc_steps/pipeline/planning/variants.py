@@ -55,10 +55,6 @@ def energy_steps(target: Target, run: Run) -> list[tuple[Run, list[int]]]:
     return parts
 
 
-def is_low_rank(target: Target, run: Run) -> bool:
-    return demands.model(target, run).exchange == "low_rank"
-
-
 def studies(target: Target, run: Run) -> list[str]:
     """One electron has no other channels to try."""
     names = ["l_max", "grid", "radius", *["channels"] * (target.electrons > 1)]
@@ -71,7 +67,9 @@ def enlarged(target: Target, run: Run, study: str) -> tuple[Target, Run]:
     if study == "model":
         return neighbour(target, run)
     grid, numerics = target.grid, run.numerics
-    if study in ("l_max", "gauge_radius") or (study == "radius" and is_low_rank(target, run)):
+    if study in ("l_max", "gauge_radius") or (
+        study == "radius" and demands.is_low_rank(target, run)
+    ):
         grid = grid.changed(enlarged=study)
     if study in ("l_max", "radius", "time_step"):
         numerics = numerics.changed(enlarged=study)

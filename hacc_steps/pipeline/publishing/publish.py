@@ -123,7 +123,8 @@ def publish(job: dict[str, Any], provenance: dict[str, Any]) -> xr.Dataset:
         if notes.get("used"):
             used.setdefault(notes["stage"], []).append(notes["used"])
     if settings["notes"]["quality"] in ("none", QUALITIES[-1]):  # There is no rung to go up to.
-        warnings = [each.replace("raise quality", _BY_KEYS) for each in warnings]
+        advice = "use a larger basis" if "hole_states" in used else _BY_KEYS
+        warnings = [each.replace("raise quality", advice) for each in warnings]
     if settings["notes"]["quality"] != "none" and not settings["config"]["target"]["quality"]:
         warnings = list(map(keeping_standard, warnings))
     warnings += mixed_exchange(settings["notes"]["model"])

@@ -36,10 +36,17 @@ def model(target: Target, run: Run) -> Model:
     return found.changed(grid=target.grid.changed(max_energy=found.grid.max_energy))
 
 
+def is_low_rank(target: Target, run: Run) -> bool:
+    return exchange.is_low_rank(target, run, demand(run))
+
+
 def _for_run(low_rank: Model, run: Run) -> Model:
-    """One l serves the whole electron, and a static field is a part of the target."""
-    l_max = max(low_rank.grid.l_max or 0, run.numerics.l_max or 0)
-    found = low_rank.changed(grid=low_rank.grid.changed(l_max=l_max or None))
+    """One l and one radius serve the whole electron, and a static field is a part of the target."""
+    sizes = {
+        name: max(getattr(each, name) or 0 for each in (low_rank.grid, run.numerics)) or None
+        for name in ("l_max", "radius")
+    }
+    found = low_rank.changed(grid=low_rank.grid.changed(**sizes))
     if not (fields := getattr(run, "field", None)):
         return found
     field = (fields[0] * geometry_to_lab(run)[2]).round(12) + 0.0

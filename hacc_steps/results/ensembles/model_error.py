@@ -37,8 +37,9 @@ FACTORS = {
 }
 # Of the floor and the shift, by the number of electrons. With two, the ion is exact and the CI full.
 _SHARE = {1: 0.0, 2: 0.5}
-# Of the floor, where every rung freezes a core under at most two electrons, which polarise it.
-_SOFT_CORE = 2.0
+# Of the floor, where every rung lacks more: the polarisation of a frozen core under at most two
+# electrons, or all satellites, with low-rank exchange.
+_ROUGH = 2.0
 _THRESHOLD_SHIFT = 0.1 / HARTREE_IN_EV
 # With fewer photons than this, a yield follows a power law.
 _MANY_PHOTONS = 3
@@ -57,7 +58,7 @@ def model_error(
     electrons: int,
     gap: Any = 0.0,
     steepness: Any = 0.0,
-    has_soft_core: bool = False,
+    is_rough: bool = False,
 ) -> Any:
     """The rule above, on arrays that broadcast.
 
@@ -66,7 +67,7 @@ def model_error(
     """
     factors, share = FACTORS[rung], _SHARE.get(electrons, 1.0)
     moved = np.where(np.isnan(difference), scale, factors.difference * abs(difference))
-    floor = factors.floor * (_SOFT_CORE if has_soft_core else 1)
+    floor = factors.floor * (_ROUGH if is_rough else 1)
     lacking = share * np.hypot(floor, _THRESHOLD_SHIFT * steepness)
     return np.hypot(moved, scale * np.hypot(factors.gap * (electrons > 1) * gap, lacking))
 
@@ -81,7 +82,7 @@ class Comparison:
     # For each point of the scan, the field strength and frequency of each pulse or static field.
     # There are none where the thresholds are measured ones.
     fields: list[list[tuple[float, float]]]
-    has_soft_core: bool = False
+    is_rough: bool = False
 
 
 def add_model_band(
@@ -107,9 +108,7 @@ def add_model_band(
             _along(each, own) if quantity.is_yield else 0.0 for each in (gap, steepness)
         )
         rung, electrons = comparison.rung, comparison.electrons
-        error = model_error(
-            difference, scale, rung, electrons, forms, slope, comparison.has_soft_core
-        )
+        error = model_error(difference, scale, rung, electrons, forms, slope, comparison.is_rough)
         error = np.where(own.isnull(), np.nan, error).astype(own.real.dtype)
         labels = own.attrs | {"long_name": f"model error of the {quantity.long_name}"}
         result[f"{name}_model_error"] = (own.dims, error, labels)
