@@ -171,7 +171,7 @@ def test_nearly_dependent_functions_make_no_false_states():
 def test_the_holes_are_exported_as_dyson_orbitals():
     sigma(WATER | SMALL, 25)
     path = folder() / "holes.molden"
-    cli.main(["export", str(folder() / "results" / "r"), str(path)])
+    cli.main(["export", str(folder() / "results/r/cross_section.zarr"), str(path)])
     molecule, _, orbitals, *_ = molden.load(str(path))
     assert orbitals.T @ molecule.intor("int1e_ovlp") @ orbitals == pytest.approx(
         np.eye(4), abs=1e-6

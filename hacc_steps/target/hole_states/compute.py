@@ -24,8 +24,9 @@ from hacc_steps.target.orbitals.orbitals import Gaussians, Shell, orbital_values
 from hacc_steps.target.states.record import Level, System, bare_system
 
 log = logging.getLogger(__name__)
-# Below this pole strength, perturbation theory is not to be trusted.
-_LEAST_STRENGTH = 0.8
+# Below this pole strength, perturbation theory is not to be trusted. It is judged on the holes within
+# so many hartree of the first.
+_LEAST_STRENGTH, _OUTERMOST = 0.8, 0.1
 
 
 def compute_hole_states(model: HoleModel) -> HoleStates:
@@ -56,7 +57,7 @@ def compute_hole_states(model: HoleModel) -> HoleStates:
             "method": "rpa" if has_rings else "koopmans",
             "thresholds": own.source,
         },
-        warnings=_weak_pole_warnings(ions[0].name, free.strengths[0]),
+        warnings=_weak_pole_warnings(free),
         stark=Stark(field.tolist(), own.energy - free.energy, (moved - unmoved).tolist()),
         blocks=blocks,
         orbitals=stacked(shells),
@@ -67,12 +68,14 @@ def compute_hole_states(model: HoleModel) -> HoleStates:
     )
 
 
-def _weak_pole_warnings(name: str, strength: float) -> list[str]:
-    if strength > _LEAST_STRENGTH:
+def _weak_pole_warnings(free: Reference) -> list[str]:
+    """A strength above one shows that the third order has outgrown the second."""
+    strengths = free.strengths[free.bindings < free.bindings[0] + _OUTERMOST]
+    if not (doubtful := strengths[(strengths < _LEAST_STRENGTH) | (strengths > 1)]).size:
         return []
     return [
-        f"the ionic state {name} is only to {strength:.0%} a single hole, which low-rank exchange"
-        " takes it to be, so thresholds may be off by an eV or more; set thresholds, or exchange: exact"
+        f"an outer ionic state has a pole strength of {doubtful[0]:.2f}, and so is no single hole, as"
+        " low-rank exchange assumes; thresholds may be off by an eV or more; set exchange: exact"
     ]
 
 

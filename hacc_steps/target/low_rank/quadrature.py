@@ -17,6 +17,8 @@ _NEAR, _FAR = 0.5, 4.5
 # Degrees and radii beyond those that the phase of the ball's functions asks for.
 _MORE_DEGREES, _MORE_RADII = 13, 50
 _NEGLIGIBLE = 1e-13
+# Three of Lebedev's rules have negative weights, and the integrals take the roots of weights.
+_POSITIVE_INSTEAD = {74: 86, 230: 302, 266: 302}
 Rule = tuple[Array, Array]
 
 
@@ -64,8 +66,14 @@ def _atomic_cells(molecule: gto.Mole, momentum: float) -> Rule:
     grids = gen_grid.Grids(molecule).set(
         atom_grid=(_MORE_RADII + ceil(3 * momentum), gen_grid.LEBEDEV_ORDER[degree]), alignment=0
     )
-    grids.build(sort_grids=False)
+    grids.set(prune=_pruned).build(sort_grids=False)
     return grids.coords, grids.weights
+
+
+def _pruned(charge: int, radii: Array, directions: int) -> Array:
+    """The number of directions at each radius."""
+    counts = gen_grid.nwchem_prune(charge, radii, directions)
+    return np.array([_POSITIVE_INSTEAD.get(each, each) for each in counts])
 
 
 def _far_share(molecule: gto.Mole, points: Array) -> Array:
