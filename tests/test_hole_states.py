@@ -111,4 +111,4 @@ def test_an_unstable_reference_is_refused(sign):
 
 
 def test_a_state_that_is_no_single_hole_is_warned_of():
-    assert "single hole" in states_of("Mg 0 0 0; O 0 0 1.75", basis="6-31g").warnings[0]
+    assert "single hole" in states_of("Mg 0 0 0; O 0 0 1.6", basis="6-31g").warnings[0]
