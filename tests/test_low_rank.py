@@ -80,8 +80,11 @@ def test_rings_bring_the_two_forms_together():
 
 def test_symmetry_changes_nothing():
     with_symmetry, without = (sigma(WATER | SMALL | {"symmetry": s}, 25, 45) for s in (True, False))
-    for name in ("partial_sigma", "sigma_velocity", "beta", "wigner_delay"):
+    for name in ("partial_sigma", "sigma_velocity", "beta"):
         assert without[name].values == pytest.approx(with_symmetry[name].values, rel=5e-3, abs=0.01)
+    # The derivative is solved to a looser tolerance.
+    delays = without.wigner_delay.values
+    assert delays == pytest.approx(with_symmetry.wigner_delay.values, rel=0.02, abs=0.02)
     assert with_symmetry.is_pseudo_state.values.tolist() == [False, False, False, True]
 
 

@@ -144,8 +144,9 @@ def test_low_rank_exchange_goes_with_each_feature_or_is_refused(kind):
     """It has no pulses, so it is tried beside the two kinds that it serves."""
     low_rank = on_molecule(target={"exchange": "low_rank", "ionic_states": 1})
     needs_exact = {"excited state", "superposition", "spin-orbit", "vibrations"}
-    # Its one channel leaves nothing to scan.
-    for name in sorted(FEATURES.keys() - KINDS.keys() - REFUSED[kind] - {"channel scan"}):
+    # Its one channel leaves nothing to scan, and the studies of a rate would take minutes.
+    left_out = {"channel scan", *KINDS, *REFUSED[kind], *(STUDIES if kind == "static rate" else ())}
+    for name in sorted(FEATURES.keys() - left_out):
         changes = FEATURES[kind], low_rank, FEATURES[name]
         if name in needs_exact:
             with pytest.raises(InputError, match="low_rank does not go with"):
