@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 _SOLVES, _LOW_RANK_SOLVES = 1000, 3
 _LOW_RANK_RATES = 1e-8, 2e-2
-_ROUGH = "with low-rank exchange, a rate may be off by a factor of two, and a Stark shift by 30%"
+_ROUGH = "with low-rank exchange, a rate and its ratio between angles may be off by a factor of two"
 _HIGHEST_L_SHARE = 1e-2
 # Hydrogen's rate is 0.1% off at a growth of 4, and 0.5% at 7. At 8 it has met the continuum.
 _DOUBTFUL_GROWTH, _LOST_GROWTH = 7.0, 7.5
