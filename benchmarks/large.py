@@ -37,7 +37,7 @@ class Large:
     first_threshold: dict[str, float] = field(default_factory=dict)
 
 
-# The thresholds are those that Krause, Harding and Klopper (Mol. Phys. 113, 1952) give for GW100.
+# The thresholds are those of the GW100 set (van Setten et al., J. Chem. Theory Comput. 11, 5665).
 _LARGE = {
     "CF4": Large("standard", (17, 62), first_threshold={"measured": 16.2}),
     "SF6": Large("standard", (17, 62)),
