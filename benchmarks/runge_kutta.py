@@ -1,6 +1,7 @@
 """The default integrator beside the paper's adaptive RK4, with the highest energies removed."""
 
 import time
+from functools import partial
 
 import numba
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from benchmarks.common import Row, distance, pulse, stored
+from hacc_steps.base.machine.calls import Call
 from hacc_steps.base.records import Array
 from hacc_steps.dynamics.hamiltonian.support import State
 from hacc_steps.dynamics.propagation.compute import propagate
@@ -76,8 +78,10 @@ class Filtered:
         self._right = _high_modes(modes, cutoff, size, 2).T
         self._left = _high_modes(modes, cutoff, size, 3)
 
-    def driven(self, weights: Array, state: State, out: State) -> None:
-        self.equation.driven(weights, state, out)
+    def driven(self, weights: Array, state: State, out: State) -> list[Call]:
+        return [*self.equation.driven(weights, state, out), partial(self._filter, state, out)]
+
+    def _filter(self, state: State, out: State) -> None:
         self.equation.stiff(state, self._image)
         started = time.perf_counter()
         support = self.equation.support

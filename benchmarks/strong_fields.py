@@ -35,6 +35,7 @@ _SPECTRA = {
 }
 _DELAYS = {"start": "-1.5 fs", "stop": "1.5 fs", "points": 16}
 _XUV = {"photon_energy": "90 eV", "intensity": "1e12 W/cm2", "fwhm": "0.25 fs", "delay": _DELAYS}
+DELAY_SCAN = {"target": "he", "pulse": [pulse(800, 1e12, 2), _XUV]}
 _TIMED: dict[str, tuple[str, dict[str, Any]]] = {
     "He": (
         "He, 5 channels, 800 nm, 4e14 W/cm², `cycles: 3`",
@@ -55,7 +56,7 @@ _TIMED: dict[str, tuple[str, dict[str, Any]]] = {
     "H": ("H, 1600 nm, 5e13 W/cm², `cycles: 2`", {"target": "h", "pulse": pulse(1600, 5e13, 2)}),
     "delays": (
         "He, 16 delays of 90 eV on 800 nm",
-        {"target": "he", "pulse": [pulse(800, 1e12, 2), _XUV]},
+        DELAY_SCAN,
     ),
 }
 _RAISED = {"smallest_weight": 1e-9, "tolerance": 1e-5, "refinement": 1.3}

@@ -55,7 +55,7 @@ class Experiment:
             run["initial_state"] = [{"term": ground, "rank": 1 + self.is_excited}, excited | one]
         elif self.is_excited:
             run["initial_state"] = excited
-        return target, run | ({"spectrum": spectrum} if spectrum else {})
+        return target, ({"spectrum": spectrum} if spectrum else {}) | run
 
     def _terms(self):
         if self.target.get("spin_orbit"):
@@ -127,6 +127,7 @@ FEATURES = (
         "convergence": change(run={"convergence": True}),
         # Beside a quality, the comparison is with the cheapest rung.
         "model band": change(run={"convergence": "model"}, target={"quality": "standard"}),
+        "yields alone": change(run={"spectrum": False}),
         "harmonics": change(run={"harmonics": True}),
         "populations": change(run={"populations": True}),
         "momentum": change(spectrum={"momentum": 61}),

@@ -1,5 +1,6 @@
 """The time steppers against exact solutions, and the properties claimed for the default scheme."""
 
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -36,7 +37,10 @@ class Levels:
         out.inner[:] = self.energies * state.inner
 
     def solver(self, energy):
-        return lambda state: np.divide(state.inner, energy - self.energies, out=state.inner)
+        return lambda state: [partial(np.divide, state.inner, energy - self.energies, state.inner)]
+
+    def driven(self, *arguments):
+        return [partial(self.drive, *arguments)]
 
 
 class TwoLevels(Levels):
@@ -47,7 +51,7 @@ class TwoLevels(Levels):
     def weights(self, times):
         return 0.1 * np.exp(1j * times)[..., None]
 
-    def driven(self, weights, state, out):
+    def drive(self, weights, state, out):
         out.inner[:] = [weights[0] * state.inner[1], weights[0].conj() * state.inner[0], *[0] * 14]
 
 
@@ -110,7 +114,7 @@ class Dense(Levels):
     def weights(self, times):
         return np.ones((*times.shape, 1))
 
-    def driven(self, weights, state, out):
+    def drive(self, weights, state, out):
         out.inner[:] = self.coupling @ state.inner
 
 

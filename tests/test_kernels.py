@@ -16,17 +16,18 @@ from scipy import sparse
 from scipy.interpolate import BarycentricInterpolator
 
 from hacc_steps.base.ci.determinants import keys_of, removal, spin_labels
+from hacc_steps.base.machine.calls import replayed, run
 from hacc_steps.base.machine.threads import share_out
 from hacc_steps.base.numerics.harmonics import evaluate, harmonic_set, sphere_quadrature
 from hacc_steps.base.symmetry.rotation import onto_axes
+from hacc_steps.dynamics.hamiltonian.angular_matrices import angular_matrices
 from hacc_steps.dynamics.hamiltonian.antisymmetry import antisymmetry_matrix
 from hacc_steps.dynamics.hamiltonian.components import vector_components
 from hacc_steps.dynamics.hamiltonian.discretisation import Discretisation
 from hacc_steps.dynamics.hamiltonian.expansion import Expansion
 from hacc_steps.dynamics.hamiltonian.field_free import FieldFree, Resolvent
-from hacc_steps.dynamics.hamiltonian.grid_terms import angular_matrices
 from hacc_steps.dynamics.hamiltonian.interaction import Interaction
-from hacc_steps.dynamics.hamiltonian.kernels import dense
+from hacc_steps.dynamics.hamiltonian.kernels import dense, radial, runs
 from hacc_steps.dynamics.hamiltonian.kernels.spans import BLOCK
 from hacc_steps.dynamics.hamiltonian.laser import Laser
 from hacc_steps.dynamics.hamiltonian.layout import Layout, reachable
@@ -98,30 +99,44 @@ def test_sums_and_weights_of_states(precision):
     assert support.weights(stack.rows[5]) == pytest.approx(by_block)
 
 
-@given(st.integers(1, 70), st.integers(1, 100), st.sampled_from([np.float32, np.float64]))
-def test_dense_products_at_any_shape(height, width, precision):
-    generator = np.random.default_rng(height * width)
-    matrix = generator.normal(size=(height, width)).astype(precision)
-    vector, work = noise(generator, width), np.zeros(height, complex)
-    tasks, parts = np.array([[0, 0, height, 0, width]]), np.empty((1, 2, width + dense.STRIP))
-    panels = dense.Panels(
-        dense.strips(matrix), np.arange(height), tasks, share_out(np.ones(1)), parts
-    )
-    dense.expand(work, panels, vector)
-    assert work == pytest.approx(matrix.astype(float) @ vector, abs=1e-12)
-    dense.contract(vector, panels, work)
-    assert vector == pytest.approx(work @ matrix.astype(float), abs=1e-10)
+@given(
+    st.integers(1, 70),
+    st.integers(1, 100),
+    st.sampled_from([(np.float32, np.complex64), (np.float32, complex), (float, complex)]),
+)
+def test_dense_products_at_any_shape(height, width, precisions):
+    generator, (stored, summed) = np.random.default_rng(height * width), precisions
+    matrix = generator.normal(size=(height, width)).astype(stored)
+    vector, work = noise(generator, width), np.zeros(height, summed)
+    tasks = np.array([[0, 0, height, 0, width]])
+    parts = np.zeros((1, 2, width + dense.COLUMNS), work.real.dtype)
+    values = dense.padded(matrix).ravel()
+    panels = dense.Panels(values, np.arange(height), tasks, share_out(np.ones(1)), parts)
+    dense.expand(work, panels, vector)()
+    assert_close(work, matrix.astype(float) @ vector, 10 * PRECISIONS[summed])
+    replayed(dense.contract(vector, panels, work))()
+    assert_close(vector, work @ matrix.astype(float), 10 * PRECISIONS[summed])
 
 
 @given(st.lists(st.integers(1, 9), min_size=1, max_size=5), st.integers(1, 40))
 def test_radial_functions_of_any_number(counts, points):
     generator, starts = np.random.default_rng(points), np.cumsum([0, *counts])
     blocks = np.split(generator.normal(size=(starts[-1], points)), starts[1:-1])
-    for own in ([*blocks, blocks[0]], [each.T for each in blocks]):
-        matrix = sparse.block_diag(own)
-        vector, image = noise(generator, matrix.shape[0]), np.empty(matrix.shape[1], complex)
-        dense.times_blocks(image, vector, dense.block_diagonal(own))
-        assert image == pytest.approx(vector @ matrix)
+    for own in ([*blocks, blocks[0], np.eye(points)], [each.T for each in blocks]):
+        matrix, firsts = sparse.block_diag(own), np.cumsum([(0, 0), *map(np.shape, own)], axis=0)
+        vector, image = noise(generator, matrix.shape[0]), np.ones(matrix.shape[1] + 16, complex)
+        radial.add_blocks(image, vector, radial.block_diagonal(own, *firsts[:-1].T, float))
+        assert image - 1 == pytest.approx(np.pad(vector @ matrix, (0, 16)))
+
+
+@given(st.integers(1, 12), st.floats(0.05, 1))
+def test_sparse_matrices_in_runs(count, density):
+    generator, size = np.random.default_rng(count), runs.RUN * count
+    matrices = [sparse.random_array((size, size), density=density, rng=generator) for _ in "ab"]
+    matrices = [sparse.csr_array(each + sparse.eye_array(size)) for each in matrices]
+    vector, out = noise(generator, size), np.ones(size, complex)
+    run([runs.add_runs(out, runs.in_runs(matrices, [1, 1j]), np.array([2.0, -3]), vector)])
+    assert out - 1 == pytest.approx((2 * matrices[0] - 3j * matrices[1]) @ vector)
 
 
 def plain_field_free(layout, vector):
@@ -174,8 +189,8 @@ def plain_interaction(expansion, layout, components, weights, vector):
         model.basis.region.gauge_radius,
         (layout.coupled, slice(model.boundary_point)),
     )
-    radial = {k: np.diag(v) for k, v in radial_profiles(model.grid, gauge_radius).items()}
-    radial["derivative"] = model.grid.derivative_beyond(gauge_radius)
+    profiles = {k: np.diag(v) for k, v in radial_profiles(model.grid, gauge_radius).items()}
+    profiles["derivative"] = model.grid.derivative_beyond(gauge_radius)
     states = [block.sector.states for block in layout.blocks if block.sector.states]
     names = ("inner", "subtracted", "dyson", "contracted")
     to_work = sparse.vstack(
@@ -186,7 +201,7 @@ def plain_interaction(expansion, layout, components, weights, vector):
     on_grid, on_states = np.zeros_like(waves), np.zeros_like(inner)
     for weight, component in zip(weights, components, strict=True):
         for name, angular in angular_matrices(layout, component).items():
-            on_grid += weight * component.factor * angular @ waves @ radial[name].T
+            on_grid += weight * component.factor * angular @ waves @ profiles[name].T
         antisymmetry = weight * component.factor * antisymmetry_matrix(expansion, component)
         on_states += to_work.T @ (antisymmetry @ (to_work @ inner))
     return np.append(on_states + to_grid.T @ on_grid[inside].ravel(), on_grid)
@@ -213,8 +228,8 @@ def test_rounded_eigenvectors_keep_the_dipole_and_its_symmetry(monkeypatch):
         Interaction(Expansion(layout, each), vector_components("position", ALONG_Z))
         for each in (False, True)
     )
-    assert rounded.expansion.panels.matrices.dtype == np.float32
     support = Support.whole(layout)
+    assert rounded.on(support).panels.matrices.dtype == np.float32
     ground, other = np.eye(1, layout.size, dtype=complex)[0], support.unpack(random_state(support))
     image = rounded([1.0], ground)
     assert np.linalg.norm(image - exact([1.0], ground)) < 3e-7 * np.linalg.norm(image)

@@ -16,6 +16,7 @@ from hacc_steps import InputError
 
 OF_A_PULSE = {"pulse scan", "energy scan", "focus", "phase average", "harmonics", "populations"}
 OF_A_PULSE |= {"momentum", "velocity map", "absorption", "attoclock", "streaking", "sidebands"}
+OF_A_PULSE |= {"yields alone"}
 # No pair that works may be added here: a user's config would stop running.
 REFUSED = {
     "cross section": OF_A_PULSE,
@@ -25,10 +26,15 @@ REFUSED = {
     "aligned gas": {"angle scan", "superposition"},
     "vibrations": {"bond scan", "excited state", "superposition"},
     "absorption": {"focus"},
+    "yields alone": {"resolution", "velocity map", "attoclock", "streaking", "sidebands"},
     "attoclock": {"streaking", "sidebands"},
 }
 STUDIES = {"convergence", "model band"}
-PAIRS = [p for p in combinations(FEATURES, 2) if not set(p) <= set(KINDS) and set(p) != STUDIES]
+# The two of each are values of one key.
+EXCLUSIVE = STUDIES, {"yields alone", "momentum"}
+PAIRS = [
+    p for p in combinations(FEATURES, 2) if not set(p) <= set(KINDS) and set(p) not in EXCLUSIVE
+]
 MANY_PULSES = {"focus", "phase average", "aligned gas", "streaking", "sidebands"}
 # Half an attosecond, and the rounding of a ratio that symmetry makes zero.
 FLOORS = {"_delay": 0.02, "dichroism": 1e-10}

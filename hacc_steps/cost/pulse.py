@@ -2,13 +2,16 @@
 
 from dataclasses import dataclass
 from math import sqrt
+from typing import Any
 
 from hacc_steps.cost.record import Cost
-from hacc_steps.cost.target import TargetSize
+from hacc_steps.cost.target import InnerSize, TargetSize
+from hacc_steps.dynamics.hamiltonian.closed_channels import may_confine
 from hacc_steps.dynamics.hamiltonian.orientation import geometry_to_lab
 from hacc_steps.dynamics.hamiltonian.outer import outer_width
 from hacc_steps.dynamics.hamiltonian.sizes import pulse_sizes, sample_count
-from hacc_steps.dynamics.laser.field import Field
+from hacc_steps.dynamics.laser.lead_in import lead_in
+from hacc_steps.dynamics.laser.outline import Outline
 from hacc_steps.dynamics.propagation.tableau import STAGES
 from hacc_steps.inputs.config.run import Run
 
@@ -22,8 +25,13 @@ _AXIAL_WAVES, _LINEAR_WAVES, _PLANE_WAVES = 0.8, 5.0, 0.5
 # Steps for each sample at the default tolerance, and how many times more RK4 needs.
 _STEPS_PER_SAMPLE, _DEFAULT_TOLERANCE, _EXPLICIT_STEPS = 1.0, 3e-4, 13.0
 
+# The step h must keep A^2 h under one over this, on average over the pulse.
+_STABLE_STEPS = 1.0
+
 # Measured: a stage's fixed time, and that for each function and each byte of eigenvectors.
-_STAGE_SECONDS, _FUNCTION_SECONDS, _BYTE_SECONDS = 1e-4, 7e-9, 1e-10
+_STAGE_SECONDS, _FUNCTION_SECONDS, _BYTE_SECONDS = 6e-5, 9e-9, 1e-10
+# Under this photon energy the pseudo-states are usually closed. Their waves then have so many outer points.
+_SLOW_PHOTON, _TAIL_POINTS = 0.17, 32
 # The stages and factors of a step in double precision, twice while the support changes.
 _FUNCTION_BYTES = 900
 # The two-electron solver has dense operators between its blocks.
@@ -46,11 +54,13 @@ _FEWEST_ENERGIES, _ENERGIES_PER_SAMPLE = 600, 0.5
 _START_SECONDS = 1.0
 # For an observable to read and arrange the amplitudes of one channel and harmonic.
 _ENTRY = Cost(7e4, 1e-3)
+_last: list[Any] = []
 
 
 @dataclass
 class _Size:
     samples: int
+    substeps: float
     max_energy: float
     degrees: float
     waves: float
@@ -58,6 +68,10 @@ class _Size:
     is_axial: bool
     blocks: float  # Those of the inner region that the field reaches.
     gap_share: float  # Of the time.
+    pump_share: float  # Of the time outside the gaps: what the stage `pump` propagates.
+    rank: int
+    inner: InnerSize
+    open_share: float  # Of its channels.
 
     @property
     def stored(self) -> float:
@@ -66,8 +80,8 @@ class _Size:
 
 def reading_cost(target: TargetSize, run: Run) -> Cost:
     """Of a stage that only reads the propagation or the amplitudes."""
-    inner, size = target.inner(run), _size(target, run)
-    entries = inner.channels * size.degrees ** (1 if size.is_axial else 2)
+    inner = (size := _size(target, run)).inner
+    entries = inner.channels * size.open_share * size.degrees ** (1 if size.is_axial else 2)
     held = 2 * inner.bytes + size.stored + _WAVE_BYTES * size.waves
     return Cost(held, _START_SECONDS) + _ENTRY * entries
 
@@ -77,29 +91,44 @@ def spectrum_extent(target: TargetSize, run: Run) -> tuple[float, float, float]:
     size = _size(target, run)
     energies = max(_FEWEST_ENERGIES, _ENERGIES_PER_SAMPLE * size.samples)
     degree = size.degrees / _L_REACHED
-    return energies, degree, 0 if len(Field(run.pulse).directions) == 1 else degree / 2
+    return energies, degree, 0 if size.rank == 1 else degree / 2
 
 
 def amplitudes_cost(target: TargetSize, run: Run) -> Cost:
-    inner, size = target.inner(run), _size(target, run)
-    span = size.max_energy / _USUAL_RANGE
-    refined = size.waves * (1 + _PER_SERIES * min(inner.channels - 1, _MOST_SERIES))
+    inner = (size := _size(target, run)).inner
+    span, block_waves = size.max_energy / _USUAL_RANGE, inner.waves * size.open_share
+    refined = size.waves * (
+        1 + _PER_SERIES * min(inner.channels * size.open_share - 1, _MOST_SERIES)
+    )
     seconds = _SAMPLE_SECONDS * size.samples * size.waves + _WAVE_SECONDS * refined
     seconds += _RESOLVENT_SECONDS * size.degrees * size.points * size.samples
     seconds += _STATE_SECONDS * inner.dimension
-    seconds += _SOLVE_SECONDS * size.blocks * inner.waves**3 * sqrt(span)
-    solvers = _SOLVER_BYTES * size.blocks * inner.waves**2 * max(span, 1) ** 0.2
+    seconds += _SOLVE_SECONDS * size.blocks * block_waves**3 * sqrt(span)
+    solvers = _SOLVER_BYTES * size.blocks * block_waves**2 * max(span, 1) ** 0.2
     held = _WORKING_BYTES + inner.bytes + solvers + size.stored + _WAVE_BYTES * size.waves
     return Cost(held, _START_SECONDS + seconds)
 
 
+def pump_cost(target: TargetSize, run: Run) -> Cost:
+    return _stepping_cost(target, run, True)
+
+
 def propagation_cost(target: TargetSize, run: Run) -> Cost:
-    inner, size = target.inner(run), _size(target, run)
-    steps = size.samples * _STEPS_PER_SAMPLE * (1 - (1 - _GAP_COST) * size.gap_share)
+    return _stepping_cost(target, run, False)
+
+
+def _stepping_cost(target: TargetSize, run: Run, is_pump: bool) -> Cost:
+    inner = (size := _size(target, run)).inner
+    driven = (1 - size.gap_share) * (size.pump_share if is_pump else 1 - size.pump_share)
+    steps = size.samples * size.substeps * (driven + _GAP_COST * size.gap_share * (not is_pump))
     steps *= max(_DEFAULT_TOLERANCE / run.numerics.tolerance, 1) ** (1 / 3)
     steps *= _EXPLICIT_STEPS if run.numerics.integrator == "rk4" else 1
     reached, functions = inner.bytes * size.blocks / inner.blocks, size.waves * size.points
     stage_seconds = _STAGE_SECONDS + _FUNCTION_SECONDS * _MEAN_SHARE * functions
+    closed = (
+        size.blocks * inner.waves * (1 - size.open_share) * (target.region.points + _TAIL_POINTS)
+    )
+    stage_seconds += _FUNCTION_SECONDS * closed
     stage_seconds += _BYTE_SECONDS * reached
     function_bytes = _FUNCTION_BYTES + _KRYLOV_BYTES * bool(size.gap_share)
     return Cost(
@@ -109,8 +138,19 @@ def propagation_cost(target: TargetSize, run: Run) -> Cost:
 
 
 def _size(target: TargetSize, run: Run) -> _Size:
+    """The stages of one point ask in turn, and a plan may have thousands of points."""
+    if not (
+        _last and _last[0] is target.chemistry and _last[1] is target.region and _last[2] is run
+    ):
+        _last[:] = target.chemistry, target.region, run, _new_size(target, run)
+    found: _Size = _last[3]
+    return found
+
+
+def _new_size(target: TargetSize, run: Run) -> _Size:
     numerics, rotations = run.numerics, target.frame.symmetry.rotations
-    field = Field(run.pulse, target.frame.axes @ geometry_to_lab(run).T)
+    is_turned = rotations != "all"
+    field = Outline(run.pulse, target.frame.axes @ geometry_to_lab(run).T if is_turned else None)
     sizes = pulse_sizes(field, run, 1, target.chemistry.binding, _GAUGE_RADIUS)
     energy = numerics.max_energy or sizes.max_energy
     degrees = 1 + max(numerics.l_max or _L_REACHED * sizes.expected_l, target.region.l_max)
@@ -120,13 +160,28 @@ def _size(target: TargetSize, run: Run) -> _Size:
     per_l = _LINEAR_WAVES if is_linear else _PLANE_WAVES * degrees * (len(field.directions) - 1)
     length = (numerics.radius or sizes.radius) + sizes.excursion - _INNER_RADIUS
     outside = numerics.order * length / outer_width(numerics, energy, 1 / _INNER_RADIUS)
+    samples, duration = (
+        sample_count(field, run, energy, target.chemistry.binding),
+        field.stop - field.start,
+    )
+    inner, gaps, shared = target.inner(run), field.gaps, lead_in(run)
+    idle, pseudo = sum(stop - start for start, stop in gaps), target.chemistry.pseudo_channels
+    is_confined = (
+        may_confine(run) and field.highest_frequency < _SLOW_PHOTON and not run.channels.count
+    )
+    open_share = 1 - is_confined * pseudo / (pseudo + target.chemistry.physical_channels)
     return _Size(
-        samples=sample_count(field, run, energy, target.chemistry.binding),
+        samples=samples,
+        substeps=max(_STEPS_PER_SAMPLE, _STABLE_STEPS * field.peaks[0] ** 2 * duration / samples),
         max_energy=energy,
         degrees=degrees,
-        waves=target.inner(run).channels * degrees * (_AXIAL_WAVES if is_axial else per_l),
+        waves=inner.channels * open_share * degrees * (_AXIAL_WAVES if is_axial else per_l),
         points=target.region.points + outside + numerics.absorber_order,
         is_axial=is_axial,
-        blocks=2 if is_linear and is_along else target.inner(run).blocks,
-        gap_share=sum(stop - start for start, stop in field.gaps) / (field.stop - field.start),
+        blocks=2 if is_linear and is_along else inner.blocks,
+        gap_share=idle / duration,
+        pump_share=1 - (field.stop - gaps[-1][1]) / (duration - idle) if shared else 0,
+        rank=len(field.directions),
+        inner=inner,
+        open_share=open_share,
     )

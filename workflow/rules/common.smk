@@ -55,11 +55,6 @@ RESULTS = SESSION.plan.results if SESSION else {}
 @plain_errors()
 def schedule():
     """Made when the first input is asked for, as Snakemake knows its executor only by then."""
-    # As --cleanup-metadata does. Keys say what is out of date, and a store that exists is whole.
-    # By its own records, Snakemake would delete one whose job it had seen grouped or interrupted.
-    for key, job in SESSION.plan.jobs.items():
-        for path in outputs(key, job):
-            workflow.persistence.cleanup_metadata(IOFile(str(path)))
     limits = workflow.resource_settings
     call = Call(
         selection(workflow.dag_settings),
@@ -69,6 +64,14 @@ def schedule():
         executes=workflow.executor_plugin is not None and not workflow.touch,
         is_dry=workflow.output_settings.dryrun,
     )
+    if progress.SUMMARY_VARIABLE in os.environ and call.executes:
+        SESSION.describe(call)
+        os._exit(0)  # Snakemake would catch an exception, and takes long to list thousands of jobs.
+    # As --cleanup-metadata does. Keys say what is out of date, and a store that exists is whole.
+    # By its own records, Snakemake would delete one whose job it had seen grouped or interrupted.
+    for key, job in SESSION.plan.jobs.items():
+        for path in outputs(key, job):
+            workflow.persistence.cleanup_metadata(IOFile(str(path)))
     return SESSION.schedule(call)
 
 

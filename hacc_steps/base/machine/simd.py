@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from hacc_steps.base.records import Array
@@ -27,6 +28,7 @@ _ELEMENTS = {32: ir.FloatType(), 64: ir.DoubleType()}
 _FLUSH = 0x8040
 _LINE = 64  # The bytes of a cache line.
 _IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
+_REGISTER_BITS = 512 if "+avx512f" in (config.CPU_FEATURES or get_host_cpu_features()) else 256
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
@@ -84,6 +86,36 @@ def load(_: Any, array: Any, index: Any, width: Any) -> Lowering | None:
         return builder.load(address, align=4)
 
     return _vector_of(array, width.literal_value)(array, types.intp, width), emit
+
+
+def _register_of(array: Any) -> Vector:
+    return _vector_of(array, _REGISTER_BITS // _vector_of(array, 1).bits)
+
+
+@intrinsic
+def register_width(_: Any, array: Any) -> Lowering:
+    """For a loop that needs nearly all registers, and so cannot have wider vectors than they are."""
+    return types.intp(array), lambda c, *_: c.get_constant(types.intp, _register_of(array).width)
+
+
+@intrinsic
+def zero_register(_: Any, array: Any) -> Lowering:
+    return _register_of(array)(array), lambda *_: ir.Constant(_register_of(array).llvm, None)
+
+
+@intrinsic
+def load_register(_: Any, array: Any, index: Any, like: Any) -> Lowering | None:
+    """In the precision of `like`, which is at least that of the array."""
+    kind = _register_of(like)
+    if array.layout != "C" or _vector_of(array, 1).bits > kind.bits:
+        return None
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        address = address_of(context, builder, array, values[0], values[1], kind.width)
+        vector = builder.load(address, align=4)
+        return vector if vector.type == kind.llvm else builder.fpext(vector, kind.llvm)
+
+    return kind(array, types.intp, like), emit
 
 
 @intrinsic
@@ -224,6 +256,16 @@ def eightfold(_: Any, vector: Any) -> Lowering:
         return shuffled(builder, values[0], [*range(vector.width)] * 8)
 
     return Vector(8 * vector.width, vector.bits)(vector), emit
+
+
+@intrinsic
+def paired(_: Any, vector: Any) -> Lowering:
+    """Each element twice, so that real numbers can multiply complex ones."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return shuffled(builder, values[0], [i // 2 for i in range(2 * vector.width)])
+
+    return Vector(2 * vector.width, vector.bits)(vector), emit
 
 
 def _within_pairs(sources: tuple[int, int], signs: tuple[float, float]) -> Any:

@@ -4,7 +4,7 @@ import numpy as np
 
 from hacc_steps.base.records import Array
 from hacc_steps.constants import HARTREE_IN_EV
-from hacc_steps.dynamics.amplitudes import balance, energy_grid
+from hacc_steps.dynamics.amplitudes import balance, energy_grid, remainder
 from hacc_steps.dynamics.amplitudes.bound import neutral_populations
 from hacc_steps.dynamics.amplitudes.history import History
 from hacc_steps.dynamics.amplitudes.record import Amplitudes
@@ -34,10 +34,11 @@ def compute_amplitudes(
     energies, values = waves.resolved()
     density, products = (abs(values) ** 2).sum(axis=1), layout.on_entries(layout.entries)
     ground, excited = balance.final_populations(waves.outgoing, waves.history, propagation)
-    warnings = balance.top_warnings(energies, density)
-    warnings += balance.balance_warnings(
-        float(np.trapezoid(density, energies)), 1 - ground - excited, propagation, layout.model
-    )
+    others = remainder.other_yields(basis.system, propagation, energies[-1])
+    total = float(np.trapezoid(density, energies) + others.sum())
+    warnings = [] if propagation.yields_only else balance.top_warnings(energies, density)
+    warnings += balance.balance_warnings(total, 1 - ground - excited, propagation, layout.model)
+    warnings += remainder.closed_warnings(propagation, total)
     names, levels, populations = neutral_populations(layout, propagation, ground, excited)
     return Amplitudes(
         rotation=propagation.rotation,
@@ -55,6 +56,8 @@ def compute_amplitudes(
         neutral_state=names,
         neutral_energy=levels,
         neutral_population=populations,
+        other_yield=others,
+        overshoot=propagation.overshoot,
     )
 
 
@@ -63,7 +66,10 @@ class PulseWaves:
 
     def __init__(self, outgoing: Outgoing, history: History, propagation: Propagation) -> None:
         self.outgoing, self.history, model = outgoing, history, outgoing.layout.model
-        self._sources = outgoing.sources(1j * propagation.final_state)
+        state = propagation.final_state
+        if propagation.closed_levels:  # Without their tails, the initial state is not quite bound.
+            state = state - propagation.initial_states @ state @ propagation.initial_states
+        self._sources = outgoing.sources(1j * state)
         self._reduced = outgoing.reduced(self._sources)
         duration = float(np.ptp(propagation.time))
         self._lattice = energy_grid.base_lattice(model.outer.max_energy, duration)

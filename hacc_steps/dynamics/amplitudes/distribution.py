@@ -43,6 +43,9 @@ class Distribution:
         entries, values = detected(system, amplitudes.entries, values)
         owners = [entries[:, 0] == each for each in range(system.channels)]
         self._patterns = [Pattern(entries[own, 1:], values[:, own]) for own in owners]
+        self._others = (
+            amplitudes.other_yield if amplitudes.other_yield.size else np.zeros(len(owners))
+        )
         weights = (abs(amplitudes.amplitude) ** 2).sum(axis=0)
         significant = abs(amplitudes.entries[weights >= _SIGNIFICANT * weights.max(), 1:])
         self.l_max, self._m_max = map(int, significant.max(axis=0))
@@ -56,6 +59,8 @@ class Distribution:
     def _listed(self, function: Callable[[Pattern], Array], axes: Array | None = None) -> Array:
         shares, total = listing(self.system, self.is_shared), np.zeros(0)
         for pattern, column in zip(self._patterns, shares.T, strict=True):
+            if not len(pattern.harmonics):  # A closed channel.
+                continue
             values = function(pattern if axes is None else pattern.turned(self._rotation @ axes))
             if not total.size:
                 total = np.zeros((len(shares), *values.shape), values.dtype)
@@ -111,7 +116,8 @@ class Distribution:
                 matrix[row, column] = weights @ sum(map(_overlap, seconds, firsts))
         if self.is_shared:
             matrix *= self._symmetric_coherences(groups.argmax(axis=1))
-        np.fill_diagonal(matrix, self.by_energy() @ weights)
+        others = listing(self.system, self.is_shared) @ self._others
+        np.fill_diagonal(matrix, self.by_energy() @ weights + others)
         return matrix
 
     def _symmetric_coherences(self, channels: Array) -> Array:

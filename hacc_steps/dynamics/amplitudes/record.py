@@ -1,12 +1,12 @@
 """What the amplitudes stage hands on.
 
 The photoelectron of channel c has the amplitude a_c(E, n) = sum_lm amplitude[E, (c, l, m)] Y_lm(n),
-for directions n about the field's axes, and dP/dE dOmega = |a|^2. Its phase counts from the pulse's end.
+for directions n about the field's axes, and dP/dE dOmega = |a|^2. Its phase counts from the last sample.
 """
 
 from dataclasses import dataclass
 
-from hacc_steps.base.records import Array, labelled
+from hacc_steps.base.records import Array, labelled, optional
 
 
 @dataclass
@@ -26,3 +26,5 @@ class Amplitudes:
     neutral_state: Array = labelled("neutral_state", "1", "rank and term of a bound multiplet")
     neutral_energy: Array = labelled("neutral_state", "hartree", "its total energy")
     neutral_population: Array = labelled("neutral_state", "1", "its final population")
+    other_yield: Array = optional("ion_channel", "1", "yield whose electrons are in no amplitude")
+    overshoot: float = 0.0  # The time from the pulse's end to the last sample.

@@ -11,31 +11,18 @@ All but the first term are due to antisymmetry, and form a sparse matrix on the 
 import numpy as np
 from scipy import sparse
 
-from hacc_steps.base.machine.threads import share_out
 from hacc_steps.base.numerics.harmonics import flat_index, without_noise
+from hacc_steps.dynamics.hamiltonian.angular_matrices import NEGLIGIBLE
 from hacc_steps.dynamics.hamiltonian.components import Component
 from hacc_steps.dynamics.hamiltonian.expansion import Expansion
-from hacc_steps.dynamics.hamiltonian.grid_terms import NEGLIGIBLE
-from hacc_steps.dynamics.hamiltonian.kernels.dense import Runs
-
-# Starting a run of elements costs about as much as this many of them.
-_ELEMENTS_PER_RUN = 4
+from hacc_steps.dynamics.hamiltonian.kernels.runs import Runs, in_runs
 
 
 def antisymmetry_runs(expansion: Expansion, components: list[Component]) -> Runs:
-    count, size = len(components), expansion.size
     matrices = [antisymmetry_matrix(expansion, each) for each in components]
-    merged = sparse.vstack(matrices, format="csr")
-    rows = np.flatnonzero(np.diff(merged.indptr).reshape(count, size).any(axis=0))
-    merged = merged[(rows[:, None] + size * np.arange(count)).ravel()]
-    runs = count * np.arange(len(rows))[:, None] + np.arange(count + 1)
-    return Runs(
-        rows=rows,
-        starts=merged.indptr[runs].astype(np.int64),
-        columns=merged.indices.astype(np.uint32),
-        values=merged.data,
-        shares=share_out(np.diff(merged.indptr[::count]) + _ELEMENTS_PER_RUN * count),
-    )
+    for each in matrices:
+        each.resize((expansion.size,) * 2)
+    return in_runs(matrices, [each.factor for each in components])
 
 
 def antisymmetry_matrix(expansion: Expansion, component: Component) -> sparse.csr_array:

@@ -17,6 +17,10 @@ class Component:
 
     weights: Array
     imaginary: bool = False
+    # With closed channels: whether it is a dipole that polarises them; and for a component without
+    # weights, two directions of the field, whose Stark shift it is.
+    polarises: bool = False
+    stark: tuple[Array, Array] | None = None
 
     @property
     def factor(self) -> complex:
@@ -33,4 +37,10 @@ class Component:
 
 
 def vector_components(kind: str, directions: Array) -> list[Component]:
-    return [Component(vector_weights(kind, each), kind in ANTISYMMETRIC) for each in directions]
+    flags = kind in ANTISYMMETRIC, kind in ("length", "position")
+    return [Component(vector_weights(kind, each), *flags) for each in directions]
+
+
+def stark_component(first: Array, second: Array) -> Component:
+    """Minus the ion's polarisability between these directions, as far as closed channels are left out."""
+    return Component(np.zeros(len(OPERATORS)), stark=(first, second))

@@ -4,6 +4,7 @@
 overlap stage inside that region. From its boundary point outwards they are on the
 grid, and feel the ion's charge, dipole and quadrupole. *Free* waves have higher l or m. The
 centrifugal barrier keeps them away from the ion, so they feel its charge alone, at all radii.
+Closed channels have no free waves, and their coupled ones end near the inner region.
 """
 
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from hacc_steps.base.numerics.harmonics import without_noise
 from hacc_steps.base.numerics.radial import RadialGrid
 from hacc_steps.base.records import Array
 from hacc_steps.base.symmetry.species import Species
+from hacc_steps.dynamics.hamiltonian.closed_channels import ClosedChannels
 from hacc_steps.dynamics.hamiltonian.multipoles import multipole_matrices, multipole_profiles
 from hacc_steps.dynamics.hamiltonian.outer import OuterRegion
 from hacc_steps.errors import HaccError
@@ -42,15 +44,34 @@ class Sector:
 
 
 class Discretisation:
-    def __init__(self, basis: Basis, outer: OuterRegion, adapted_l: int | None = None) -> None:
+    def __init__(
+        self,
+        basis: Basis,
+        outer: OuterRegion,
+        adapted_l: int | None = None,
+        closed: ClosedChannels | None = None,
+    ) -> None:
         """The species hold the waves up to `adapted_l`; by default, all."""
         self.adapted_l = outer.l_max if adapted_l is None else adapted_l
         self.basis, self.system, self.outer = basis, basis.system, outer
         self.grid = outer.grid
         self.boundary_point = basis.region.points
-        self.waves = partial_waves(self.system, self.adapted_l, outer.m_max)
         self.thresholds = np.array([level.energy for level in self.system.ions])
+        self.closed = closed or ClosedChannels()
+        self.is_closed = np.isin(np.arange(len(self.thresholds)), self.closed.levels)
+        self.open_channels = np.flatnonzero(~self.is_closed[self.system.channel_level])
+        self._all_waves = partial_waves(self.system, self.adapted_l, outer.m_max)
+        kept = {species: self._is_kept(each) for species, each in self._all_waves.items()}
+        self.waves = {
+            species: self._all_waves[species].subset(np.flatnonzero(is_kept))
+            for species, is_kept in kept.items()
+            if is_kept.any()
+        }
         self._sectors: dict[Species, Sector] = {}
+
+    def _is_kept(self, waves: Adapted) -> Array:
+        has_tail = self.basis.is_coupled(waves) & bool(self.closed.fading)
+        return ~self.is_closed[waves.level] | has_tail
 
     def sector(self, species: Species) -> Sector:
         if species not in self._sectors:
@@ -61,7 +82,7 @@ class Discretisation:
         waves = self.waves[species]
         coupled = self.basis.is_coupled(waves)
         states = next((block for block in self.basis.blocks if block.species == species), None)
-        if states is None:
+        if states is None or not coupled.any():
             if coupled.any() and self.basis.reach != "all":
                 raise HaccError(
                     f"the overlap stage left out the species {species}, which is needed"
@@ -70,7 +91,8 @@ class Discretisation:
             return Sector(species, waves, coupled, None, np.zeros(0), empty, [empty] * 2)
         boundary, vectors = self.boundary_point, waves.matrix()[:, coupled]
         kinetic = self.grid.kinetic[boundary, boundary - states.edge.shape[1] : boundary].real
-        coupling = (kinetic @ states.edge).T
+        whole = self._all_waves[species]
+        coupling = (kinetic @ states.edge)[self._is_kept(whole)[self.basis.is_coupled(whole)]].T
         multipoles = [
             without_noise(vectors.T @ each @ vectors, 1e-8).toarray() for each in self._multipoles
         ]

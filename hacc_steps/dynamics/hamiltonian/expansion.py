@@ -1,6 +1,7 @@
 """The eigenstates of the inner region on the grid: the one dense product of a time step."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -8,9 +9,11 @@ from scipy import sparse
 from hacc_steps.base.machine.simd import aligned, aligned_zeros
 from hacc_steps.base.machine.threads import share_out
 from hacc_steps.base.numerics.harmonics import without_noise
+from hacc_steps.base.numerics.linalg import offsets
 from hacc_steps.base.records import Array
-from hacc_steps.dynamics.hamiltonian.kernels import dense
+from hacc_steps.dynamics.hamiltonian.kernels import dense, radial
 from hacc_steps.dynamics.hamiltonian.layout import Layout
+from hacc_steps.dynamics.hamiltonian.support import Support, stride_of
 from hacc_steps.target.integrals.adapted import inner_functions
 from hacc_steps.target.overlap.record import Eigenstates
 
@@ -26,7 +29,7 @@ class Expansion:
     g holds the coefficients of each coupled wave's radial functions, which may be the points.
 
     With `rounded`, large matrices are stored in single precision, which halves the time to read
-    them. Sums stay in double precision, and operators Hermitian, with elements good to 1e-7.
+    them. Operators stay Hermitian, with elements good to 1e-7.
     """
 
     def __init__(self, layout: Layout, rounded: bool = False) -> None:
@@ -38,58 +41,45 @@ class Expansion:
         self.inner = sparse.hstack(functions, format="csr")
         self.overlap = without_noise(sparse.block_diag([s.inner_overlap for s in self._states]))
         self.grid_offset = 3 * self.inner.shape[1]
-        self.shape = int(layout.coupled.sum()), layout.model.boundary_point
         self.is_whole = all(each.is_whole for each in self._states)
-        self.size = self.grid_offset + sum(len(each.contracted) for each in self._states)
-
-    def work_vector(self) -> Array:
-        return aligned_zeros((self.size,), complex)
-
-    def grid_buffer(self, work: Array) -> Array:
-        """Room for this work vector's g as [coupled wave, point]: a view, if it already is that."""
-        if self.is_whole:
-            return work[self.grid_offset :].reshape(self.shape)
-        return np.zeros(self.shape, complex)
-
-    def onto_points(self, work: Array, buffer: Array) -> None:
-        if not self.is_whole:
-            dense.times_blocks(buffer.ravel(), work[self.grid_offset :], self._to_points)
-
-    def onto_functions(self, buffer: Array, work: Array) -> None:
-        if not self.is_whole:
-            dense.times_blocks(work[self.grid_offset :], buffer.ravel(), self._to_functions)
+        used = self.grid_offset + sum(len(each.contracted) for each in self._states)
+        self.size = used + -used % radial.STRIP + radial.STRIP
+        self._maps: dict[Any, tuple[radial.Diagonal, radial.Diagonal]] = {}
 
     @cached_property
     def _radial(self) -> list[Array]:
         """[function, point] for each coupled wave."""
         return [
-            states.radial[l, :, :count].T
+            np.eye(count) if states.is_whole else states.radial[l, :, :count].T
             for states in self._states
             for l, count in zip(states.wave_l, states.wave_functions, strict=True)
         ]
-
-    @cached_property
-    def _to_points(self) -> dense.Diagonal:
-        return dense.block_diagonal(self._radial)
-
-    @cached_property
-    def _to_functions(self) -> dense.Diagonal:
-        return dense.block_diagonal([each.T for each in self._radial])
 
     @cached_property
     def radial_matrix(self) -> sparse.csr_array:
         """[g, (coupled wave, point)]."""
         return sparse.block_diag([sparse.coo_array(each) for each in self._radial], format="csr")
 
-    def expand(self, states: Array, work: Array) -> None:
-        """Elements that are always zero are not written."""
-        dense.expand(work, self.panels, states)
+    def radial_maps(self, support: Support) -> tuple[radial.Diagonal, radial.Diagonal]:
+        """From the work vector to the support's flattened waves, and back."""
+        if (real := np.finfo(support.dtype).dtype) not in self._maps:
+            functions = self.grid_offset + offsets([len(each) for each in self._radial])[:-1]
+            points = support.coupled_rows * support.stride
+            self._maps[real] = (
+                radial.block_diagonal(self._radial, functions, points, real),
+                radial.block_diagonal([each.T for each in self._radial], points, functions, real),
+            )
+        return self._maps[real]
 
-    def contract(self, work: Array, states: Array) -> None:
-        dense.contract(states, self.panels, work)
+    def panels_for(self, support: Support) -> dense.Panels:
+        panels, real = self._panels, np.finfo(support.dtype).dtype
+        shape = len(panels.shares), 2, stride_of(self.layout.states) + dense.COLUMNS
+        matrices = panels.matrices
+        matrices = matrices if matrices.itemsize <= real.itemsize else aligned(matrices, real)
+        return panels._replace(matrices=matrices, parts=aligned_zeros(shape, real))
 
     @cached_property
-    def panels(self) -> dense.Panels:
+    def _panels(self) -> dense.Panels:
         """The partners of a species share their matrices."""
         is_large = sum(each.contracted.size for each in self._states) > _CACHED_ELEMENTS
         precision = np.float32 if self.rounded and is_large else np.float64
@@ -105,14 +95,9 @@ class Expansion:
                 tasks.append((start, row, height, block.states.start, len(states.energy)))
                 row += height
         table = np.array(tasks)
-        longest = table[:, 4].max() + -table[:, 4].max() % dense.STRIP
-        return dense.Panels(
-            matrices=aligned(np.concatenate(matrices)),
-            rows=np.concatenate(rows),
-            tasks=table,
-            shares=share_out(table[:, 2] * table[:, 4]),
-            parts=aligned_zeros((len(table), 2, longest), float),
-        )
+        shares = share_out(table[:, 2] * table[:, 4])
+        values = aligned(np.concatenate(matrices))
+        return dense.Panels(values, np.concatenate(rows), table, shares, np.zeros(0))
 
     def _targets(self) -> list[Array]:
         """Where each block's rows lie in the work vector."""
@@ -131,7 +116,8 @@ def _add_panels(
     parts = (states.inner, states.subtracted, states.dyson, states.contracted)
     used = np.concatenate([abs(part).max(axis=1, initial=0) > _EMPTY_ROW for part in parts])
     whole, panels = np.vstack(parts, dtype=precision)[used], []
-    for panel in np.array_split(whole, -(-len(whole) // _ROWS_PER_TASK)):
+    for first in range(0, len(whole), _ROWS_PER_TASK):
+        panel = whole[first : first + _ROWS_PER_TASK]
         panels.append((sum(map(len, matrices)), len(panel)))
-        matrices.append(dense.strips(panel))
+        matrices.append(dense.padded(panel).ravel())
     return used, panels

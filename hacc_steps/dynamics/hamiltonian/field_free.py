@@ -11,11 +11,13 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from hacc_steps.base.machine.calls import Call, run
 from hacc_steps.base.machine.simd import aligned, aligned_zeros
 from hacc_steps.base.machine.threads import share_out
 from hacc_steps.base.numerics.linalg import offsets, real_product
 from hacc_steps.base.records import Array
-from hacc_steps.dynamics.hamiltonian.kernels import banded, elimination
+from hacc_steps.dynamics.hamiltonian.discretisation import Sector
+from hacc_steps.dynamics.hamiltonian.kernels import banded, blocks, dense, elimination
 from hacc_steps.dynamics.hamiltonian.kernels.spans import LANES
 from hacc_steps.dynamics.hamiltonian.layout import Layout
 from hacc_steps.dynamics.hamiltonian.support import State, Support
@@ -39,6 +41,8 @@ class FieldFree:
         layout, model = self.layout, self.layout.model
         ions = model.thresholds[layout.level[waves.ravel()]] - self.origin
         values = model.potential(model.grid, layout.l[waves.ravel()]) + ions[:, None]
+        if (is_closed := layout.closed[waves.ravel()]).any():
+            values[is_closed] += model.closed.absorber(model.grid.points)
         return values.reshape(*waves.shape, -1)
 
     @cached_property
@@ -52,9 +56,16 @@ class FieldFree:
 
     @cached_property
     def _boundaries(self) -> tuple[sparse.csr_array, sparse.csr_array]:
-        blocks = [sparse.coo_array(block.sector.boundary_coupling) for block in self.blocks]
-        matrix = sparse.block_diag(blocks, format="csr", dtype=complex)
+        parts = [sparse.coo_array(block.sector.boundary_coupling) for block in self.blocks]
+        matrix = sparse.block_diag(parts, format="csr", dtype=complex)
         return matrix, matrix.T.tocsr()
+
+    @cached_property
+    def couplings(self) -> tuple[Array, dict[Sector, int]]:
+        """The boundary couplings as `dense.padded` gives them, and where each sector's begins."""
+        parts = {b.sector: dense.padded(b.sector.boundary_coupling.T).ravel() for b in self.blocks}
+        starts = offsets([len(each) for each in parts.values()])
+        return aligned(np.concatenate([*parts.values()])), dict(zip(parts, starts, strict=False))
 
     def apply(self, state: State, out: State) -> None:
         (kinetic, potentials), boundary = self._grid_part, self.layout.model.boundary_point
@@ -62,9 +73,9 @@ class FieldFree:
         np.add(out.waves, potentials * state.waves, out=out.waves)
         out.inner[: len(self.energies)] = self.energies * state.inner[: len(self.energies)]
         to_states, to_waves = self._boundaries
-        states, waves = to_states.shape
-        out.inner[:states] += to_states @ state.waves[:waves, boundary]
-        out.waves[:waves, boundary] += to_waves @ state.inner[:states]
+        states, rows = to_states.shape[0], self.support.coupled_rows
+        out.inner[:states] += to_states @ state.waves[rows, boundary]
+        out.waves[rows, boundary] += to_waves @ state.inner[:states]
 
     def __call__(self, vector: Array) -> Array:
         out = self.support.zeros()
@@ -77,10 +88,9 @@ class Resolvent:
 
     def __init__(self, hamiltonian: FieldFree, energy: complex) -> None:
         self._support = support = hamiltonian.support
-        coupled, point = int(support.layout.coupled.sum()), support.layout.model.boundary_point
-        self._boundaries = slice(coupled), point
+        point = support.layout.model.boundary_point
         factors = _factorised(hamiltonian, energy)
-        tile, lane = np.divmod(np.arange(coupled), LANES)
+        tile, lane = np.divmod(support.coupled_rows, LANES)
         boundaries = factors.pattern[tile], point, lane
         self._blocks = _inner_blocks(hamiltonian, energy, 1 / factors.inverse_pivots[boundaries])
         # A boundary point is solved for with its block, before the outward sweep.
@@ -90,17 +100,21 @@ class Resolvent:
                 multipliers=aligned(factors.multipliers, support.dtype),
                 inverse_pivots=aligned(factors.inverse_pivots, support.dtype),
             )
-        self._factors, self._waiting = factors, int(tile[-1]) + 1
+        self._factors, self._waiting = factors, int(tile.max()) + 1
         costs = (support.high - support.low)[: self._waiting]
         self._waiting_spans = support.spans._replace(shares=share_out(costs))
 
     def apply(self, state: State) -> None:
         """In place."""
-        elimination.sweep(state.waves, self._factors, self._support.spans, self._waiting, True)
-        boundaries = state.waves[self._boundaries].astype(complex)
-        elimination.solve_blocks(state.inner, boundaries, self._blocks)
-        state.waves[self._boundaries] = boundaries
-        elimination.sweep(state.waves, self._factors, self._waiting_spans, self._waiting, False)
+        run(self.calls(state))
+
+    def calls(self, state: State) -> list[Call]:
+        waves, factors = state.waves, self._factors
+        return [
+            elimination.sweep(waves, factors, self._support.spans, self._waiting, True),
+            blocks.solve(state.inner, waves, self._blocks),
+            elimination.sweep(waves, factors, self._waiting_spans, self._waiting, False),
+        ]
 
     def solve(self, vector: Array) -> None:
         """The same, for a vector of the layout."""
@@ -136,20 +150,24 @@ def _factorised(hamiltonian: FieldFree, energy: complex) -> elimination.Factors:
     return factors
 
 
-def _inner_blocks(hamiltonian: FieldFree, energy: complex, pivots: Array) -> elimination.Blocks:
+def _inner_blocks(hamiltonian: FieldFree, energy: complex, pivots: Array) -> blocks.Blocks:
     """`pivots` are those of the coupled waves' boundary points."""
-    gaps, blocks, inverses = 1 / (complex(energy) - hamiltonian.energies), hamiltonian.blocks, {}
-    for block, rows in zip(blocks, hamiltonian.rows, strict=True):
+    support, gaps = hamiltonian.support, 1 / (complex(energy) - hamiltonian.energies)
+    inverses, table, start = {}, [], 0
+    couplings, starts = hamiltonian.couplings
+    for block, rows in zip(hamiltonian.blocks, hamiltonian.rows, strict=True):
         if block.sector not in inverses:
             coupling = block.sector.boundary_coupling
             dressed = real_product(coupling.T, gaps[block.states, None] * coupling)
-            inverses[block.sector] = np.linalg.inv(np.diag(pivots[rows]) - dressed)
-    counts, widths = np.array([block.sector.boundary_coupling.shape for block in blocks]).T
-    firsts = [block.states.start for block in blocks], [rows[0] for rows in hamiltonian.rows]
-    starts = [offsets(each.tolist())[:-1] for each in (counts * widths, widths**2)]
-    return elimination.Blocks(
-        table=np.column_stack([firsts[0], counts, firsts[1], widths, *starts]),
-        couplings=np.concatenate([block.sector.boundary_coupling.T.ravel() for block in blocks]),
-        inverse_schur=np.concatenate([inverses[block.sector].ravel() for block in blocks]),
+            inverses[block.sector] = start, np.linalg.inv(np.diag(pivots[rows]) - dressed)
+            start += len(rows) ** 2
+        states = block.states.start, len(block.sector.energies)
+        table.append((*states, rows[0], len(rows), starts[block.sector], inverses[block.sector][0]))
+    return blocks.Blocks(
+        table=np.array(table),
+        points=support.coupled_rows * support.stride + support.layout.model.boundary_point,
+        couplings=couplings,
+        inverse_schur=np.concatenate([each.ravel() for _, each in inverses.values()]),
         inverse_gaps=gaps,
+        shares=share_out(np.array([row[1] * row[3] for row in table])),
     )

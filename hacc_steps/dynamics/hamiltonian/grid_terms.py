@@ -1,7 +1,4 @@
-"""A one-electron operator on the grid, where the electron and the ion are distinguishable:
-
-O + O_ion = sum over terms of (matrix between the waves) x (radial profile, or derivative).
-"""
+"""The matrices and profiles of `angular_matrices`, as the kernel reads them."""
 
 from dataclasses import dataclass
 
@@ -10,52 +7,30 @@ from scipy import sparse
 
 from hacc_steps.base.machine.simd import aligned, aligned_zeros
 from hacc_steps.base.machine.threads import share_out
-from hacc_steps.base.numerics.harmonics import flat_index, without_noise
 from hacc_steps.base.records import Array
+from hacc_steps.dynamics.hamiltonian.angular_matrices import (
+    angular_matrices,
+    multipole_matrices,
+    profiles,
+)
 from hacc_steps.dynamics.hamiltonian.components import Component
-from hacc_steps.dynamics.hamiltonian.kernels.angular import Angular, apply_angular
+from hacc_steps.dynamics.hamiltonian.kernels.angular import Angular
 from hacc_steps.dynamics.hamiltonian.kernels.banded import BUNDLE, ROWS, Banded, banded
 from hacc_steps.dynamics.hamiltonian.kernels.spans import BLOCK, LANES
 from hacc_steps.dynamics.hamiltonian.layout import Layout
 from hacc_steps.dynamics.hamiltonian.support import Support, stride_of
-from hacc_steps.target.projection.operators import (
-    DERIVATIVE,
-    derivative_start,
-    operator_terms,
-    radial_profiles,
-)
+from hacc_steps.target.projection.operators import DERIVATIVE, derivative_start
 
-NEGLIGIBLE = 1e-9
-# The profile of the ion's part.
-CONSTANT = "1"
 # A wave costs about as much as this many of its angular elements.
 _ELEMENTS_PER_WAVE = 10
-
-
-def angular_matrices(layout: Layout, component: Component) -> dict[str, sparse.csr_array]:
-    """Between the waves, by radial profile."""
-    model, flat = layout.model, flat_index(layout.entries[:, 1:])
-    harmonics, channels = np.unique(flat), model.system.channels
-    rows = np.arange(channels)[:, None] * (layout.l_max + 1) ** 2 + harmonics
-    products, weights = layout.products[rows.ravel()], component.weights_about(layout.axes)
-    ion = without_noise(np.tensordot(component.weights, model.basis.operators.ion, 1))
-    electron: dict[str, sparse.csr_array] = {}
-    for index in np.flatnonzero(weights):
-        for term in operator_terms(int(index), layout.l_max):
-            part = weights[index] * term.angular[harmonics][:, harmonics]
-            electron[term.profile] = electron.get(term.profile, 0) + part
-    plain = {CONSTANT: sparse.kron(ion, sparse.eye_array(len(harmonics)), "csr")}
-    for name, matrix in electron.items():
-        plain[name] = sparse.kron(sparse.eye_array(channels), matrix, "csr")
-    return {
-        name: without_noise(products.T @ (each @ products), NEGLIGIBLE)
-        for name, each in plain.items()
-    }
+_ROUNDING = 1e-14
 
 
 @dataclass
 class _Term:
-    profile: object  # A key of the profiles, or DERIVATIVE.
+    profile: (
+        tuple[bool, bytes] | None
+    )  # Whether it is imaginary, and its values; or the derivative.
     weight: int  # Which one it has. After those of the components comes a constant one.
     matrix: sparse.coo_array
 
@@ -68,30 +43,27 @@ class GridTerms:
     ) -> None:
         """With `multipoles`, the ion's long-range potential is added. `mask` scales the rest."""
         model, stride = layout.model, stride_of(layout.points)
+        radial, terms = profiles(model), []
+        parts = [(angular_matrices(layout, each), each.factor * mask) for each in components]
+        parts += [(multipole_matrices(layout), 1.0)] if multipoles else []
+        for index, (matrices, factor) in enumerate(parts):
+            for name, matrix in matrices.items():
+                keys = [None] if name == DERIVATIVE else _split(factor * radial[name], stride)
+                terms += [_Term(key, index, matrix.tocoo()) for key in keys]
+        known = dict.fromkeys(each.profile for each in terms if each.profile)
+        names = sorted(known, key=lambda each: each[0])
+        self.layout, self._real = layout, sum(not each[0] for each in names)
+        self._profiles = np.array([np.frombuffer(each[1]) for each in names]).reshape(-1, stride)
+        self._collect(terms, [*names, None], len(components) + 1)
         gauge_radius = model.basis.region.gauge_radius
-        radial = radial_profiles(model.grid, gauge_radius)
-        profiles: dict[object, Array] = {}
-        terms = []
-        for index, component in enumerate(components):
-            for name, matrix in angular_matrices(layout, component).items():
-                key = name if name == DERIVATIVE else (name, component.imaginary)
-                terms.append(_Term(key, index, matrix.tocoo()))
-                if name != DERIVATIVE:
-                    profiles[key] = component.factor * radial[name] * mask
-        for order, profile in enumerate(model.multipole_profiles(model.grid) if multipoles else []):
-            profiles[order] = profile
-            terms.append(_Term(order, len(components), _multipole(layout, order)))
-        self.layout, self._runs = layout, len(profiles) + 1
-        self._collect(terms, [*profiles, DERIVATIVE], len(components) + 1)
-        self._profiles = np.pad(list(profiles.values()), ((0, 0), (0, stride - layout.points)))
         indices = [int(i) for c in components if c.imaginary for i in np.flatnonzero(c.weights)]
         # All of them must have the same derivative.
         (start,) = {derivative_start(index, gauge_radius) for index in indices} or {gauge_radius}
         derivative = model.grid.derivative_beyond(start)
-        self._derivative = banded(derivative * self.has_derivative, stride)
+        self._derivative = banded(derivative * (self._profile == len(names)).any(), stride)
 
     def _collect(self, terms: list[_Term], names: list[object], weights: int) -> None:
-        """An *element* is a (row, profile, column); its row of the table has a value for each weight."""
+        """An *element* is a (row, profile, column); its row of the table has a factor for each weight."""
         waves = self.layout.waves
         keys = [
             (t.matrix.row.astype(np.int64) * len(names) + names.index(t.profile)) * waves
@@ -105,31 +77,53 @@ class GridTerms:
         runs, self._columns = np.divmod(distinct, waves)
         rows, self._profile = np.divmod(runs, len(names))
         self._row_starts = np.searchsorted(rows, np.arange(waves + 1))
-        self.has_derivative = bool((self._profile == len(names) - 1).any())
 
-    def on(self, support: Support) -> "GridOperator":
+    def on(self, support: Support) -> tuple[Angular, Banded]:
         counts = np.diff(self._row_starts)[support.waves]
         rows = np.arange(len(counts)).repeat(counts)
         shifts = self._row_starts[support.waves + 1] - counts.cumsum()
         elements = np.arange(len(rows)) + shifts[rows]
         columns = support.places[self._columns[elements]]
         rows, elements, columns = (each[columns >= 0] for each in (rows, elements, columns))
-        runs = np.arange(support.shape[0])[:, None] * self._runs + np.arange(self._runs + 1)
-        starts = np.searchsorted(rows * self._runs + self._profile[elements], runs)
         real, ranges = np.finfo(support.dtype).dtype, self._ranges(support)
-        costs = (starts[:, -1] - starts[:, 0] + _ELEMENTS_PER_WAVE).reshape(-1, LANES).sum(axis=1)
-        shares = share_out(costs * (ranges[:, 1] - ranges[:, 0]))
+        waves, terms, costs = self._terms(support, rows, self._profile[elements], ranges)
+        shares, table = share_out(costs), self._table[elements]
         angular = Angular(
-            starts=starts.astype(np.uint64),
+            waves=waves.astype(np.uint64),
+            terms=terms.astype(np.uint64),
             sources=columns * support.stride,
+            factor_starts=table.indptr.astype(np.uint64),
+            factor_weights=table.indices.astype(np.uint8),
+            factors=table.data.astype(real),
             values=np.zeros(len(elements), real),
-            profiles=aligned(self._profiles, support.dtype),
+            profiles=aligned(self._profiles.repeat(2, axis=1), real),
             ranges=ranges,
             shares=shares,
             scratch=aligned_zeros((len(shares), 2, BUNDLE, support.stride), support.dtype),
         )
         derivative = Banded(self._derivative.groups, aligned(self._derivative.values, real))
-        return GridOperator(angular, derivative, self._table[elements].toarray().astype(real))
+        return angular, derivative
+
+    def _terms(
+        self, support: Support, rows: Array, profile: Array, ranges: Array
+    ) -> tuple[Array, Array, Array]:
+        """The tables of `Angular` for these elements, and the cost of each tile."""
+        count, stride = len(self._profiles) + 1, support.stride
+        keys, firsts = rows * count + profile, count * np.arange(support.shape[0])
+        used = np.union1d(keys, firsts + count - 1)
+        begin, end = np.searchsorted(keys, used), np.searchsorted(keys, used, "right")
+        blocks = (
+            abs(np.vstack([self._profiles, np.ones(stride)])).reshape(count, -1, BLOCK).max(axis=2)
+            > 0
+        )
+        row, own = np.divmod(used, count)
+        low = np.maximum(BLOCK * blocks.argmax(axis=1)[own], ranges[row // LANES, 0])
+        high = stride - BLOCK * blocks[:, ::-1].argmax(axis=1)[own]
+        work = (end - begin) * np.maximum(np.minimum(high, ranges[row // LANES, 1]) - low, 0)
+        costs = np.bincount(row // LANES, work)
+        costs += _ELEMENTS_PER_WAVE * LANES * (ranges[:, 1] - ranges[:, 0])
+        waves = np.searchsorted(used, firsts[:, None] + [0, self._real, count - 1])
+        return waves, np.column_stack([begin, end, 2 * stride * own, low, high]), costs
 
     def _ranges(self, support: Support) -> Array:
         """Coupled waves are written inside the inner region too."""
@@ -141,27 +135,8 @@ class GridTerms:
         return np.column_stack([low, high, first - first % BLOCK, last + -last % BLOCK])
 
 
-@dataclass
-class GridOperator:
-    """The terms within a support."""
-
-    angular: Angular
-    derivative: Banded
-    table: Array
-
-    def __post_init__(self) -> None:
-        self._weights = np.ones(self.table.shape[1], self.table.dtype)
-
-    def apply(self, weights: Array, waves: Array, out: Array) -> None:
-        """What is written before a wave's first point is not part of the result."""
-        self._weights[:-1] = weights
-        np.dot(self.table, self._weights, out=self.angular.values)
-        apply_angular(out, waves, self.angular, self.derivative)
-
-
-def _multipole(layout: Layout, order: int) -> sparse.coo_array:
-    waves = np.flatnonzero(layout.coupled)
-    blocks = [sparse.coo_array(block.sector.multipoles[order]) for block in layout.blocks]
-    matrix = sparse.block_diag(blocks, format="coo")
-    places = waves[matrix.row], waves[matrix.col]
-    return sparse.coo_array((matrix.data, places), (layout.waves,) * 2)
+def _split(profile: Array, stride: int) -> list[tuple[bool, bytes] | None]:
+    """Its real and its imaginary part, where they do not vanish."""
+    whole = np.pad(profile.astype(complex), (0, stride - len(profile)))
+    parts = [np.where(abs(each) > _ROUNDING, each, 0.0) for each in (whole.real, whole.imag)]
+    return [(bool(i), part.tobytes()) for i, part in enumerate(parts) if part.any()]

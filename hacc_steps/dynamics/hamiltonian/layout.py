@@ -15,6 +15,7 @@ from hacc_steps.base.numerics.harmonics import harmonic_set, without_noise
 from hacc_steps.base.records import Array
 from hacc_steps.base.symmetry.rotation import onto_axes
 from hacc_steps.base.symmetry.species import Species
+from hacc_steps.dynamics.hamiltonian.closed_channels import ClosedChannels
 from hacc_steps.dynamics.hamiltonian.discretisation import Discretisation, Sector
 from hacc_steps.dynamics.hamiltonian.high_waves import HighWaves, field_axes, high_waves
 from hacc_steps.dynamics.hamiltonian.start import Start, first_component
@@ -80,6 +81,7 @@ class Layout:
         self.level = np.concatenate([*(s.waves.level for s in sectors), levels[high.channel[:, 0]]])
         self.coupled = np.concatenate([*(s.coupled for s in sectors), np.zeros(len(high.l), bool)])
         self.first = np.where(self.coupled, model.boundary_point, model.first_free_point(self.l))
+        self.closed = model.is_closed[self.level]
 
     def on_grid(self, vector: Array) -> Array:
         """A view of the grid part, as [wave, point]."""
@@ -114,6 +116,19 @@ class Layout:
         channel, l, m = entries.T
         return sparse.csr_array(self.products[channel * (self.l_max + 1) ** 2 + l * l + l + m])
 
+    def without_closed_waves(self) -> tuple["Layout", Array]:
+        """With the closed channels ending at the inner boundary, and which functions that keeps."""
+        old = self.model
+        model = Discretisation(
+            old.basis, old.outer, old.adapted_l, ClosedChannels(old.closed.levels)
+        )
+        layout = Layout(model, [each for each in self.members if each[0] in model.waves], self.high)
+        is_kept = np.zeros(self.size, bool)
+        self.on_grid(is_kept)[~self.closed] = True
+        for block in self.blocks:
+            is_kept[block.states] = (block.sector.coupled & ~self.closed[block.waves]).any()
+        return layout, is_kept
+
     def extended(self, directions: Array, l_max: int) -> "Layout":
         """With the high waves that a field in these directions can reach, up to this l."""
         model, axes = self.model, field_axes(directions)
@@ -124,4 +139,5 @@ class Layout:
             shell = turned.on_entries(entries.reshape(-1, 3)).toarray()
             shells.append(shell.reshape(len(channels), -1, turned.waves))
         levels = model.system.channel_level
-        return Layout(model, self.members, high_waves(shells, levels, axes, len(directions), l_max))
+        high = high_waves(shells, levels, axes, len(directions), l_max)
+        return Layout(model, self.members, high.only(~model.is_closed[levels[high.channel[:, 0]]]))

@@ -1,10 +1,9 @@
 """How large a basis and how short a step a field needs. The stages and the cost model both ask here."""
 
 from dataclasses import dataclass
-from math import ceil, sqrt
+from math import ceil, pi, sqrt
 
 from hacc_steps.dynamics.laser.field import CUTOFF, Field
-from hacc_steps.inputs.config.numerics import Numerics
 from hacc_steps.inputs.config.run import Run
 
 # It holds the Rydberg states up to n = 5.
@@ -30,6 +29,8 @@ _PHASE_AT_CUTOFF = 0.9
 # The same for a Rydberg state. Its error adds up over a long pulse, unseen by the step control, and
 # this keeps the resonances within 6e-6 of their energies.
 _PHASE_AT_THRESHOLD = 0.3
+# Without a spectrum or a dipole, only populations count, and both phases may be this much larger.
+_PHASE_IF_YIELDS, _THRESHOLD_PHASE_IF_YIELDS = 1.4, 0.5
 # The correction for the end of the time integral needs eight, and a spline as many.
 _FEWEST_INTERVALS = 16
 
@@ -45,6 +46,10 @@ _PLATEAU_WEIGHT = 0.1 / 3
 _LARGEST_WEIGHT, _LEAST_WEIGHT = 1e-3 / 3, 1e-6 / 3
 # A convergence study divides it by this.
 _STRICTER = 30.0
+# The same over the tolerance, without a spectrum: for the yields, and for harmonics.
+_YIELD_WEIGHT, _DIPOLE_WEIGHT = 0.1 / 3, 1e-3 / 3
+# Electrons leave with up to this many Up, and come back to the ion with up to this many.
+DIRECT, RETURNING = 2.0, 3.17
 
 
 @dataclass
@@ -60,11 +65,19 @@ def pulse_sizes(
 ) -> PulseSizes:
     """The defaults, which `outer_region` weighs against the run's own numerics."""
     cutoff_shift = min(_BINDING_IN_CUTOFF * binding, field.ponderomotive_energy)
+    radius = (returning_radius if run.numerics.yields_only else default_radius)(field, charge)
     return PulseSizes(
-        max_energy=field.max_energy + cutoff_shift,
-        radius=default_radius(field, charge) if run.kind == "spectrum" else _STEADY_RADIUS,
+        max_energy=fastest(field, run, RETURNING if run.harmonics else DIRECT) + cutoff_shift,
+        radius=radius if run.kind == "spectrum" else _STEADY_RADIUS,
         excursion=_PEAK_MARGIN * field.peaks[2],
         expected_l=expected_l(field, gauge_radius),
+    )
+
+
+def fastest(field: Field, run: Run, cutoff: float) -> float:
+    """Without a spectrum, electrons beyond this many Up are counted, but need not be resolved."""
+    return (
+        field.max_energy - (CUTOFF - cutoff) * field.ponderomotive_energy * run.numerics.yields_only
     )
 
 
@@ -75,11 +88,15 @@ def expected_l(field: Field, gauge_radius: float) -> int:
     return _FEWEST_L + ceil(potential * lever + _L_SPREAD * sqrt(potential * excursion))
 
 
-def smallest_weight(field: Field, settings: Numerics) -> float:
+def smallest_weight(field: Field, run: Run) -> float:
     """The share of the freed electron below which a pulse leaves waves and radii out."""
-    potential, _, excursion = field.peaks
+    (potential, _, excursion), settings = field.peaks, run.numerics
     plateau = _PLATEAU_WEIGHT / max(potential**4 * excursion**2, 1)
     default = settings.tolerance * min(max(plateau, _LEAST_WEIGHT), _LARGEST_WEIGHT)
+    if settings.yields_only:
+        default = min(settings.tolerance, 1e-2) * (
+            _DIPOLE_WEIGHT if run.harmonics else _YIELD_WEIGHT
+        )
     share = default if settings.smallest_weight is None else settings.smallest_weight
     return share / (_STRICTER if settings.enlarged == "l_max" else 1)
 
@@ -91,18 +108,32 @@ def default_radius(field: Field, charge: int) -> float:
     return max(SMALLEST_RADIUS, reach + _HEAD_START, quiver)
 
 
+def returning_radius(field: Field, charge: int) -> float:
+    """Far enough to hold the Rydberg electrons that come back to the ion while the field is strong."""
+    orbit = 2 * (max(charge, 1) * (field.strong_time / (2 * pi)) ** 2) ** (1 / 3)
+    return max(SMALLEST_RADIUS, orbit + _HEAD_START)
+
+
 def sample_count(field: Field, run: Run, max_energy: float, binding: float) -> int:
     """They span the pulse evenly, and no step is longer than their spacing."""
-    longest = longest_step(max_energy, field.ponderomotive_energy, binding, run.numerics)
+    longest = longest_step(max_energy, field.ponderomotive_energy, binding, run)
     return 1 + max(ceil((field.stop - field.start) / longest), _FEWEST_INTERVALS)
 
 
 def longest_step(
-    max_energy: float, ponderomotive: float, binding: float, settings: Numerics
+    max_energy: float, ponderomotive: float, binding: float, run: Run, excites: bool = True
 ) -> float:
-    longest = settings.time_step or 1 / max(
+    """Unless the field `excites` the target, there are no Rydberg states to follow."""
+    rates = [
         (max_energy + binding) / _PHASE_PER_SAMPLE,
         min(CUTOFF * ponderomotive, max_energy) / _PHASE_AT_CUTOFF,
-        binding / _PHASE_AT_THRESHOLD,
-    )
-    return longest / (2 if settings.enlarged == "time_step" else 1)
+        excites * binding / _PHASE_AT_THRESHOLD,
+    ]
+    if needs_populations_only(run):
+        rates = [(max_energy + binding) / _PHASE_IF_YIELDS, binding / _THRESHOLD_PHASE_IF_YIELDS]
+    longest = run.numerics.time_step or 1 / max(rates)
+    return longest / (2 if run.numerics.enlarged == "time_step" else 1)
+
+
+def needs_populations_only(run: Run) -> bool:
+    return run.numerics.yields_only and not run.harmonics

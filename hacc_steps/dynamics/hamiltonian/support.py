@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from hacc_steps.base.machine.calls import Call, run
 from hacc_steps.base.machine.simd import aligned_zeros
 from hacc_steps.base.machine.threads import share_out
 from hacc_steps.base.records import Array
@@ -37,7 +38,7 @@ def stride_of(points: int) -> int:
 
 @dataclass(eq=False)
 class Support:
-    """Some waves, each on a span of the grid. All coupled waves are there, first and in order."""
+    """Some waves, each on a span of the grid. All coupled waves are there, and come first."""
 
     layout: Layout
     waves: Array  # Indices into the layout.
@@ -52,13 +53,17 @@ class Support:
 
     @classmethod
     def covering(cls, layout: Layout, cells: Array, dtype: Any = np.complex128) -> "Support":
-        """The smallest one with all of the coupled waves and these cells [wave, block]."""
-        cells = cells | layout.coupled[:, None]
+        """The smallest one with these cells [wave, block], and the boundary points of the coupled waves."""
+        cells = cells | layout.closed[:, None]
+        cells[layout.coupled, layout.model.boundary_point // BLOCK] = True
         cells &= np.arange(cells.shape[1]) >= layout.first[:, None] // BLOCK
-        free = np.flatnonzero(cells.any(axis=1) & ~layout.coupled)
+        if layout.closed.any():
+            end = np.searchsorted(layout.model.grid.points.real, layout.model.closed.radius)
+            cells[layout.closed, stride_of(int(end)) // BLOCK :] = False
+        waves = np.flatnonzero(cells.any(axis=1))
         # Waves of one l and level reach equally far, and share their factors.
-        free = free[np.lexsort([layout.l[free], layout.level[free]])]
-        waves = np.concatenate([np.flatnonzero(layout.coupled), free])
+        keys = layout.l, layout.level, ~layout.closed, ~layout.coupled
+        waves = waves[np.lexsort([each[waves] for each in keys])]
         tiles = np.logical_or.reduceat(cells[waves], np.arange(0, len(waves), LANES))
         low, high = tiles.argmax(axis=1), tiles.shape[1] - tiles[:, ::-1].argmax(axis=1)
         return cls(layout, waves, BLOCK * low, BLOCK * high, dtype)
@@ -96,6 +101,11 @@ class Support:
         places = np.full(self.layout.waves, -1)
         places[self.waves] = np.arange(len(self.waves))
         return places
+
+    @cached_property
+    def coupled_rows(self) -> Array:
+        """Of the coupled waves, in the order of the layout. They are the same in every support."""
+        return self.places[self.layout.coupled]
 
     def zeros(self, *rows: int) -> State:
         inner = aligned_zeros((*rows, stride_of(self.layout.states)), complex)
@@ -158,9 +168,14 @@ class Stack:
             *(Sums(*rows, np.array(each, dtype, order="C", ndmin=2)) for each, dtype in parts)
         )
 
+    def calls(self, combination: Combination) -> list[Call]:
+        return [
+            partial(kernels.combine_states, self._states.inner, combination.inner),
+            kernels.combine_waves(self._states.waves, combination.waves, self._spans),
+        ]
+
     def combine(self, combination: Combination) -> None:
-        kernels.combine_states(self._states.inner, combination.inner)
-        kernels.combine_waves(self._states.waves, combination.waves, self._spans)
+        run(self.calls(combination))
 
     def rounding(self, row: int) -> float:
         """The norm of the last digit of the row's waves."""

@@ -95,6 +95,20 @@ class Shape:
         self.evaluate = evaluate
 
 
+def spanning_rows(samples: Array) -> Array:
+    _, values, vectors = np.linalg.svd(samples, full_matrices=False)
+    vectors = vectors[values > 1e-9 * values[0]]
+    axes = abs(vectors).max(axis=0) > 1e-9
+    if axes.sum() == len(vectors):
+        return np.eye(3)[axes]
+    return vectors * axes * np.sign(vectors @ np.array([0.1, 0.01, 1.0]))[:, None]
+
+
+def _resolving(start: float, stop: float, frequency: float) -> Array:
+    periods = (stop - start) * frequency / (2 * np.pi)
+    return np.linspace(start, stop, int(min(_POINTS_PER_PERIOD * periods, _MOST_POINTS)) + 2)
+
+
 class Field:
     """A sum of pulses, seen from the frame body = rotation @ lab.
 
@@ -105,7 +119,10 @@ class Field:
     def __init__(
         self, pulses: list[Pulse], rotation: Array | None = None, soft_ramps: bool = False
     ) -> None:
-        self.shapes = self._active = [Shape(pulse, soft_ramps) for pulse in pulses]
+        self._set_shapes([Shape(pulse, soft_ramps) for pulse in pulses], rotation)
+
+    def _set_shapes(self, shapes: list[Shape], rotation: Array | None) -> None:
+        self.shapes = self._active = shapes
         self.rotation = np.eye(3) if rotation is None else rotation
         self.start = float(min(shape.start for shape in self.shapes))
         self.stop = float(max(shape.stop for shape in self.shapes))
@@ -114,18 +131,21 @@ class Field:
 
     def __call__(self, times: Array) -> Array:
         """A and E, as [2, time, xyz]."""
-        total = sum((shape.evaluate(times) for shape in self._active), np.zeros((2, len(times), 3)))
+        total = np.zeros((2, len(times), 3))
+        for shape in self._active:
+            is_on = (times >= shape.start) & (times <= shape.stop)
+            total[:, is_on] += shape.evaluate(times[is_on])
         return total @ self.rotation.T
 
-    def without(self, dark: Collection[int]) -> "Field":
+    def without(self, dark: Collection[int], like: "Field") -> "Field":
         """With these pulses switched off, for the difference that they make.
 
-        It keeps the whole field's span, peaks and directions, and so its box, times and steps. Then
-        the two propagations make the same errors, which cancel in their difference.
+        It keeps its span, and takes the other field's peaks and directions, and so its box and steps.
+        Then two propagations make the same errors, which cancel in their difference.
         """
         part = copy(self)
-        part.peaks, part.directions = self.peaks, self.directions
-        part.ponderomotive_energy = self.ponderomotive_energy
+        part.peaks, part.directions = like.peaks, like.directions
+        part.ponderomotive_energy = like.ponderomotive_energy
         part._active = [shape for i, shape in enumerate(self.shapes) if i not in dark]
         return part
 
@@ -150,10 +170,18 @@ class Field:
         return gaps
 
     @cached_property
+    def strong_time(self) -> float:
+        """From the first to the last moment at which a pulse has half of its own peak intensity."""
+        moments = []
+        for shape in self.shapes:
+            times = _resolving(shape.start, shape.stop, shape.highest_frequency)
+            intensity = (shape.evaluate(times)[1] ** 2).sum(axis=1)
+            moments += times[intensity >= intensity.max() / 2][[0, -1]].tolist()
+        return float(np.ptp(moments))
+
+    @cached_property
     def _times(self) -> Array:
-        periods = (self.stop - self.start) * self.highest_frequency / (2 * np.pi)
-        count = int(min(_POINTS_PER_PERIOD * periods, _MOST_POINTS)) + 2
-        return np.linspace(self.start, self.stop, count)
+        return _resolving(self.start, self.stop, self.highest_frequency)
 
     @cached_property
     def peaks(self) -> tuple[float, float, float]:
@@ -165,12 +193,7 @@ class Field:
     @cached_property
     def directions(self) -> Array:
         """Orthonormal rows that span the field."""
-        _, values, vectors = np.linalg.svd(self(self._times)[0], full_matrices=False)
-        vectors = vectors[values > 1e-9 * values[0]]
-        axes = abs(vectors).max(axis=0) > 1e-9
-        if axes.sum() == len(vectors):
-            return np.eye(3)[axes]
-        return vectors * axes * np.sign(vectors @ np.array([0.1, 0.01, 1.0]))[:, None]
+        return spanning_rows(self(self._times)[0])
 
     @cached_property
     def ponderomotive_energy(self) -> float:

@@ -3,15 +3,17 @@
 import logging
 from collections.abc import Collection
 from dataclasses import replace
+from math import ceil
 
 import numpy as np
 
 from hacc_steps.base.machine.threads import serial_blas
-from hacc_steps.base.records import Array
+from hacc_steps.base.records import Array, Table
+from hacc_steps.dynamics.hamiltonian.closed_channels import ClosedChannels, closed_channels
 from hacc_steps.dynamics.hamiltonian.discretisation import Discretisation
 from hacc_steps.dynamics.hamiltonian.expansion import Expansion
 from hacc_steps.dynamics.hamiltonian.field_free import FieldFree
-from hacc_steps.dynamics.hamiltonian.initial import Initial, prepared_state
+from hacc_steps.dynamics.hamiltonian.initial import prepared_state
 from hacc_steps.dynamics.hamiltonian.interaction import Interaction
 from hacc_steps.dynamics.hamiltonian.laser import Laser
 from hacc_steps.dynamics.hamiltonian.layout import Layout, reachable
@@ -20,20 +22,17 @@ from hacc_steps.dynamics.hamiltonian.outer import outer_region
 from hacc_steps.dynamics.hamiltonian.sizes import pulse_sizes, sample_count
 from hacc_steps.dynamics.hamiltonian.start import Start, box_radius
 from hacc_steps.dynamics.laser.field import Field
-from hacc_steps.dynamics.propagation import moments, motion
+from hacc_steps.dynamics.laser.lead_in import lead_in
+from hacc_steps.dynamics.propagation.finishing import finished
 from hacc_steps.dynamics.propagation.growth import Growth
 from hacc_steps.dynamics.propagation.integrators import ImplicitExplicit, RungeKutta
-from hacc_steps.dynamics.propagation.ions import ion_evolution, onto_final_ions
 from hacc_steps.dynamics.propagation.record import Propagation
 from hacc_steps.dynamics.propagation.schedule import Schedule
-from hacc_steps.dynamics.propagation.stepping import Checkpoint, Integrator, Stepping
+from hacc_steps.dynamics.propagation.stepping import SAMPLED, Checkpoint, Integrator, Stepping
 from hacc_steps.inputs.config.run import Run
 from hacc_steps.target.overlap.record import Basis
 
 log = logging.getLogger(__name__)
-
-# Above this share in the highest l, spectra are off by more than about 1%.
-_HIGHEST_L_WEIGHT = 1e-3
 
 
 def propagate(
@@ -43,37 +42,85 @@ def propagate(
     integrator: Integrator | None = None,
     start: Start | None = None,
     dark: Collection[int] = (),
+    pump: Table | None = None,
 ) -> Propagation:
-    """`integrator` replaces the one that the run names. The pulses listed as `dark` are left out."""
-    field = Field(run.pulse, lab_to_body(basis.system, run), soft_ramps=run.kind == "cross_section")
-    field = field.without(dark) if dark else field
-    low, expected_l = _low_layout(basis, run, field, start)
-    expansion, laser = Expansion(low, rounded=True), Laser(field)
-    multipoles = Interaction(expansion, [], multipoles=True)
-    initial = prepared_state(FieldFree(low), multipoles, start, field.start)
-    # From an excited state, the ground state may be further away than the threshold.
-    span = max(low.model.thresholds.min() - initial.energy, initial.energy - basis.ground_energy)
-    count = sample_count(field, run, low.model.outer.max_energy, span)
-    times = np.linspace(field.start, field.stop, count)
-    log.info("surface at %g bohr, %d samples", low.model.outer.surface, len(times))
-    if integrator is None:
-        integrator = RungeKutta if run.numerics.integrator == "rk4" else ImplicitExplicit
+    """`integrator` replaces the one that the run names. The pulses listed as `dark` are left out.
+
+    `pump` is what `propagate_pump` gave for the run's stand-in, from where this one then goes on.
+    """
     with serial_blas():
-        growth = Growth(low, field, run.numerics, expected_l, count)
-        schedule = Schedule.of(field, times, low.model, span, run)
-        stepping = Stepping(run, laser, expansion, growth, initial, times, schedule, integrator)
+        stepping = _prepared(basis, run, integrator, start, dark)
+        field = stepping.laser.field
+        if pump and all(field.shapes[each].start >= stepping.times[pump["done"]] for each in dark):
+            stepping.resume(_as_checkpoint(pump, len(stepping.times)))
         stepping.run(checkpoint)
-        evolution = ion_evolution(basis, laser, times, initial.energy)
-        result = _record(stepping, field, initial, evolution)
-        if run.harmonics:
-            _add_motion(result, stepping, field, expansion, initial, evolution)
+        result = finished(stepping, run)
     log.info("up to %d functions, l to %d", stepping.tally.functions, result.outer.l_max)
     return result
 
 
+def propagate_pump(
+    basis: Basis, run: Run, checkpoint: Checkpoint | None = None, start: Start | None = None
+) -> Table:
+    """Up to the last gap of a stand-in. The table holds all that a checkpoint would."""
+    shared = lead_in(run)
+    assert shared
+    with serial_blas():
+        stepping = _prepared(basis, run, None, start, ())
+        stepping.run(
+            checkpoint, int(np.searchsorted(stepping.times - stepping.times[0], shared.duration))
+        )
+    table = Table()
+    for name, values in stepping.saved().items():
+        values = values[: stepping.tally.done + 1] if name in SAMPLED else values
+        table.add(name, " ".join(f"{name}_{axis}" for axis in range(values.ndim)), values)
+    return table
+
+
+def _as_checkpoint(pump: Table, samples: int) -> dict[str, Array]:
+    arrays = {name: pump[name] for name in pump.variables}
+    for name in SAMPLED:
+        rest = np.zeros((samples - len(arrays[name]), *arrays[name].shape[1:]), arrays[name].dtype)
+        arrays[name] = np.concatenate([arrays[name], rest])
+    return arrays
+
+
+def _prepared(
+    basis: Basis,
+    run: Run,
+    integrator: Integrator | None,
+    start: Start | None,
+    dark: Collection[int],
+) -> Stepping:
+    rotation, shared = lab_to_body(basis.system, run), lead_in(run)
+    field = Field(run.pulse, rotation, soft_ramps=run.kind == "cross_section")
+    sizing = Field(shared.stand_in.pulse, rotation) if shared else field
+    field = field.without(dark, sizing)
+    low, expected_l = _low_layout(basis, run, sizing, start)
+    expansion, laser = Expansion(low, rounded=True), Laser(field, bool(low.closed.any()))
+    multipoles = Interaction(expansion, [], multipoles=True)
+    initial = prepared_state(FieldFree(low), multipoles, start, field.start)
+    # From an excited state, the ground state may be further away than the threshold.
+    span = max(low.model.thresholds.min() - initial.energy, initial.energy - basis.ground_energy)
+    count = sample_count(sizing, run, low.model.outer.max_energy, span)
+    times, step = (
+        np.linspace(field.start, field.stop, count),
+        (sizing.stop - sizing.start) / (count - 1),
+    )
+    if shared:
+        times = field.start + step * np.arange(ceil((field.stop - field.start) / step - 1e-6) + 1)
+    log.info("surface at %g bohr, %d samples", low.model.outer.surface, len(times))
+    if integrator is None:
+        integrator = RungeKutta if run.numerics.integrator == "rk4" else ImplicitExplicit
+    growth = Growth(low, sizing, run, expected_l, count)
+    schedule = Schedule.of(field, times, low.model, span, run)
+    return Stepping(run, laser, expansion, growth, initial, times, schedule, integrator)
+
+
 def layout_of(basis: Basis, propagation: Propagation) -> Layout:
     """That of its `ground_state` and `final_state`."""
-    model = Discretisation(basis, propagation.outer, propagation.adapted_l)
+    closed = ClosedChannels(tuple(propagation.closed_levels))
+    model = Discretisation(basis, propagation.outer, propagation.adapted_l, closed)
     return Layout(model, propagation.members, propagation.high)
 
 
@@ -84,97 +131,6 @@ def _low_layout(basis: Basis, run: Run, field: Field, start: Start | None) -> tu
     sizes = pulse_sizes(field, run, charge, binding, region.gauge_radius)
     radius = max(sizes.radius, box_radius(start) + sizes.excursion * bool(box_radius(start)))
     outer = outer_region(region, charge, run.numerics, sizes.max_energy, radius, 0, sizes.excursion)
-    model = Discretisation(basis, replace(outer, l_max=region.l_max), region.l_max)
+    closed = closed_channels(basis, run, field, outer)
+    model = Discretisation(basis, replace(outer, l_max=region.l_max), region.l_max, closed)
     return Layout(model, reachable(model, field.directions, start)), sizes.expected_l
-
-
-def _record(stepping: Stepping, field: Field, initial: Initial, evolution: Array) -> Propagation:
-    """It keeps only the waves that were ever in use."""
-    support, tally, times = stepping.growth.support, stepping.tally, stepping.times
-    offered, entries = support.layout, stepping.surface.entries
-    is_kept = np.diff(offered.on_entries(entries).tocsc().indptr) > 0
-    layout = Layout(offered.model, offered.members, offered.high.only(is_kept[offered.low_waves :]))
-    columns = np.flatnonzero(np.diff(layout.on_entries(entries).indptr))
-    samples = stepping.samples.surface[:, :, columns]
-    samples *= np.exp(1j * field.drift(times)[1])[:, None, None]
-    onto_final_ions(samples, entries[columns], evolution)
-    final = np.zeros(layout.size, complex)
-    final[: layout.states] = stepping.state.inner[: layout.states]
-    waves = stepping.state.waves[: len(support.waves), : layout.points]
-    layout.on_grid(final)[np.cumsum(is_kept)[support.waves] - 1] = waves
-    states = np.vstack([initial.vector, initial.states])
-    states = np.pad(states, ((0, 0), (0, layout.size - states.shape[1])))
-    outer = replace(layout.model.outer, l_max=layout.l_max)
-    potential, electric = field(times) @ field.rotation
-    highest_l, none = tally.highest_l / max(tally.freed, 1e-300), np.zeros((0, 3))
-    warnings = []
-    if highest_l > _HIGHEST_L_WEIGHT and outer.l_max >= stepping.growth.limit:
-        warnings.append(
-            f"the highest l holds {highest_l:.1e} of the freed electron; raise numerics.l_max"
-        )
-    return Propagation(
-        outer=outer,
-        members=layout.members,
-        rotation=(layout.axes @ field.rotation).tolist(),
-        ground_energy=initial.energy,
-        used={
-            "l_max": outer.l_max,
-            "radius": outer.surface,
-            "max_energy": outer.max_energy,
-            "time_step": float(times[1] - times[0]),
-            "steps": tally.steps,
-            "precision": "single" if tally.was_single else "double",
-            "functions": tally.functions,
-            "mean_functions": tally.work // tally.steps,
-            "smallest_weight": stepping.growth.share,
-            "highest_l_weight": highest_l,
-        },
-        warnings=warnings,
-        time=times,
-        vector_potential=potential,
-        electric_field=electric,
-        entries=entries[columns],
-        surface=samples,
-        position=none,
-        nuclear_force=none,
-        ground_population=stepping.samples.ground,
-        ground_state=states[0],
-        final_state=final,
-        dipole=none,
-        acceleration=none,
-        second_acceleration=none,
-        initial_states=states[1:],
-        adapted_l=layout.model.adapted_l,
-        high=layout.high,
-        highest_l_weight=highest_l,
-    )
-
-
-def _add_motion(
-    result: Propagation,
-    stepping: Stepping,
-    field: Field,
-    expansion: Expansion,
-    initial: Initial,
-    evolution: Array,
-) -> None:
-    low, times, samples = expansion.layout, stepping.times, stepping.samples
-    has_force = all(
-        moments.obeys_ehrenfest(expansion, energy, state, direction)
-        for energy, state in zip(initial.energies, initial.states, strict=True)
-        for direction in field.directions
-    )
-    departed = motion.departed_ions(times, samples.gains, evolution)
-    position, first, second = motion.completed(
-        low, times, field(times)[1], samples.moments, departed, has_force
-    )
-    result.position = samples.moments[:, moments.POSITION] @ field.rotation
-    result.nuclear_force = samples.moments[:, moments.FORCE] @ field.rotation
-    result.dipole = -(position + low.model.basis.fixed_position) @ field.rotation
-    result.acceleration = first @ field.rotation
-    result.second_acceleration = second @ field.rotation
-    if stepping.populations:
-        result.neutral_names = [each.name for each in stepping.populations.multiplets]
-        count = len(result.neutral_names)
-        result.neutral_history, outer = np.hsplit(samples.populations, [count])
-        result.ion_history = outer + np.einsum("tii->ti", departed).real

@@ -12,15 +12,15 @@ import numpy as np
 from scipy import sparse
 
 from hacc_steps.base.records import Array
+from hacc_steps.dynamics.hamiltonian.angular_matrices import CONSTANT, angular_matrices
 from hacc_steps.dynamics.hamiltonian.components import vector_components
-from hacc_steps.dynamics.hamiltonian.grid_terms import CONSTANT, angular_matrices
 from hacc_steps.dynamics.hamiltonian.kernels.spans import BLOCK, LANES
 from hacc_steps.dynamics.hamiltonian.layout import Layout
 from hacc_steps.dynamics.hamiltonian.outer import enlarged_l
 from hacc_steps.dynamics.hamiltonian.sizes import smallest_weight
 from hacc_steps.dynamics.hamiltonian.support import Support
 from hacc_steps.dynamics.laser.field import Field
-from hacc_steps.inputs.config.numerics import Numerics
+from hacc_steps.inputs.config.run import Run
 
 # From one sample to the next, the fastest electron gains at most one l and three points.
 SAMPLES_PER_CHECK = 3
@@ -43,17 +43,15 @@ _SINGLE_WEIGHT, SINGLE_TOLERANCE, _SINGLE_WORK = 1e-6, 3e-5, 5e6
 class Growth:
     """`layout` holds the waves on offer. It only ever grows at its end, so indices stay valid."""
 
-    def __init__(
-        self, low: Layout, field: Field, settings: Numerics, expected_l: int, samples: int
-    ) -> None:
-        self._low, self._field = low, field
-        self.share, self._samples = smallest_weight(field, settings), samples
+    def __init__(self, low: Layout, field: Field, run: Run, expected_l: int, samples: int) -> None:
+        self._low, self._field, settings = low, field, run.numerics
+        self.share, self._samples = smallest_weight(field, run), samples
         limit = settings.l_max or (_HIGHEST_L if self.share else expected_l)
         self.limit = enlarged_l(settings, max(limit, low.model.adapted_l))
         self._allows_single = settings.tolerance >= SINGLE_TOLERANCE and self.share > 0
         wanted = max(expected_l, low.model.adapted_l) + _MOST_STEPS
         self.offer(min(wanted, self.limit) if self.share else self.limit)
-        self.use(self._covering(np.array(not self.share), complex))
+        self.use(self._covering(self.layout.coupled[:, None] | (not self.share), complex))
 
     def offer(self, l_max: int) -> None:
         self.layout = self._low.extended(self._field.directions, l_max)
@@ -75,6 +73,7 @@ class Growth:
         self._is_safe = blocks < first
         is_above = (blocks > low) | (low <= first[self._own_rows])
         self._is_safe[self._own_rows] |= is_above & ((blocks < high - 1) | (high == len(blocks)))
+        self._is_safe[self.layout.closed[rows]] = True
 
     def review(self, weights: Array, freed: float, check: int) -> bool:
         """Whether the support has changed, given its weights [wave, block]."""
@@ -101,6 +100,7 @@ class Growth:
             return False
         support, cells = self.support, np.zeros((self.layout.waves, 1), bool)
         cells[support.waves, 0] = weights.max(axis=1) > _MARGIN * self.share * freed
+        cells[self.layout.coupled] = True
         new = self._covering(cells, complex)
         whole = self._covering(np.isin(np.arange(len(cells)), support.waves)[:, None], complex)
         is_clear = support.dtype == complex and support.size == whole.size
@@ -124,7 +124,9 @@ class Growth:
             is_new = ~is_known[rows] & (front.max(axis=1, initial=0) > _MARGIN * threshold)
             rows, front = rows[is_new], front[is_new]
             is_known[rows] = True
-        return self._covering(expected > _MARGIN * threshold, dtype)
+        cells = expected > _MARGIN * threshold
+        cells[self.layout.coupled, self.layout.model.boundary_point // BLOCK] = True
+        return self._covering(cells, dtype)
 
     def _covering(self, cells: Array, dtype: type) -> Support:
         blocks = -(-self.layout.points // BLOCK)

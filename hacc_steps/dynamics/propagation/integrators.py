@@ -6,8 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
+from hacc_steps.base.machine.calls import Call, replayed, run
 from hacc_steps.base.records import Array
-from hacc_steps.dynamics.hamiltonian.support import Combination, Stack, State
+from hacc_steps.dynamics.hamiltonian.support import Stack, State
 from hacc_steps.dynamics.propagation import tableau
 from hacc_steps.dynamics.propagation.stage_rows import ERROR, IMAGES, ROWS, STATES, stage_sums
 from hacc_steps.errors import ConvergenceError
@@ -32,14 +33,14 @@ class Equation(Protocol):
     def stiff(self, state: State, out: State) -> None:
         """out = H y."""
 
-    def solver(self, energy: complex) -> Callable[[State], None]:
-        """Applies (energy - H)^-1 in place."""
+    def solver(self, energy: complex) -> Callable[[State], list[Call]]:
+        """It gives the calls that apply (energy - H)^-1 in place."""
 
     def weights(self, times: Array) -> Array:
         """What `driven` needs to know of each time, along a last axis."""
 
-    def driven(self, weights: Array, state: State, out: State) -> None:
-        """out = V y."""
+    def driven(self, weights: Array, state: State, out: State) -> list[Call]:
+        """The calls for out = V y. They read the weights as they are at that time."""
 
 
 class Stepper:
@@ -78,7 +79,8 @@ class ImplicitExplicit(Stepper):
 
     def __init__(self, equation: Equation, interval: float) -> None:
         super().__init__(equation, interval)
-        self._prepared: dict[int, tuple[Callable[[State], None], list[Combination]]] = {}
+        self._prepared: dict[int, Callable[[], None]] = {}
+        self._weights = equation.weights(np.zeros(tableau.STAGES))
         self._stack = equation.stack(ROWS)
         self._ahead = 0.0, np.zeros((0, 0))
 
@@ -95,27 +97,27 @@ class ImplicitExplicit(Stepper):
             self._ahead = time, table
         return table[index]
 
-    def _prepare(self, step: float) -> tuple[Callable[[State], None], list[Combination]]:
-        """The solver, and the sums for each stage's source and for the error."""
+    def _step(self) -> Callable[[], None]:
+        """From the first row to itself, and to the error's row."""
         if self.substeps not in self._prepared:
+            stack, step, calls = self._stack, self.interval / self.substeps, []
+            solve = self.equation.solver(1j / (tableau.GAMMA * step))
+            *sources, estimate = stage_sums(stack, step)
+            for s, source in enumerate(sources):
+                state, image = stack.rows[STATES[s]], stack.rows[IMAGES[s]]
+                calls += self.equation.driven(self._weights[s], state, image)
+                calls += [*stack.calls(source), *solve(stack.rows[STATES[s + 1]])]
             self._prepared = dict(list(self._prepared.items())[-_KEPT_SOLVERS:])
-            self._prepared[self.substeps] = (
-                self.equation.solver(1j / (tableau.GAMMA * step)),
-                stage_sums(self._stack, step),
-            )
+            self._prepared[self.substeps] = replayed(calls + stack.calls(estimate))
         return self._prepared[self.substeps]
 
     def _attempt(self, state: State, time: float, allowed: float) -> tuple[State, float]:
-        equation, stack, step = self.equation, self._stack, self.interval / self.substeps
-        solve, (*sources, estimate) = self._prepare(step)
-        rows, error = stack.rows, 0.0
+        stack, step, error = self._stack, self._step(), 0.0
+        rows = stack.rows
         rows[0].assign(state)
         for weights in self._weights_from(time):
-            for s, source in enumerate(sources):
-                equation.driven(weights[s], rows[STATES[s]], rows[IMAGES[s]])
-                stack.combine(source)
-                solve(rows[STATES[s + 1]])
-            stack.combine(estimate)
+            self._weights[:] = weights
+            step()
             error += stack.norm(ERROR)
             self.steps += 1
         if self.substeps > 1:
@@ -147,7 +149,7 @@ class RungeKutta(Stepper):
         estimate, error = stack.prepare([7], [4, 5], np.array([1, -1]) * step / 6), 0.0
 
         def evaluate(at: Array, own: State, out: State) -> None:
-            equation.driven(at, own, out)
+            run(equation.driven(at, own, out))
             equation.stiff(own, stiff)
             for target, part in zip(out, stiff, strict=True):
                 target += part

@@ -1,36 +1,45 @@
 """The ion that is left behind, which the field goes on driving."""
 
+from collections.abc import Iterator
 from math import ceil
 
 import numpy as np
 
 from hacc_steps.base.records import Array
+from hacc_steps.dynamics.hamiltonian.discretisation import Discretisation
 from hacc_steps.dynamics.hamiltonian.laser import Laser
-from hacc_steps.target.overlap.record import Basis
 
 # The phase that a substep may span. The error of the fourth-order expansion is then about 1e-4 of it.
 _PHASE_PER_SUBSTEP = 0.5
 _TIMES_AT_ONCE = 256
 
 
-def ion_evolution(basis: Basis, laser: Laser, times: Array, origin: float) -> Array:
-    """U(last time, t) as [time, I, J], with energies counted from `origin`."""
-    energies, interval = basis.system.channel_energies - origin, times[1] - times[0]
-    fastest = np.ptp(energies) + laser.field.highest_frequency
-    substeps = ceil(interval * fastest / _PHASE_PER_SUBSTEP)
+def ion_evolution(
+    model: Discretisation, laser: Laser, times: Array, origin: float
+) -> Iterator[tuple[slice, Array]]:
+    """U(last time, t) as [time, I, J] among the open channels, for one run of times after another.
+
+    They go from the last to the first. Energies count from `origin`.
+    """
+    energies = model.system.channel_energies[model.open_channels] - origin
+    interval, matrices = times[1] - times[0], laser.on_ion(model)
+    substeps = ceil(
+        interval * (np.ptp(energies) + laser.field.highest_frequency) / _PHASE_PER_SUBSTEP
+    )
     gauss_points = (np.arange(substeps)[:, None] + 0.5 + np.array([-1, 1]) / np.sqrt(12)) / substeps
-    result = np.empty((len(times), len(energies), len(energies)), complex)
-    result[-1] = np.eye(len(energies))
+    later = np.eye(len(energies), dtype=complex)
+    yield slice(len(times) - 1, None), later[None]
     for stop in range(len(times) - 1, 0, -_TIMES_AT_ONCE):
-        own = np.arange(max(stop - _TIMES_AT_ONCE, 0), stop)[::-1]
-        driven = laser.on_ion(basis, times[own, None, None] + interval * gauss_points)
+        own = slice(max(stop - _TIMES_AT_ONCE, 0), stop)
+        weights = laser.weights(times[own, None, None] + interval * gauss_points)
+        driven = np.tensordot(weights, matrices, 1)
         steps = _magnus_steps(driven + np.diag(energies), interval / substeps)
         whole = steps[:, 0]
         for substep in range(1, substeps):
             whole = steps[:, substep] @ whole
-        for i, step in zip(own, whole, strict=True):
-            result[i] = result[i + 1] @ step
-    return result
+        for step in whole[::-1]:
+            step[:] = later = later @ step
+        yield own, whole
 
 
 def _magnus_steps(hamiltonians: Array, step: float) -> Array:
@@ -42,15 +51,13 @@ def _magnus_steps(hamiltonians: Array, step: float) -> Array:
     return (vectors * np.exp(-1j * values)[..., None, :]) @ vectors.conj().swapaxes(-1, -2)
 
 
-def onto_final_ions(samples: Array, entries: Array, evolution: Array) -> None:
+def onto_final_ions(samples: Array, entries: Array, channels: Array, evolution: Array) -> None:
     """Project [time, 2, entry], in place, on the driven ionic states that end up field-free.
 
-    The ions' own phases are removed with that.
+    The ions' own phases are removed with that. `channels` are those of the `evolution`.
     """
-    harmonics, column = np.unique(entries[:, 1:], axis=0, return_inverse=True)
-    for first in range(0, len(samples), _TIMES_AT_ONCE):
-        part = samples[first : first + _TIMES_AT_ONCE]
-        table = np.zeros((len(part), 2, evolution.shape[1], len(harmonics)), complex)
-        table[:, :, entries[:, 0], column] = part
-        turned = evolution[first : first + _TIMES_AT_ONCE, None] @ table
-        part[:] = turned[:, :, entries[:, 0], column]
+    column = np.unique(entries[:, 1] * (entries[:, 1] + 1) + entries[:, 2], return_inverse=True)[1]
+    row = np.searchsorted(channels, entries[:, 0])
+    table = np.zeros((len(samples), 2, len(channels), column.max() + 1), complex)
+    table[:, :, row, column] = samples
+    samples[:] = (evolution[:, None] @ table)[:, :, row, column]

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import expm
 
+from hacc_steps.base.machine.calls import run
 from hacc_steps.base.machine.simd import aligned_zeros
 from hacc_steps.base.records import Array
 from hacc_steps.dynamics.hamiltonian.support import State, Support
@@ -42,13 +43,10 @@ class KrylovStep:
 
 
 class KrylovSpace:
-    """From the state `rest`, in a support of double precision, for about the `expected` time.
+    """From the state `rest`, in a support of double precision, for about the `expected` time."""
 
-    `no_field` are the laser's weights in the gap.
-    """
-
-    def __init__(self, equation: DrivenAtom, no_field: Array, rest: State, expected: float) -> None:
-        self._equation, self._no_field, self._support = equation, no_field, equation.support
+    def __init__(self, equation: DrivenAtom, rest: State, expected: float) -> None:
+        self._equation, self._support = equation, equation.support
         self._size = sum(part.size for part in rest)
         self._first, image = aligned_zeros((2, self._size), complex)
         (state := _as_state(self._support, self._first)).assign(rest)
@@ -95,10 +93,10 @@ class KrylovSpace:
         total, term, image = self._work
         total[:], term[:], image[:] = 0, vector, 0
         for _ in range(_MOST_ITERATIONS):
-            self._solve(state := _as_state(self._support, term))
+            run(self._solve(state := _as_state(self._support, term)))
             np.multiply(state.waves, self._support.alive, out=state.waves)
             total += term
-            self._equation.driven(self._no_field, state, _as_state(self._support, image))
+            self._equation.multipoles(state, _as_state(self._support, image))
             term, image = image, term
             if np.linalg.norm(term) <= tolerance:
                 return total

@@ -20,10 +20,10 @@ import numpy as np
 from hacc_steps.base.numerics.harmonics import flat_index
 from hacc_steps.base.numerics.linalg import real_product, smooth_step_down
 from hacc_steps.base.records import Array
-from hacc_steps.dynamics.hamiltonian.components import vector_components
+from hacc_steps.dynamics.hamiltonian.angular_matrices import angular_matrices
+from hacc_steps.dynamics.hamiltonian.components import stark_component, vector_components
 from hacc_steps.dynamics.hamiltonian.expansion import Expansion
 from hacc_steps.dynamics.hamiltonian.field_free import FieldFree, Resolvent
-from hacc_steps.dynamics.hamiltonian.grid_terms import angular_matrices
 from hacc_steps.dynamics.hamiltonian.interaction import Interaction
 from hacc_steps.dynamics.hamiltonian.layout import Layout
 from hacc_steps.dynamics.hamiltonian.support import State, Support
@@ -52,7 +52,8 @@ class Shell:
 class Moments:
     """Takes the samples."""
 
-    def __init__(self, expansion: Expansion) -> None:
+    def __init__(self, expansion: Expansion, directions: Array) -> None:
+        """`directions` are those of the field."""
         layout = expansion.layout
         self._model = layout.model
         self._layout: Layout | None = None
@@ -63,6 +64,15 @@ class Moments:
         self._axes = [i for i in range(3) if any(each.nnz for each in unit[i].values())]
         kinds = ("position", "force")[: 1 + is_centred_atom(layout)]
         components = [c for kind in kinds for c in vector_components(kind, np.eye(3)[self._axes])]
+        self._rows, self._polarising = (
+            np.eye(len(components)),
+            directions[: 3 * layout.closed.any()],
+        )
+        components += [
+            stark_component(np.eye(3)[axis], each)
+            for axis in self._axes
+            for each in self._polarising
+        ]
         self._interaction = Interaction(expansion, components, mask=far)
 
     def follow(self, support: Support) -> None:
@@ -73,15 +83,17 @@ class Moments:
         self._layout, self._barrier = layout, (layout.l * (layout.l + 1) / 2)[waves, None]
         self._directions = [each[waves][:, waves] for each in self._all_directions]
         self._action, self._image = self._interaction.on(support), support.zeros()
-        rows = np.arange(self._model.system.channels)[:, None] * (layout.l_max + 1) ** 2
+        rows = self._model.open_channels[:, None] * (layout.l_max + 1) ** 2
         used = np.diff(layout.on_entries(layout.entries)[:, waves].indptr) > 0
         rows = rows + np.unique(flat_index(layout.entries[used, 1:]))
         self._products = layout.products[rows.ravel()][:, waves]
 
-    def sample(self, state: State, potential: Array) -> tuple[Array, Array]:
+    def sample(self, state: State, potential: Array, electric: Array) -> tuple[Array, Array]:
         """[row, axis], and what the ion's density matrix inside the box gains in unit time."""
         result, axes = np.zeros((len(ROWS), 3)), self._axes
-        inside = self._action.expectations(state, self._image).reshape(-1, len(axes))
+        induced = np.kron(np.eye(len(self._rows), len(axes)), self._polarising @ electric)
+        inside = self._action.expectations(np.hstack([self._rows, induced]), state, self._image)
+        inside = inside.reshape(-1, len(axes))
         result[: len(inside), axes] = inside
         waves, gains = state.waves[: len(self._barrier)], []
         for row, shell in zip((FAR_FLUXES, NEAR_FLUXES), self._shells, strict=True):
@@ -90,7 +102,7 @@ class Moments:
             gains.append((own, flux))
         result[BETWEEN : BETWEEN + 2, axes], result[-1] = self._moments_between(waves)
         by_channel = [
-            real_product(self._products, each).reshape(self._model.system.channels, -1)
+            real_product(self._products, each).reshape(len(self._model.open_channels), -1)
             for each in gains[0]
         ]
         gain = by_channel[0] @ by_channel[1].conj().T

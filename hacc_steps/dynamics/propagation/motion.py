@@ -4,6 +4,7 @@ import numpy as np
 import scipy  # It loads the splines on first use.
 
 from hacc_steps.base.records import Array
+from hacc_steps.dynamics.hamiltonian.closed_channels import polarisability
 from hacc_steps.dynamics.hamiltonian.layout import Layout
 from hacc_steps.dynamics.propagation import moments
 from hacc_steps.target.projection.operators import vector_weights
@@ -26,8 +27,15 @@ def completed(
     """
     model, charge = layout.model, layout.model.outer.far_charge
     weights = [vector_weights("position", axis) for axis in np.eye(3)]
-    dipoles = np.tensordot(weights, model.basis.operators.ion, 1)
+    kept = np.s_[..., model.open_channels[:, None], model.open_channels]
+    dipoles = np.tensordot(weights, model.basis.operators.ion, 1)[kept]
+    induced = [
+        [polarisability(model.basis, model.closed, a, b) for b in np.eye(3)] for a in np.eye(3)
+    ]
     ions = np.einsum("tij,aji->ta", departed, dipoles).real
+    ions -= np.einsum(
+        "tij,abji,tb->ta", departed, np.array(induced)[kept], electric, optimize=True
+    ).real
     outside = np.einsum("tii->t", departed).real[:, None]
     inside, far = samples[:, moments.POSITION] + ions, samples[:, moments.FAR_FLUXES :]
     near, between = samples[:, moments.NEAR_FLUXES :], samples[:, moments.BETWEEN :]

@@ -50,3 +50,8 @@ class Propagation:
     adapted_l: int | None = None
     high: HighWaves = field(default_factory=HighWaves.none)
     highest_l_weight: float = 0.0
+    # The stored states lack the waves of these levels.
+    closed_levels: list[int] = field(default_factory=list)
+    closed_yield: Array = optional("closed_level", "1", "population that a closed level has lost")
+    yields_only: bool = False  # Then `outer.max_energy` may end before the spectrum does.
+    overshoot: float = 0.0  # The time from the pulse's end to the last sample.

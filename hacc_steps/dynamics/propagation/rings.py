@@ -18,6 +18,10 @@ class Rings(NamedTuple):
     projector: Array  # [ring, entry]: P_lm there, times the ring's weight.
     slot: Array  # [entry]
     harmonic: Array  # [entry]: its place in the flattened table [l, |m|].
+    slots: int
+    table: Array  # [l, |m|, (sphere, ring)]: room for `legendre`, whose coefficients follow.
+    recurrence: Array
+    inverses: Array
 
 
 class Elements(NamedTuple):
@@ -27,6 +31,52 @@ class Elements(NamedTuple):
     firsts: Array  # The index of each one's first point.
     nodes: Array  # [element, node], on [0, 1].
     barycentric: Array
+
+
+@njit(fastmath=True)
+def gathered(
+    waves: Array, scale: Array, first: int, starts: Array, columns: Array, products: Array
+) -> Array:
+    """[point - first, entry] for the points of `scale`, from a sparse matrix [entry, wave]."""
+    values = np.zeros((len(scale), len(starts) - 1), np.complex128)
+    for entry in range(len(starts) - 1):
+        for k in range(starts[entry], starts[entry + 1]):
+            wave = waves[columns[k], first:]
+            for point in range(len(scale)):
+                values[point, entry] += products[k] * scale[point] * wave[point]
+    return values
+
+
+@njit(fastmath=True)
+def on_spheres(
+    values: Array,
+    offset: int,
+    spheres: Array,
+    distance: float,
+    phase: float,
+    rings: Rings,
+    grid: Elements,
+) -> tuple[Array, Array]:
+    """r psi exp(-i phase n_z) as [(sphere, ring), slot], and the sine of each ring's angle at the ion."""
+    count = len(spheres) * len(rings.cosines)
+    r, cosines, sines = np.empty(count), np.empty(count), np.empty(count)
+    for point in range(count):
+        radius, cosine = (
+            spheres[point // len(rings.cosines)],
+            rings.cosines[point % len(rings.cosines)],
+        )
+        across, along = radius * np.sqrt(1 - cosine**2), radius * cosine + distance
+        r[point] = np.sqrt(across**2 + along**2)
+        cosines[point], sines[point] = along / r[point], across / r[point]
+    legendre(rings.table, cosines, rings.recurrence, rings.inverses)
+    around = np.zeros((count, rings.slots), np.complex128)
+    _on_rings(around, values, offset, r, rings, grid)
+    for point in range(count):
+        angle, scale = phase * cosines[point], spheres[point // len(rings.cosines)] / r[point]
+        factor = complex(scale * np.cos(angle), -scale * np.sin(angle))
+        for slot in range(rings.slots):
+            around[point, slot] *= factor
+    return around, sines
 
 
 @njit(fastmath=True)
@@ -47,19 +97,11 @@ def legendre(table: Array, cosines: Array, recurrence: Array, inverses: Array) -
 
 
 @njit(fastmath=True)
-def on_rings(
-    out: Array,
-    values: Array,
-    offset: int,
-    radii: Array,
-    table: Array,
-    rings: Rings,
-    grid: Elements,
+def _on_rings(
+    out: Array, values: Array, offset: int, radii: Array, rings: Rings, grid: Elements
 ) -> None:
-    """out[point, slot] += sum_l P_lm u_lm(r).
-
-    `values` are [grid point - offset, 2 entries] as reals, and `table` is [(l, |m|), point].
-    """
+    """out[point, slot] += sum_l P_lm u_lm(r). `values` are [grid point - offset, 2 entries] as reals."""
+    table = rings.table.reshape(-1, len(radii))
     lagrange = np.empty(grid.nodes.shape[1])
     row, element = np.empty(values.shape[1]), 0
     for point in range(len(radii)):

@@ -17,13 +17,14 @@ from hacc_steps.base.records import Array
 from hacc_steps.dynamics.hamiltonian.discretisation import Discretisation
 from hacc_steps.dynamics.hamiltonian.sizes import longest_step
 from hacc_steps.dynamics.laser.field import CUTOFF, Field, Shape
-from hacc_steps.inputs.config.numerics import Numerics
 from hacc_steps.inputs.config.run import Run
 
 # Skipped samples are interpolated from this many. At 1.2 radians per stride that is good to 2e-5.
-_STENCIL = 16
+_STENCIL, _ROWS_AT_ONCE = 16, 1024
 # The pulse ends with this many strides of single samples, so that every stencil is centred.
 _CLOSING_STRIDES = _STENCIL // 2
+# A pulse with this exponent leaves less than about 1e-12 in excited states.
+_NEGLIGIBLE_EXPONENT, _DEGENERATE = 40.0, 1e-4
 
 
 @dataclass
@@ -37,16 +38,16 @@ class Schedule:
         cls, field: Field, times: Array, model: Discretisation, span: float, run: Run
     ) -> "Schedule":
         """`span` is the energy from the initial state to the threshold."""
-        index, settings = np.arange(len(times)), run.numerics
+        index = np.arange(len(times))
         plan = cls(1, index + 1, index.copy())
-        if settings.time_step:
+        if run.numerics.time_step:
             return plan
         for start, stop in field.gaps:
             if len(inside := np.flatnonzero((times >= start) & (times <= stop))):
                 plan.gap_ends[inside] = inside[-1]
         if run.harmonics or run.populations:  # They beat too fast to be interpolated.
             return plan
-        strides = _Strides(field, times, model, span, settings)
+        strides = _Strides(field, times, model, span, run)
         stride, is_fast = strides.between_fast_pulses() or strides.in_weak_wings()
         if len(times) > 2 * _CLOSING_STRIDES * stride:
             is_fast |= index >= len(times) - _CLOSING_STRIDES * stride
@@ -56,8 +57,11 @@ class Schedule:
 
     def fill(self, samples: Array, is_taken: Array) -> None:
         """Interpolate, in place, the rows that the steps have passed over."""
-        if not len(missing := np.flatnonzero(~is_taken)):
-            return
+        all_missing = np.flatnonzero(~is_taken)
+        for first in range(0, len(all_missing), _ROWS_AT_ONCE):
+            self._fill(samples, all_missing[first : first + _ROWS_AT_ONCE])
+
+    def _fill(self, samples: Array, missing: Array) -> None:
         nodes, places = np.arange(_STENCIL), missing / self.stride
         last = (len(samples) - 1) // self.stride + 1 - _STENCIL
         first = np.minimum(missing // self.stride + 1 - _STENCIL // 2, last)
@@ -80,12 +84,12 @@ class _Strides:
     times: Array
     model: Discretisation
     span: float
-    settings: Numerics
+    run: Run
 
     def between_fast_pulses(self) -> tuple[int, Array] | None:
         field, times = self.field, self.times
         strides = [
-            self._stride(field.energy_from(shape), field.ponderomotive_energy)
+            self._stride(field.energy_from(shape), field.ponderomotive_energy, self._excites(shape))
             for shape in field.shapes
         ]
         if (stride := max(strides)) < 2:
@@ -114,9 +118,23 @@ class _Strides:
     def _distance(self) -> float:
         return self.model.outer.surface + self.field.peaks[2]
 
-    def _stride(self, energy: float, ponderomotive: float) -> int:
+    def _excites(self, shape: Shape) -> bool:
+        """Whether the field may lift the initial state to a higher one, at this pulse's frequency.
+
+        The chance falls with Keldysh's exponent (Sov. Phys. JETP 20, 1307).
+        """
+        if self.run.initial_state:
+            return True
+        levels = np.concatenate([block.energy for block in self.model.basis.blocks])
+        above = levels[levels > self.model.basis.ground_energy + _DEGENERATE]
+        gap = min(above.min() - self.model.basis.ground_energy, self.span)
+        gamma = np.sqrt(gap / (2 * self.field.ponderomotive_energy))
+        shape_factor = (1 + 0.5 / gamma**2) * np.arcsinh(gamma) - np.hypot(1, gamma) / (2 * gamma)
+        return bool(2 * gap / shape.highest_frequency * shape_factor < _NEGLIGIBLE_EXPONENT)
+
+    def _stride(self, energy: float, ponderomotive: float, excites: bool = True) -> int:
         energy *= self.model.outer.max_energy / self.field.max_energy
-        longest = longest_step(energy, ponderomotive, self.span, self.settings)
+        longest = longest_step(energy, ponderomotive, self.span, self.run, excites)
         return int(longest / (self.times[1] - self.times[0]))
 
     def _time_of_flight(self, shape: Shape) -> float:

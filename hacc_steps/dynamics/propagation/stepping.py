@@ -16,6 +16,7 @@ from hacc_steps.dynamics.hamiltonian.initial import Initial
 from hacc_steps.dynamics.hamiltonian.interaction import Interaction
 from hacc_steps.dynamics.hamiltonian.kernels.spans import BLOCK
 from hacc_steps.dynamics.hamiltonian.laser import Laser
+from hacc_steps.dynamics.hamiltonian.sizes import needs_populations_only
 from hacc_steps.dynamics.hamiltonian.support import State, Support
 from hacc_steps.dynamics.propagation import moments
 from hacc_steps.dynamics.propagation.equation import DrivenAtom
@@ -33,10 +34,13 @@ log = logging.getLogger(__name__)
 Integrator = Callable[[DrivenAtom, float], Stepper]
 
 _SECONDS_BETWEEN_REPORTS = 1.0
+_TIMES_AT_ONCE = 256
 # Errors may be this share of the polarisation's amplitude, which is at least this share of the field.
 _POLARISATION_SHARE = 0.2
 # A convergence study divides the tolerance by this.
 _STRICTER = 10.0
+# Most of the estimated error is in phases, which yields do not feel.
+_LOOSER = 10.0
 # A Krylov step may have this share of the error that steps may make in unit time.
 _KRYLOV_ERROR = 0.03
 # It costs about as much as this many steps. After one that held for fewer, steps are taken for
@@ -79,6 +83,10 @@ class Samples:
     moments: Array
     gains: Array
     populations: Array
+    absorbed: Array  # The rate at which each closed level loses population.
+
+
+SAMPLED = [each.name for each in fields(Samples)]
 
 
 class Stepping:
@@ -95,17 +103,25 @@ class Stepping:
     ) -> None:
         """`initial` belongs to the expansion's layout, which has no high waves."""
         self.growth, self.times, self.tally = growth, times, Tally()
-        self._laser, self._integrator, self._origin = laser, integrator, initial.energy
+        self.laser, self.expansion, self.initial, self._integrator = (
+            laser,
+            expansion,
+            initial,
+            integrator,
+        )
         self._schedule, self._tolerance = schedule, run.numerics.tolerance
         self._tolerance /= _STRICTER if run.numerics.enlarged == "time_step" else 1
+        self._tolerance *= _LOOSER if needs_populations_only(run) else 1
         self._interaction = Interaction(expansion, laser.components, multipoles=True)
-        self._potentials, model = laser.field(times)[0], expansion.layout.model
+        self._fields, model = laser.field(times), expansion.layout.model
         self.surface = Surface(model, laser.field, growth.layout.axes, times)
-        self._moments = moments.Moments(expansion) if run.harmonics else None
+        self._moments = (
+            moments.Moments(expansion, laser.field.directions) if run.harmonics else None
+        )
         self.populations = None
         if run.populations:
             self.populations = Populations(expansion.layout, laser.field, initial.energies)
-        rows, channels = len(moments.ROWS) * run.harmonics, model.system.channels * run.harmonics
+        rows, channels = len(moments.ROWS) * run.harmonics, len(model.open_channels) * run.harmonics
         self.samples = Samples(
             is_taken=np.arange(len(times)) == 0,
             ground=np.ones(len(times)),
@@ -113,6 +129,7 @@ class Stepping:
             moments=np.zeros((len(times), rows, 3)),
             gains=np.zeros((len(times), channels, channels), complex),
             populations=np.zeros((len(times), self.populations.size if self.populations else 0)),
+            absorbed=np.zeros((len(times), len(model.closed.levels)), np.float32),
         )
         self.state: State
         self._equation: DrivenAtom
@@ -122,19 +139,30 @@ class Stepping:
         self._follow(low.pack(initial.vector), low.waves)
         self._sample_moments(0)
 
-    def run(self, checkpoint: Checkpoint | None) -> None:
+    def run(self, checkpoint: Checkpoint | None, until: int | None = None) -> None:
+        """To the last sample, or just past the one given."""
         if checkpoint and (saved := checkpoint.load()):
-            self._resume(saved)
-        reported, growing = clock.monotonic(), [each.name for each in fields(Samples)]
+            self.resume(saved)
+        reported, last = clock.monotonic(), until or len(self.times) - 1
         with Pacer() as pacer:
-            while self.tally.done < len(self.times) - 1:
+            while self.tally.done < last:
                 pacer.tick(self._cross_gap() if self._is_in_gap() else self._advance())
                 if checkpoint:
-                    checkpoint.offer(self._saved, growing)
+                    checkpoint.offer(self.saved, SAMPLED)
                 if clock.monotonic() > reported + _SECONDS_BETWEEN_REPORTS:
-                    reported, share = clock.monotonic(), self.tally.done / (len(self.times) - 1)
+                    reported, share = clock.monotonic(), self.tally.done / last
                     log.debug("%.0f%% of the pulse", 100 * share, extra={"progress": share})
-        self._schedule.fill(self.samples.surface, self.samples.is_taken)
+
+    def take_surface(self, columns: Array) -> Array:
+        """All samples of these entries, moved together in the memory that they had."""
+        whole, shape = self.samples.surface, (len(self.times), 2, len(columns))
+        self.samples.surface, kept = np.zeros(0), whole.ravel()[: np.prod(shape)].reshape(shape)
+        for first in range(0, len(whole), _TIMES_AT_ONCE):
+            kept[first : first + _TIMES_AT_ONCE] = whole[first : first + _TIMES_AT_ONCE][
+                ..., columns
+            ]
+        self._schedule.fill(kept, self.samples.is_taken)
+        return kept
 
     def _advance(self) -> int:
         """To the next stop. It returns the work done."""
@@ -157,6 +185,7 @@ class Stepping:
             samples.ground[last:i] = np.interp(range(last, i), [last, i], samples.ground[[last, i]])
         tally.excited = max(tally.excited, 1 - samples.ground[i])
         self._sample_moments(i)
+        samples.absorbed[last + 1 : i + 1] = self._equation.absorption(self.state)
         if (check := (i - 1) // SAMPLES_PER_CHECK) > (last - 1) // SAMPLES_PER_CHECK:
             self._review(amplitudes, check)
         return work
@@ -174,11 +203,10 @@ class Stepping:
             self._follow(self.state, support.waves)
         support, interval = self.growth.support, self.times[1] - self.times[0]
         rest, stationary = self._initial.split(self.state, support)
-        no_field = 0 * self._laser.weights(self.times[:1])[0]
         # The surface's phase changes over the time in which a unit speed crosses the box.
         most = ceil(support.layout.model.outer.surface / interval)
         times = interval * np.arange(1, min(self._schedule.gap_ends[last] - last, most) + 1)
-        space = KrylovSpace(self._equation, no_field, rest, tally.krylov_samples * interval)
+        space = KrylovSpace(self._equation, rest, tally.krylov_samples * interval)
         step = space.step(stationary, times, _KRYLOV_ERROR * self._allowed_error(last + 1))
         count = len(step.coefficients)
         i = tally.done = last + count
@@ -201,7 +229,7 @@ class Stepping:
         The polarisation is often far larger, but errors of its size would swamp a small yield in the
         norm. Before anything is excited, they are measured against the polarisation that will be.
         """
-        field, interval = self._laser.field, self.times[1] - self.times[0]
+        field, interval = self.laser.field, self.times[1] - self.times[0]
         half_cycle = ceil(np.pi / (field.lowest_frequency * interval))
         lasting = max(1 - float(self.samples.ground[max(index - half_cycle, 0) : index].max()), 0.0)
         expected = _POLARISATION_SHARE * field.peaks[1] / max(1, field.lowest_frequency**2)
@@ -218,8 +246,7 @@ class Stepping:
             tally.l_max, tally.highest_l = int(l.max()), 0.0
         tally.highest_l = max(tally.highest_l, float(beyond[l == tally.l_max].sum()))
         # The eigenstates feed the waves next to them from inside the inner region.
-        inside = abs(self._equation.action.expanded) ** 2
-        inside = np.add.reduceat(inside, np.arange(0, inside.shape[1], BLOCK), axis=1)
+        inside = self._equation.action.inner_weights()
         weights[: len(inside), : inside.shape[1]] += inside
         if self.growth.review(weights, tally.freed, check):
             self._follow(self.state, support.waves)
@@ -230,12 +257,12 @@ class Stepping:
         self.state = support.adopt(state, waves)
         self.tally.functions = max(self.tally.functions, support.size)
         self.tally.was_single |= bool(support.dtype == np.complex64)
-        self._equation = DrivenAtom(support, self._laser, self._interaction, self._origin)
+        self._equation = DrivenAtom(support, self.laser, self._interaction, self.initial.energy)
         self._stepper = None
         self.surface.follow(support)
         if (needed := len(self.surface.entries)) > samples.surface.shape[2]:
             past = samples.surface[: self.tally.done + 1]
-            samples.surface = np.zeros((len(self.times), 2, 3 * needed // 2), complex)
+            samples.surface = np.zeros((len(self.times), 2, 5 * needed // 4), complex)
             samples.surface[: len(past), :, : past.shape[2]] = past
         if self._moments:
             self._moments.follow(support)
@@ -244,12 +271,12 @@ class Stepping:
 
     def _sample_moments(self, i: int) -> None:
         if self._moments:
-            sample = self._moments.sample(self.state, self._potentials[i])
+            sample = self._moments.sample(self.state, *self._fields[:, i])
             self.samples.moments[i], self.samples.gains[i] = sample
         if self.populations:
             self.samples.populations[i] = self.populations.sample(self.state)
 
-    def _saved(self) -> dict[str, Array]:
+    def saved(self) -> dict[str, Array]:
         support = self.growth.support
         return {
             **{name: np.array(value) for name, value in asdict(self.tally).items()},
@@ -259,7 +286,7 @@ class Stepping:
             **{"offered_l": np.array(support.layout.l_max), "entries": self.surface.entries},
         }
 
-    def _resume(self, saved: dict[str, Array]) -> None:
+    def resume(self, saved: dict[str, Array]) -> None:
         self.tally = Tally(**{each.name: saved[each.name].item() for each in fields(Tally)})
         self.samples = Samples(**{each.name: saved[each.name] for each in fields(Samples)})
         self.growth.offer(int(saved["offered_l"]))

@@ -27,6 +27,7 @@ from hacc_steps.dynamics.propagation import rings
 
 # The derivative is the difference between two spheres this far from the surface.
 _HALF_GAP = 1e-3
+_SIDES = np.array([-_HALF_GAP, _HALF_GAP])
 # Rings beyond those that the wave's own l needs, as the shift adds some. Their count is a multiple of this.
 _SPARE_RINGS = 4
 _ROUNDING = 1e-12
@@ -51,7 +52,7 @@ class Surface:
     def follow(self, support: Support) -> None:
         """Add the entries of these waves, in every channel that the field may take them to."""
         layout, known = support.layout, len(self.entries)
-        offered = layout.entries
+        offered = layout.entries[np.isin(layout.entries[:, 0], self._model.open_channels)]
         is_used = np.diff(layout.on_entries(offered)[:, support.waves].indptr) > 0
         shells = offered[:, 1] * (layout.l_max + 1) + abs(offered[:, 2])
         is_low = offered[:, 1] <= self._model.adapted_l
@@ -60,7 +61,8 @@ class Surface:
             wanted = np.vstack([wanted, wanted * [1, 1, -1]])
         joined = np.vstack([self.entries, wanted])
         self.entries = joined[np.sort(np.unique(_keys(joined), return_index=True)[1])]
-        self._products = layout.on_entries(self.entries)[:, support.waves]
+        products = layout.on_entries(self.entries)[:, support.waves]
+        self._products = products.indptr.astype(int), products.indices.astype(int), products.data
         if self._shift is None or len(self.entries) > known:
             self._shift, self._polar = Shift(self.entries, self._elements), None
             order = np.argsort(keys := _keys(self.entries))
@@ -79,13 +81,12 @@ class Surface:
         reach = distance + 2 * _HALF_GAP
         inner, outer = np.searchsorted(grid.boundaries, [radius - reach, radius + reach])
         span = slice(grid.firsts[inner - 1], grid.firsts[outer] + 1)
-        values = waves[: self._products.shape[1], span] * self._scale[span]
-        values = real_product(self._products, values)
+        values = rings.gathered(waves, self._scale[span], span.start, *self._products)
         assert self._shift
         if self._rank == 1:
             inside, outside = self._shift(values, span.start, radius, excursion[2], phase)
         else:
-            inside, outside = self._turned(values, span.start, excursion, phase)
+            inside, outside = self._turned(values.T, span.start, excursion, phase)
         return np.array([(outside + inside) / 2, (outside - inside) / (2 * _HALF_GAP)])
 
     def sample_sums(self, waves: list[Array], coefficients: Array, last: int) -> Array:
@@ -112,7 +113,7 @@ class Surface:
         values = np.cos(angles) * values + np.sin(angles) * values[self._mirror]
         values, distance = real_product(self._tilt, values), float(np.linalg.norm(excursion))
         assert self._shift
-        spheres = self._shift(values, offset, self._model.outer.surface, distance, phase)
+        spheres = self._shift(values.T, offset, self._model.outer.surface, distance, phase)
         result = real_product(self._untilt, spheres.T)
         return (np.cos(angles) * result - np.sin(angles) * result[self._mirror]).T
 
@@ -127,40 +128,36 @@ class Shift:
         cosines, weights = _quadrature(l_max + 1 + _SPARE_RINGS + -(l_max + 1) % _SPARE_RINGS)
         degrees, orders = np.arange(l_max + 2.0)[:, None], np.arange(m_max + 1.0)
         recurrence = np.sqrt(np.maximum(degrees**2 - orders**2, 0) / abs(4 * degrees**2 - 1))
-        self._recurrence = recurrence, 1 / np.where(recurrence > 0, recurrence, np.inf)
-        self._legendre = np.zeros((l_max + 1, m_max + 1, 2 * len(cosines)))
-        harmonic = l * (m_max + 1) + abs(m)
-        on_rings = self._harmonics(np.tile(cosines, 2))[harmonic, : len(cosines)]
+        inverses = 1 / np.where(recurrence > 0, recurrence, np.inf)
+        table, harmonic = (
+            np.zeros((l_max + 1, m_max + 1, 2 * len(cosines))),
+            l * (m_max + 1) + abs(m),
+        )
+        rings.legendre(table, np.tile(cosines, 2), recurrence, inverses)
+        on_rings = table.reshape(-1, 2 * len(cosines))[harmonic, : len(cosines)]
         self._rings = rings.Rings(
             cosines=cosines,
             projector=np.ascontiguousarray(on_rings.T * weights[:, None]),
             slot=entries[:, 0] * self._table[1] + m + m_max,
             harmonic=harmonic,
+            slots=int(np.prod(self._table)),
+            table=table,
+            recurrence=recurrence,
+            inverses=inverses,
         )
-        self._sines = np.sqrt(1 - cosines**2)
-
-    def _harmonics(self, cosines: Array) -> Array:
-        """[(l, |m|), point of either sphere], until the next call."""
-        rings.legendre(self._legendre, cosines, *self._recurrence)
-        return self._legendre.reshape(-1, len(cosines))
 
     def __call__(
         self, values: Array, offset: int, radius: float, distance: float, phase: Array
     ) -> Array:
-        """[sphere, entry] of r psi exp(-i phase . n), from u as [entry, grid point - offset]."""
-        own = np.array([[radius - _HALF_GAP], [radius + _HALF_GAP]])
-        across, along = own * self._sines, own * self._rings.cosines + distance
-        r = np.hypot(across, along)
-        cosines = along / r
-        around = np.zeros((r.size, self._table[0] * self._table[1]), complex)
-        points = np.ascontiguousarray(values.T).view(float)
-        table = self._harmonics(cosines.ravel())
-        rings.on_rings(around, points, offset, r.ravel(), table, self._rings, self._elements)
-        around *= (own / r * np.exp(-1j * phase[2] * cosines)).reshape(-1, 1)
+        """[sphere, entry] of r psi exp(-i phase . n), from u as [grid point - offset, entry]."""
+        spheres, reals = radius + _SIDES, np.ascontiguousarray(values).view(float)
+        around, sines = rings.on_spheres(
+            reals, offset, spheres, distance, phase[2], self._rings, self._elements
+        )
         if abs(phase[0]) + abs(phase[1]) > _ROUNDING:
-            around = self._with_phase_across(around, (across / r).ravel(), phase)
-        result = np.zeros((2, len(values)), complex)
-        rings.project(result, around.reshape(2, len(self._sines), -1), self._rings)
+            around = self._with_phase_across(around, sines, phase)
+        result = np.zeros((2, values.shape[1]), complex)
+        rings.project(result, around.reshape(2, len(sines) // 2, -1), self._rings)
         return result
 
     def _with_phase_across(self, around: Array, sines: Array, phase: Array) -> Array:

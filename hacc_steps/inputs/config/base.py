@@ -1,6 +1,7 @@
 """The base class and the field types of the config model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -49,8 +50,7 @@ class Section(BaseModel):
     def _from_user(cls, data: Any, info: ValidationInfo) -> Any:
         if not isinstance(data, dict) or is_resolved(info):
             return data
-        known = [name for name, field in cls.model_fields.items() if field.description]
-        given = lowered(data)
+        known, given = _keys(cls), lowered(data)
         if unknown := [key for key in given if key not in known]:
             raise MisplacedKey(unknown[0], f"unknown key; {suggestion(unknown[0], known)}")
         folders = (info.context or {}).get("folders", [Path()])
@@ -68,15 +68,29 @@ class Section(BaseModel):
     def changed(self, **values: Any) -> Self:
         return self.model_copy(update=values)
 
-    def departures(self) -> dict[str, Any]:
+    def departures(self, names: Iterable[str] | None = None) -> dict[str, Any]:
         """The dump without its defaults, so that a new key at its default changes no cache key."""
-        found = {}
-        for name, field in type(self).model_fields.items():
-            value, default = getattr(self, name), field.get_default(call_default_factory=True)
-            plain = _departures(value)
-            if not field.exclude and plain != ({} if isinstance(default, Section) else default):
-                found[name] = plain
+        found, defaults = {}, _defaults(type(self))
+        for name in defaults if names is None else filter(defaults.__contains__, names):
+            if (value := getattr(self, name)) is not (default := defaults[name]):
+                plain = _departures(value)
+                if plain != ({} if isinstance(default, Section) else default):
+                    found[name] = plain
         return found
+
+
+@cache
+def _defaults(section: type[Section]) -> dict[str, Any]:
+    fields = section.model_fields.items()
+    return {
+        n: each.get_default(call_default_factory=True) for n, each in fields if not each.exclude
+    }
+
+
+@cache
+def _keys(section: type[Section]) -> dict[str, None]:
+    """Those that users may write."""
+    return dict.fromkeys(name for name, field in section.model_fields.items() if field.description)
 
 
 def _departures(value: Any) -> Any:

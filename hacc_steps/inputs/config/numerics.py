@@ -70,8 +70,14 @@ class Numerics(Section):
         ge=0,
         le=1e-3,
     )
+    closed_channels: Annotated[Literal["inside", "everywhere"], Lowered] = key(
+        "inside",
+        "In an infrared pulse, the waves of the pseudo-states and of the channels above them"
+        " [stay near the ion](numerics.md#closed-channels). `everywhere` propagates them like the rest.",
+    )
 
     enlarged: Literal["l_max", "radius", "time_step"] | None = None  # Set by a convergence study.
+    yields_only: bool = False  # Set by `spectrum: false`.
 
     @model_validator(mode="after")
     def _is_ordered(self) -> Self:

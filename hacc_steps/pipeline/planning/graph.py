@@ -7,7 +7,7 @@ from contextlib import suppress
 from hacc_steps.cost.record import Cost
 from hacc_steps.cost.target import TargetSize
 from hacc_steps.errors import InputError, StoreError
-from hacc_steps.inputs.config.model import BoundElectron
+from hacc_steps.inputs.config.model import BoundElectron, ModelKeys
 from hacc_steps.inputs.config.run import Run
 from hacc_steps.inputs.config.target import Target
 from hacc_steps.pipeline.planning import refusals
@@ -31,6 +31,7 @@ class Graph:
         self.jobs: dict[str, Job] = {}  # Each comes after its inputs.
         self.calculations: dict[str, Calculation] = {}  # The first that needed each job.
         self._sizes: dict[str, TargetSize] = {}
+        self._of_targets: dict[object, dict[str, str]] = {}  # The keys that points have in common.
         self._guessed: dict[str, set[TargetSize]] = defaultdict(set)
 
     def size(self, target: Target, run: Run) -> TargetSize:
@@ -46,8 +47,14 @@ class Graph:
         """The keys of the jobs whose tables together are the result of this calculation."""
         own = Calculation(target, run, self.size(target, run))
         check_terms(target, own.size.frame, run.initial_state)
+        name = own.size, own.reach, run.target, repr(run.departures(ModelKeys.model_fields))
+        is_exact = own.model.exchange != "low_rank"
+        own.keys |= self._of_targets.get(name, {}) if is_exact else {}
         try:
-            return self._of_observables(own)
+            found = self._of_observables(own)
+            if name not in self._of_targets:
+                self._of_targets[name] = {n: k for n, k in own.keys.items() if not STAGES[n].needs}
+            return found
         except refusals.TooLarge as error:
             advice = refusals.advice(target, run, lambda other: self._fits(other, run))
             raise refusals.TooLarge(error.need, advice) from None
@@ -77,7 +84,7 @@ class Graph:
                     "settings": settings,
                     "inputs": [list(each) for each in zip(names, inputs, strict=True)],
                 }
-                if not store_path(name, key).exists():
+                if stage.check and not store_path(name, key).exists():
                     stage.check(calculation)
         return calculation.keys[name]
 

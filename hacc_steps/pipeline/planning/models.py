@@ -9,12 +9,13 @@ from hacc_steps.inputs.config.target import Target
 from hacc_steps.pipeline.planning.campaign import Campaign
 from hacc_steps.pipeline.stages import demands
 from hacc_steps.pipeline.stores.locations import Job
+from hacc_steps.target.model.build import rounded
 from hacc_steps.target.model.description import as_note, lacking
 
 
 def model_notes(geometries: list[Target], points: list[Run]) -> dict[str, Any]:
     """The attributes of a result. With vibrations, the model is that of the geometry as given."""
-    distinct = {demands.demand(each): each for each in points}
+    distinct = {rounded(geometries[0], demands.demand(each)): each for each in points}
     models = (demands.model(each, run) for each in geometries for run in distinct.values())
     notes = [as_note(each.model_dump(mode="json")) for each in models]
     quality, lacks = geometries[0].effective_quality, []

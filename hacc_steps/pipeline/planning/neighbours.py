@@ -1,6 +1,6 @@
 """The run that `convergence: model` compares with: the same physics, on the neighbouring rung."""
 
-from hacc_steps.dynamics.laser.field import Field
+from hacc_steps.dynamics.laser.outline import Outline
 from hacc_steps.inputs.config.model import ChannelChoice
 from hacc_steps.inputs.config.run import Run
 from hacc_steps.inputs.config.target import Correlation, Target
@@ -70,6 +70,6 @@ def comparison(targets: list[Target], points: list[Run]) -> dict[str, object]:
 def _fields(run: Run) -> list[list[float]]:
     if run.thresholds or run.kind == "cross_section":
         return []
-    fields = [Field([pulse]) for pulse in run.pulse]
+    fields = [Outline([pulse]) for pulse in run.pulse]
     static = [[each, 0.0] for each in getattr(run, "field", [])]
     return static + [[each.peaks[1], each.lowest_frequency] for each in fields]

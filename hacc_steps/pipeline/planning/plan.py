@@ -60,6 +60,7 @@ class Plan:
     def __init__(self, campaign: Campaign) -> None:
         self.campaign, self._graph = campaign, Graph(campaign)
         self.jobs, self.estimate = self._graph.jobs, self._graph.estimate
+        self.calculations = self._graph.calculations
         self._trees = Trees(self._graph)
         # The geometries of a vibrating target follow from its modes. Until those are stored, its
         # results have no other inputs, and these are the seconds that one geometry would take.

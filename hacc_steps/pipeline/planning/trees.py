@@ -72,11 +72,11 @@ class Trees:
         return studies
 
     def _point(self, target: Target, run: Run) -> Tree:
-        parts = [
-            piece
-            for step in variants.energy_steps(target, run)
-            for piece in energy_jobs(self._graph.size(target, step[0]), *step)
-        ]
+        parts = variants.energy_steps(target, run)
+        if run.kind != "spectrum":
+            parts = [
+                e for step in parts for e in energy_jobs(self._graph.size(target, step[0]), *step)
+            ]
         trees = [self._tree(target, each, self._averages) for each, _ in parts]
         return {"members": trees, "places": [each for _, each in parts]} if parts[1:] else trees[0]
 

@@ -16,21 +16,19 @@ from hacc_steps.results.observables.cross_section import step_of
 
 def single_values(run: Run, names: list[str]) -> list[Run]:
     return [
-        _completed(run.changed(**{name: [each] for name, each in zip(names, values, strict=True)}))
+        completed(run.changed(**{name: [each] for name, each in zip(names, values, strict=True)}))
         for values in product(*(getattr(run, name) for name in names))
     ]
 
 
-def _completed(run: Run) -> Run:
+def completed(run: Run) -> Run:
     for observable in registry.of_run(run):
         run = observable.completed(run)
     return run
 
 
 def photon_energies(target: Target, run: Run) -> Quadrature | None:
-    return photon_resolution(
-        target, run, lambda each: _completed(run.changed(photon_energy=[each]))
-    )
+    return photon_resolution(target, run, lambda each: completed(run.changed(photon_energy=[each])))
 
 
 def energy_steps(target: Target, run: Run) -> list[tuple[Run, list[int]]]:
@@ -64,6 +62,8 @@ def studies(target: Target, run: Run) -> list[str]:
 
 def enlarged(target: Target, run: Run, study: str) -> tuple[Target, Run]:
     """Defaults are resolved inside the stages, so most changes travel there as a request."""
+    if not study:
+        return target, run
     if study == "model":
         return neighbour(target, run)
     grid, numerics = target.grid, run.numerics

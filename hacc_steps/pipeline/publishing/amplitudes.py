@@ -23,6 +23,8 @@ _OF_CALCULATION = ("pulse", "angle", "orientation", "initial_state")
 def amplitudes_of(result: Path) -> list[xr.Dataset]:
     cache = result.resolve().parent.parent / CACHE.relative_to(RESULTS)
     stages = read_notes(result).get("stages", [])
+    if any(each["stage"] == "yields" for each in stages):
+        raise StoreError(f"{result} has no amplitudes, as its run has spectrum: false")
     if not (keys := [each["key"] for each in stages if each["stage"] == "amplitudes"]):
         raise StoreError(f"{result} was not made from amplitudes; those of kind: spectrum are")
     return [each for key in keys for each in _components(cache, key)]
@@ -44,12 +46,18 @@ def _components(cache: Path, key: str) -> list[xr.Dataset]:
 def _labelled(stored: Table, system: System, notes: dict[str, object]) -> xr.Dataset:
     names = _KEPT + _KEPT_IF_LISTED * bool(stored["listed_energy"].size)
     table = Table({name: stored.variables[name] for name in names}, notes)
-    for name in names[1::2]:
-        entries, table.variables[name].values = detected(system, stored["entries"], stored[name])
+    record = stored.notes["record"]
+    ions = system.channel_energies[stored["entries"][:, 0]] - record["ground_energy"]
+    for energy, name in zip(names[::2], names[1::2], strict=True):
+        # Back from the last sample to the pulse's end.
+        phases = np.exp(1j * record.get("overshoot", 0) * (stored[energy][:, None] + ions))
+        entries, values = detected(system, stored["entries"], stored[name] * phases)
+        table.variables[name].values = values
     labels, (channel, l, m) = system.channel_labels, entries.T
     table.add("channel", "entry", np.array(labels)[channel], long_name="state of the ion")
     table.add("l", "entry", l, long_name="angular momentum of the photoelectron")
     table.add("m", "entry", m, long_name="order of its real spherical harmonic, in the body frame")
-    rotation = stored.notes["record"]["rotation"]
-    table.add("rotation", "body_xyz xyz", rotation, long_name="from the lab to the body frame")
+    table.add(
+        "rotation", "body_xyz xyz", record["rotation"], long_name="from the lab to the body frame"
+    )
     return to_dataset(table).set_coords(["channel", "l", "m"])

@@ -88,6 +88,8 @@ def _write_csv(
     dataset: xr.Dataset, path: Path, variables: list[str] | None, in_lab_units: bool
 ) -> None:
     names = variables or _MAIN_VARIABLES.get(dataset.attrs.get("kind", dataset.attrs["stage"]))
+    if not variables and names == ["dP_dE"] and "dP_dE" not in dataset:
+        names = ["channel_yield"]
     if not names:
         raise InputError(
             f"choose what to write with --variables, from {', '.join(list(map(str, dataset.data_vars))[:20])}"

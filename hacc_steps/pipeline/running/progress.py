@@ -12,6 +12,8 @@ from pathlib import Path
 from typing import Any
 
 FOLDER_VARIABLE = "HACC_PROGRESS"
+# Set if a dry run is to end once it has told its costs.
+SUMMARY_VARIABLE = "HACC_SUMMARY"
 # The status with which the Snakefile refuses a config.
 REFUSED = 2
 

@@ -49,7 +49,7 @@ def minutes(core_seconds: float, threads: int, wall_hours: float | None, kills: 
 def needs_legs(job: Job, threads: int, wall_hours: float | None) -> bool:
     """Whether it is a propagation that may not end within one submission."""
     granted, wanted = (minutes(job["seconds"], threads, cap) for cap in (wall_hours, None))
-    return job["stage"] == "propagation" and granted < wanted
+    return job["stage"] in ("pump", "propagation") and granted < wanted
 
 
 def leg_seconds(wall_hours: float) -> float:

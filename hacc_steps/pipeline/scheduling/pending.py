@@ -46,6 +46,8 @@ class Pending:
 
     def _named(self, names: Iterable[str]) -> set[str]:
         names = {os.path.relpath(each) for each in names}
+        if names == {"all"}:
+            return {key for key, job in self._jobs.items() if job["stage"] == "publish"}
         return {key for key in self._jobs if names and not names.isdisjoint(self._names(key))}
 
     def _names(self, key: str) -> list[str]:

@@ -12,6 +12,7 @@ from hacc_steps.pipeline.planning.briefing import library_notes, understood
 from hacc_steps.pipeline.planning.campaign import load_campaign
 from hacc_steps.pipeline.planning.models import lacking_lines
 from hacc_steps.pipeline.planning.plan import Plan
+from hacc_steps.pipeline.planning.savings import cost_lines
 from hacc_steps.pipeline.running import progress, requests
 from hacc_steps.pipeline.running.progress import duration
 from hacc_steps.pipeline.scheduling.batches import Sharing
@@ -66,6 +67,16 @@ class Session:
     def plan_geometries(self) -> None:
         """Once the awaited modes are stored."""
         self.plan, self.awaited_modes = Plan(self.plan.campaign), {}
+
+    def describe(self, call: Call) -> None:
+        """For a dry run that shows no single jobs, so that Snakemake need not see them."""
+        jobs = self.plan.jobs
+        for key, job in jobs.items() if self.plan.campaign.cache else ():
+            link(job, key)
+        self._await_modes(pending := Pending(jobs, call.selection), call)
+        schedule, hours = Schedule(jobs, pending, None), self.plan.campaign.limits.wall_hours
+        warnings = self._fit_wall_time(schedule, hours, call) if hours and not call.is_local else []
+        self._announce(schedule.missing, warnings, call)
 
     def schedule(self, call: Call) -> Schedule:
         jobs, limits = self.plan.jobs, self.plan.campaign.limits
@@ -152,6 +163,7 @@ class Session:
             stages=Counter(job["stage"] for job in missing.values()),
             gigabytes=max([0, *(job["gigabytes"] for job in missing.values())]),
             executes=call.executes,
+            costs=cost_lines(self.plan, missing) if call.is_dry else [],
         )
 
     def expected(self, key: str) -> Job:

@@ -45,7 +45,7 @@ def _for_each_component(
         weighted = [(1.0, None)]
     elif earlier and "start" not in needs:
         weighted = [(weight, None) for weight, _ in next(iter(earlier.values()))]
-    elif earlier or name == "propagation":
+    elif earlier or name in ("pump", "propagation"):
         weighted = components(basis, run)
     else:
         weighted = stationary_components(basis, run)
@@ -54,7 +54,7 @@ def _for_each_component(
         given = {kind: _record(kind, mixture[index][1]) for kind, mixture in earlier.items()}
         own = checkpoint.part(index) if index else checkpoint
         given |= {"basis": basis, "start": start, "checkpoint": own}
-        parts.append((weight, _call(name, run=run, **{need: given[need] for need in needs})))
+        parts.append((weight, _call(name, run=run, **{need: given.get(need) for need in needs})))
     return combined(parts)
 
 

@@ -57,7 +57,7 @@ class Stage:
     needs: Sequence[str] = ()
     # Picks from the arguments, so that the rest of a large record is freed.
     narrow: Callable[..., Sequence[Any]] = lambda *arguments: arguments
-    check: Callable[[Calculation], None] = lambda _: None  # While planning, if it has no store yet.
+    check: Callable[[Calculation], None] | None = None  # While planning, if it has no store yet.
     tells_sizes: bool = False  # Its store corrects the estimates; see `TargetSize.learn`.
     is_local: bool = False  # It stays on the machine that submits the jobs.
 
@@ -65,10 +65,10 @@ class Stage:
 def part(section: Section, keys: Iterable[str]) -> Settings:
     """A key may be "section.key"."""
     paths = [each.split(".") for each in keys]
-    dump = section.model_dump(include={path[0] for path in paths})
+    dump = section.model_dump(include=(names := {path[0] for path in paths}))
     values: dict[str, Any] = {}
     departures: dict[str, Any] = {}
-    for source, found in ((dump, values), (section.departures(), departures)):
+    for source, found in ((dump, values), (section.departures(names), departures)):
         for name, *inner in paths:
             if name in source and not inner:
                 found[name] = source[name]

@@ -29,7 +29,7 @@ def obstacle(target: Target, run: Run) -> str | None:
 
 
 def is_low_rank(target: Target, run: Run, demand: Demand) -> bool:
-    if target.exchange == "exact":
+    if target.exchange == "exact" or (target.exchange == "auto" and run.kind == "spectrum"):
         return False
     reason = obstacle(target, run)
     if target.exchange == "low_rank":

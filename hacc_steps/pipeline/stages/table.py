@@ -1,11 +1,12 @@
 """Every cached stage, declared once. Its key, its job and its Snakemake rule follow from here."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from hacc_steps.cost import chemistry, inner_region, low_rank, pulse
 from hacc_steps.cost.record import Cost
 from hacc_steps.cost.target import TargetSize
+from hacc_steps.dynamics.laser.lead_in import lead_in
 from hacc_steps.errors import InputError
 from hacc_steps.inputs.config.model import ChannelModel, TwoElectron
 from hacc_steps.inputs.config.run import Run
@@ -86,7 +87,18 @@ def _overlap(integrals: Any, model: ChannelModel, *others: Any) -> Any:
 
 
 def _recording(run: Run) -> Run:
-    return run.changed(harmonics=any(each.needs_dipole for each in registry.of_run(run)))
+    records = any(each.needs_dipole for each in registry.of_run(run))
+    return run if records == run.harmonics else run.changed(harmonics=records)
+
+
+def _pump(c: Calculation, needs: Sequence[str]) -> list[str]:
+    return ["pump"] if "pump" in needs and lead_in(c.run) else []
+
+
+def _pump_settings(c: Calculation) -> Settings:
+    shared = lead_in(_recording(c.run))
+    assert shared
+    return part(shared.stand_in, _OF_PROPAGATION)
 
 
 def _amplitudes(basis: Any, propagation: Any, run: Any) -> Any:
@@ -117,7 +129,11 @@ def _of_observable(declared: declaration.Stage) -> Stage:
         lambda **given: registry.describe(declared.compute(**given), declared.name),
         None,
         lambda c: declared.cost(c.size, c.run),
-        lambda c: ["low_rank" if _is_low_rank(c) else "overlap", *earlier],
+        lambda c: [
+            "low_rank" if _is_low_rank(c) else "overlap",
+            *earlier,
+            *_pump(c, declared.needs),
+        ],
         # Otherwise the overlap stage has applied these two.
         lambda c: part(c.run, [*keys, *["channels", "thresholds"] * _is_low_rank(c)]),
         needs=declared.needs,
@@ -221,17 +237,26 @@ STAGES = {
         settings=lambda c: whole(c.model.grid),
         section=InnerGrid,
     ),
+    "pump": Stage(
+        version=1,
+        function="hacc_steps.dynamics.propagation.compute:propagate_pump",
+        record=None,
+        cost=lambda c: pulse.pump_cost(c.size, _recording(c.run)),
+        inputs=["overlap"],
+        settings=_pump_settings,
+        needs=["basis", "start", "checkpoint"],
+    ),
     "propagation": Stage(
-        version=5,
+        version=6,
         function="hacc_steps.dynamics.propagation.compute:propagate",
         record="hacc_steps.dynamics.propagation.record:Propagation",
         cost=lambda c: pulse.propagation_cost(c.size, _recording(c.run)),
-        inputs=["overlap"],
+        inputs=lambda c: ["overlap", *_pump(c, ["pump"])],
         settings=lambda c: part(_recording(c.run), _OF_PROPAGATION),
-        needs=["basis", "start", "checkpoint"],
+        needs=["basis", "start", "checkpoint", "pump"],
     ),
     "amplitudes": Stage(
-        version=5,
+        version=6,
         function=_amplitudes,
         record="hacc_steps.dynamics.amplitudes.record:Amplitudes",
         cost=lambda c: pulse.amplitudes_cost(c.size, c.run),

@@ -13,7 +13,14 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from hacc_steps.errors import NO_ROOM, HaccError, explained
-from hacc_steps.pipeline.running.progress import FOLDER_VARIABLE, REFUSED, Event, Listener, duration
+from hacc_steps.pipeline.running.progress import (
+    FOLDER_VARIABLE,
+    REFUSED,
+    SUMMARY_VARIABLE,
+    Event,
+    Listener,
+    duration,
+)
 from hacc_steps.pipeline.running.requests import refusals
 from hacc_steps.pipeline.stores.folders import flag_results_of, print_outcome
 from hacc_steps.pipeline.stores.locations import LOGS, OUTDATED, RESULTS
@@ -35,6 +42,8 @@ def watch(
     dry_run: bool,
 ) -> int:
     terminal, logs = _Terminal(project, verbose), project / LOGS
+    if dry_run and not verbose:
+        environment = environment | {SUMMARY_VARIABLE: "1"}
     try:
         logs.mkdir(parents=True, exist_ok=True)
         _check_room(logs)
@@ -152,7 +161,7 @@ class _Terminal:
             # Snakemake was asked for something else, such as a report.
             sys.stderr.write(_OF_NO_CONCERN.sub("", text))
         elif dry_run:
-            print(*self.plan["understood"], self._work_ahead(), sep="\n")
+            print(*self.plan["understood"], *self.plan["costs"], self._work_ahead(), sep="\n")
         else:
             self._say(*self.plan["understood"], "Nothing to be done: all is up to date.")
             self._print_results()

@@ -60,6 +60,22 @@ def spectrum(result: xr.Dataset) -> Figure:
     return figure
 
 
+def yields(result: xr.Dataset) -> Figure:
+    """The total yield along the scan; for one point, the yield of each ionic multiplet."""
+    along = main_axis(result) if result.attrs["scan"] else ""
+    figure, (axes,) = canvas(result, polar=(0,) * (along == "angle"))
+    if along:
+        _yields(axes, result, along)
+        return figure
+    parts = {
+        name: result.channel_yield[each].sum().item() for name, each in multiplets(result).items()
+    }
+    axes.barh(list(parts), list(parts.values()))
+    axes.invert_yaxis()
+    finish(axes, "yield", "")
+    return figure
+
+
 def _narrow_line(energy: Array, density: Array, width: float) -> tuple[float, float] | None:
     """The range of the strongest line, if it and its wings are narrower than `width`."""
     sums = np.append(0, np.cumsum(np.diff(energy) * (density[1:] + density[:-1]) / 2))

@@ -18,6 +18,7 @@ from hacc_steps.cost.pulse import propagation_cost
 from hacc_steps.cost.record import Cost
 from hacc_steps.cost.stationary import solves_cost
 from hacc_steps.dynamics.laser.field import Field
+from hacc_steps.dynamics.laser.outline import Outline
 from hacc_steps.inputs.config.base import (
     Listed,
     MisplacedKey,
@@ -91,7 +92,7 @@ def _probe_indices(run: Settings) -> list[int]:
     if run.absorption and run.absorption.probe:
         return sorted({number - 1 for number in run.absorption.probe})
     probes = probe_pulses(run.pulse)
-    fields = {i: Field([each]).peaks[1] for i, each in enumerate(run.pulse) if each in probes}
+    fields = {i: Outline([each]).peaks[1] for i, each in enumerate(run.pulse) if each in probes}
     highest = max(fields, key=lambda i: (run.pulse[i].frequency, -fields[i]))
     return [i for i in fields if fields[i] <= max(_PUMP_FIELD, _PUMP_RATIO * fields[highest])]
 
@@ -102,6 +103,7 @@ def compute_absorption(
     run: Settings,
     start: Start | None = None,
     checkpoint: Checkpoint | None = None,
+    pump: Table | None = None,
 ) -> Table:
     from hacc_steps.dynamics.hamiltonian.orientation import lab_to_body
     from hacc_steps.dynamics.hamiltonian.start import first_component
@@ -139,7 +141,8 @@ def compute_absorption(
 
     dipole, field = dipole_of(propagation), field_at(z)
     if len(indices) < len(run.pulse) or len(start) > 1:
-        unprobed = propagate(basis, run.changed(harmonics=True), checkpoint, None, start, indices)
+        recording = run.changed(harmonics=True)
+        unprobed = propagate(basis, recording, checkpoint, None, start, indices, pump)
         dipole -= dipole_of(unprobed)
         if (lost := 1 - unprobed.ground_population[-1]) > _DEPLETED:
             table.warn(
@@ -260,12 +263,14 @@ OBSERVABLE = Observable(
     applies=lambda run: bool(run.absorption),
     stage=Stage(
         "absorption",
-        2,
+        3,
         compute_absorption,
-        ("basis", "start", "propagation", "checkpoint"),
+        ("basis", "start", "pump", "propagation", "checkpoint"),
         ("absorption", "pulse", "angle", "orientation", "numerics", "average.resolution"),
         _cost,
     ),
+    # Its lines include those of the pseudo-states.
+    completed=lambda run: run.changed(numerics=run.numerics.changed(closed_channels="everywhere")),
     figures=(Figure(absorption),),
     needs_dipole=True,
 )

@@ -13,6 +13,7 @@ import numpy as np
 from hacc_steps.base.records import Array, Table
 from hacc_steps.base.symmetry.shape import completed_axes
 from hacc_steps.dynamics.laser.field import Field
+from hacc_steps.dynamics.laser.outline import Outline
 from hacc_steps.inputs.config.base import MisplacedKey, key
 from hacc_steps.inputs.config.run import Run
 from hacc_steps.results.ensembles.quantity import Quantity, absolute, relative
@@ -42,7 +43,7 @@ class Settings(Run):
 
     def check(self) -> None:
         super().check()
-        if self.attoclock and len(Field(self.pulse).directions) != 2:
+        if self.attoclock and len(Outline(self.pulse).directions) != 2:
             raise MisplacedKey("attoclock", "needs a field that turns in a plane; set ellipticity")
 
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
     from hacc_steps.cost.target import TargetSize
 
-Need = Literal["basis", "start", "propagation", "amplitudes", "checkpoint"]
+Need = Literal["basis", "start", "pump", "propagation", "amplitudes", "checkpoint"]
 # A level counts as converged if it moves by 2% of this, which is 54 meV.
 ENERGY_SCALE = 0.1
 

@@ -5,10 +5,10 @@ With F and B the yields towards +z and -z, it is 4 (F - B) / (F + B) = 2 beta_1 
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from hacc_steps.constants import HARTREE_IN_EV
-from hacc_steps.dynamics.laser.field import Field
+from hacc_steps.dynamics.laser.outline import Outline
 from hacc_steps.inputs.config.run import Run
 from hacc_steps.results.ensembles.quantity import Quantity, absolute
 from hacc_steps.results.figures import style
@@ -21,10 +21,10 @@ if TYPE_CHECKING:
 _VISIBLE = 1e-3  # Of a channel's peak.
 
 
-def _applies(run: Run) -> bool:
-    if not run.ensemble:
+def _applies(run: Any) -> bool:
+    if not (run.ensemble and run.spectrum.is_wanted):
         return False
-    directions = Field(run.pulse).directions
+    directions = Outline(run.pulse).directions
     return len(directions) == 2 and not directions[:, 2].any()
 
 

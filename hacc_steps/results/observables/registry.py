@@ -70,12 +70,18 @@ def _own_keys(settings: type[Run]) -> list[str]:
     return [] if settings is Run else list(vars(settings).get("__annotations__", {}))
 
 
+@cache
+def _keys_by_kind() -> dict[str, set[str]]:
+    keys: dict[str, set[str]] = {}
+    for each in observables():
+        keys.setdefault(each.kind, set()).update(_own_keys(each.settings), each.shared_keys)
+    return keys
+
+
 class _OfOneKind(Run):
     @classmethod
     def prepare(cls, data: dict[str, Any], folders: list[Path]) -> dict[str, Any]:
-        keys: dict[str, set[str]] = {}
-        for each in observables():
-            keys.setdefault(each.kind, set()).update(_own_keys(each.settings), each.shared_keys)
+        keys = _keys_by_kind()
         kind = str(data.get("kind", "spectrum")).strip().lower().replace("-", "_")
         for name in sorted(data.keys() - keys[kind]) if kind in keys else ():
             if owners := [other for other, own in keys.items() if name in own]:
@@ -84,7 +90,7 @@ class _OfOneKind(Run):
 
     def check(self) -> None:
         super().check()
-        names = [figure.name for figure in figures(self)]
+        names = [figure.name for figure in figures(self)] if self.overlay else []
         for each in self.overlay:
             if (each.figure or self.kind) not in names:
                 raise MisplacedKey("overlay", f"figure must be one of {', '.join(names)}")

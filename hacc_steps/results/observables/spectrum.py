@@ -5,17 +5,18 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
+from pydantic import BeforeValidator
 
-from hacc_steps.base.records import VECTOR_POTENTIAL, Array, Table
+from hacc_steps.base.records import Array, Table
 from hacc_steps.cost.pulse import spectrum_extent
 from hacc_steps.cost.record import Cost
 from hacc_steps.dynamics.hamiltonian.orientation import geometry_to_lab
 from hacc_steps.inputs.config.base import Lowered, MisplacedKey, PositiveCount, Section, key
 from hacc_steps.inputs.config.ranges import Energies
 from hacc_steps.inputs.config.run import Run
-from hacc_steps.results.ensembles.quantity import Quantity, absolute, relative, relative_if_visible
+from hacc_steps.results.ensembles.quantity import Quantity, absolute, relative
 from hacc_steps.results.figures import angular, spectra
-from hacc_steps.results.observables import false_features, spin
+from hacc_steps.results.observables import spin, yields
 from hacc_steps.results.observables.declaration import Figure, Observable, Stage, quick
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 
 _FEWEST_ORDERS, _MOST_ORDERS = 6, 64
 _SECONDS_PER_BYTE = 1e-8
-_SMALLEST_LOSS = 1e-11  # Less is rounding error.
+_NEED_SPECTRUM = "attoclock", "sidebands", "streaking", "velocity_map"
 
 
 class SpectrumGrid(Section):
@@ -45,13 +46,22 @@ class SpectrumGrid(Section):
         le=401,
     )
 
+    is_wanted: bool = True  # Or else the run has `spectrum: false`.
+
+
+def _switched(value: Any) -> Any:
+    word = str(value).strip().lower()
+    return {"true": {}, "false": SpectrumGrid.model_construct(is_wanted=False)}.get(word, value)
+
 
 class Settings(Run):
     frame: Annotated[Literal["lab", "molecule"], Lowered] = key(
         "lab", "spectrum: the axes of `theta` and `phi`."
     )
-    spectrum: SpectrumGrid = key(
-        SpectrumGrid.model_construct(), "spectrum: the grids of energy, angle and momentum."
+    spectrum: Annotated[SpectrumGrid, BeforeValidator(_switched)] = key(
+        SpectrumGrid.model_construct(),
+        "spectrum: the grids of energy, angle and momentum; or `false` for"
+        " [the yields alone](pulses.md#yields-without-a-spectrum), which is much faster.",
     )
     # A resolution needs the energies between the listed ones.
     keeps_whole_grid: bool = False
@@ -65,46 +75,32 @@ class Settings(Run):
             raise MisplacedKey("pulse", "is required for kind: spectrum")
         if self.ensemble and self.frame == "molecule":
             raise MisplacedKey("frame", "an ensemble is averaged in the lab frame; remove this")
+        if not self.spectrum.is_wanted:
+            needing = [name for name in _NEED_SPECTRUM if getattr(self, name, None)]
+            needing += ["average.resolution"] * bool(self.average.resolution)
+            if needing := needing + ["frame"] * (self.frame == "molecule"):
+                raise MisplacedKey("spectrum", f"is false, but {needing[0]} needs it; remove one")
         super().check()
 
 
 def compute_spectrum(
     basis: Basis, propagation: Propagation, run: Settings, amplitudes: Amplitudes | None = None
 ) -> Table:
-    from hacc_steps.dynamics.amplitudes import channels
     from hacc_steps.dynamics.amplitudes.compute import compute_amplitudes
     from hacc_steps.dynamics.amplitudes.distribution import Distribution
 
-    system = basis.system
-    table = channels.channel_table(basis, propagation.ground_energy, bool(run.initial_state))
+    system, inherited = basis.system, []
     if amplitudes is None:  # Without the pipeline, which also hands their warnings on.
         amplitudes = compute_amplitudes(basis, propagation, run.spectrum.energy)
-        table.notes["warnings"] = list(amplitudes.warnings)
+        inherited = amplitudes.warnings
     whole = Distribution(system, amplitudes, run)
-    matrix = whole.ion_density_matrix()
-    table.add("ket_channel", "ket_channel", table["channel"])
-    table.add("ion_density_matrix", "channel ket_channel", matrix)
-    table.add("channel_yield", "channel", matrix.diagonal().real)
-    table.add("total_yield", "", matrix.trace().real)
-    is_visible = whole.by_energy().sum(axis=0) * np.ptp(whole.energy) > 1e-2 * table["total_yield"]
-    visible = system.channel_energies.min() + whole.energy[is_visible]
-    channels.warn_of_spurious_state(table, basis, visible)
-    energies = table["ion_energy"][:, None] + whole.energy
-    yields = whole.by_energy() * np.gradient(whole.energy)
-    for message in false_features.pulse_warnings(
-        system, propagation.ground_energy, run, energies, yields
-    ):
-        table.warn(message)
+    table = yields.compute_yields(basis, propagation, amplitudes, run, whole)
+    table.notes["warnings"] = [*inherited, *table.notes.get("warnings", [])]
     listed = Distribution(system, amplitudes, run, True) if is_listed(amplitudes, run) else whole
     _add_distributions(table, listed, run)
     moments = whole.legendre_moments(len(table["order"]))[:, 1:]
     table.add("channel_moment", "channel order", np.trapezoid(moments, whole.energy))
     spin.add_to_spectrum(table, listed, run)
-    _add_populations(table, amplitudes)
-    table.add("time", "time", propagation.time)
-    table.add("xyz", "xyz", ["x", "y", "z"])
-    table.add("electric_field", "time xyz", propagation.electric_field)
-    table.add("vector_potential", "time xyz", propagation.vector_potential)
     return table
 
 
@@ -144,17 +140,6 @@ def _add_distributions(table: Table, distribution: Distribution, run: Settings) 
     table.add("beta", "channel order energy", ratio(coefficients, by_energy[:, None]))
 
 
-def _add_populations(table: Table, amplitudes: Amplitudes) -> None:
-    loss = 1 - amplitudes.ground_population - amplitudes.excited_population
-    table.add("ground_population", "", amplitudes.ground_population)
-    table.add("excited_population", "", amplitudes.excited_population)
-    table.add("bound_loss", "", loss)
-    table.add("flux_balance", "", table["total_yield"] / max(loss, _SMALLEST_LOSS))
-    table.add("highest_l_weight", "", amplitudes.highest_l_weight)
-    for name in ("neutral_state", "neutral_energy", "neutral_population"):
-        table.add(name, "neutral_state", getattr(amplitudes, name))
-
-
 def _size(size: TargetSize, run: Settings) -> dict[str, float]:
     energies, degree, azimuthal = spectrum_extent(size, run)
     if run.spectrum.energy and not run.keeps_whole_grid:
@@ -171,16 +156,12 @@ def _cost(size: TargetSize, run: Settings) -> Cost:
     return quick(size, run) + Cost(held, _SECONDS_PER_BYTE * held)
 
 
-_NOT_REACHED = "the field does not reach this state"
-
 OBSERVABLE = Observable(
     "spectrum",
     Settings,
     {
         "energy": Quantity("photoelectron energy", "hartree"),
         "order": Quantity("order of the Legendre polynomial"),
-        "ket_channel": Quantity("state of the ion"),
-        "neutral_state": Quantity("rank and term of a bound multiplet"),
         "dP_dE": Quantity(
             "photoelectron spectrum",
             "1/hartree",
@@ -198,48 +179,15 @@ OBSERVABLE = Observable(
             error=absolute(1, "channel", "energy"),
             weight="dP_dE",
         ),
-        "channel_yield": Quantity(
-            "yield of a channel", error=relative_if_visible("channel"), is_yield=True
-        ),
-        "channel_moment": Quantity("its Legendre moment about lab z", hidden=True),
-        "total_yield": Quantity("ionization probability", error=relative(), is_yield=True),
-        "ion_density_matrix": Quantity(
-            "density matrix of the ion", error=relative("channel", "ket_channel"), is_yield=True
-        ),
-        "ground_population": Quantity(
-            "population left in the initial state",
-            "1",
-            "mean",
-            absolute(1),
-            is_yield=True,
-            scale=lambda left: -left * np.log(left.clip(1e-300, 1)),
-        ),
-        "excited_population": Quantity(
-            "population of all other bound states", error=relative(beside="total_yield")
-        ),
-        "bound_loss": Quantity("loss of bound population"),
-        "flux_balance": Quantity("yield over the loss of bound population", weight="bound_loss"),
-        "highest_l_weight": Quantity("share of the excitation in the highest l", "1", "worst"),
-        "neutral_energy": Quantity(
-            "total energy of a bound multiplet",
-            "hartree",
-            "same",
-            absolute(0.1),
-            nan_means=_NOT_REACHED,
-        ),
-        "neutral_population": Quantity(
-            "final population of a bound multiplet",
-            "1",
-            "mean",
-            relative_if_visible("neutral_state"),
-        ),
-        "vector_potential": Quantity("vector potential", VECTOR_POTENTIAL, "mean"),
+        "channel_moment": Quantity("Legendre moment of a channel's yield about lab z", hidden=True),
+        **yields.QUANTITIES,
         **spin.OF_SPECTRUM,
     },
+    applies=lambda run: run.spectrum.is_wanted,
     shared_keys=("pulse", "angle", "orientation", "ensemble", "average"),
     stage=Stage(
         "spectrum",
-        3,
+        4,
         compute_spectrum,
         ("basis", "propagation", "amplitudes"),
         (

@@ -66,7 +66,7 @@ OBSERVABLE = Observable(
         "energy": Quantity("photoelectron energy", "hartree"),
         "amplitude": Quantity("photoelectron amplitude by harmonic", "hartree^-0.5"),
     },
-    applies=lambda run: run.has_bands,
+    applies=lambda run: run.has_bands and run.spectrum.is_wanted,
     stage=Stage("bond_waves", 2, compute_waves, ("basis", "propagation", "amplitudes"), ("pulse",)),
     figures=(Figure(vibrations.vibrational_levels),),
 )

@@ -1,7 +1,7 @@
 """The one place where a model is filled in: by the recipe, with each stated key in its own field."""
 
 from dataclasses import dataclass
-from math import ceil, log2
+from math import ceil, inf, log2
 
 from hacc_steps.inputs.config.base import MisplacedKey
 from hacc_steps.inputs.config.target import INNER_ENERGY, LEAST_ENERGY, InnerGrid, Target
@@ -40,6 +40,16 @@ class Demand:
 
     photon_energy: float = 0.0
     fastest: float = 0.0  # Of the electrons that are not rare.
+
+
+def rounded(target: Target, demand: Demand) -> Demand:
+    """The highest demand that gives the same models, on every rung."""
+    steps = (
+        _doubled(s, demand.fastest) or s for s in (LEAST_ENERGY / 2, SPARE_ENERGY * INNER_ENERGY)
+    )
+    return Demand(
+        inf if _reaches_d_shell(target, STANDARD, demand.photon_energy) else 0, min(steps)
+    )
 
 
 def model_of(target: Target, demand: Demand | None = None) -> Model:

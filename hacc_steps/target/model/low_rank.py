@@ -14,7 +14,7 @@ _OF_THE_CI = (
 
 def obstacle(target: Target) -> str | None:
     """In words, what needs exact exchange."""
-    ci = target.stated_ci.departures()
+    ci, stated = target.stated_ci.departures(), target.departures()
     found = {
         "an atom": len(target.nuclei) == 1,
         "an open shell": target.twice_spin > 0,
@@ -23,7 +23,7 @@ def obstacle(target: Target) -> str | None:
         "more ionic_states than valence orbitals": (
             (target.ionic_states or 0) > target.valence_orbitals
         ),
-        **{name: name in target.departures() for name in _OF_THE_CI},
+        **{name: name in stated for name in _OF_THE_CI},
         "molden": bool(target.molden_text),
         **{f"ci.{name}": True for name in ci.keys() - {"frozen_core", "method"}},
         f"ci.method: {target.ci.method}": target.ci.method not in ("auto", "koopmans"),

@@ -33,7 +33,7 @@ def banded(matrix: Array, stride: int) -> Banded:
     return Banded(np.array(groups), aligned(np.vstack(columns).repeat(2, axis=1)))
 
 
-@njit
+@njit(_nrt=False)
 def multiply_bundle(
     out: Array, waves: Array, first: int, low: int, high: int, matrix: Banded
 ) -> None:

@@ -1,4 +1,4 @@
-"""The inner loops of the resolvent: banded waves, joined to diagonal blocks at their boundary points.
+"""The inner loops of the resolvent on the banded waves.
 
 The recurrences along r are serial, so a tile's waves go through them together, as [point, lane].
 Elimination runs from the outside in, so the same factors serve a wave that starts later, and one
@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import prange
 
+from hacc_steps.base.machine.calls import Call
 from hacc_steps.base.machine.compiled import njit
 from hacc_steps.base.machine.simd import (
     flush_subnormals,
@@ -48,15 +49,6 @@ class Factors(NamedTuple):
     scratch: Array  # [share, point, lane]
 
 
-class Blocks(NamedTuple):
-    """The diagonal blocks, each bordered by the boundary points of its waves."""
-
-    table: Array  # [block]: first state, states, first wave, waves, and its start in the two below.
-    couplings: Array  # <state|H|boundary point>, as [wave, state] for each block.
-    inverse_schur: Array  # [wave, wave] for each block.
-    inverse_gaps: Array  # [state]
-
-
 @njit
 def factorise(factors: Factors, kinetic: Array, lowest: Array) -> None:
     """Of diagonal - kinetic, down to each pattern's `lowest` point. The pivots hold the diagonal."""
@@ -88,12 +80,14 @@ def _subtract(array: Array, at: int, a: Any, b: Any) -> None:
     store(array, at, load(array, at, _WIDTH) - reals(a) * b - times_i(imaginaries(a) * b))
 
 
-def sweep(waves: Array, factors: Factors, spans: Spans, waiting: int, is_first: bool) -> None:
+def sweep(waves: Array, factors: Factors, spans: Spans, waiting: int, is_first: bool) -> Call:
     """In place. The first `waiting` tiles have boundary points, and go outwards in a second call.
 
     The others do so at once, while their factors are in the cache.
     """
-    on_threads(_sweep, _sweep_all, len(spans.shares), waves, factors, spans, waiting, is_first)
+    return on_threads(
+        _sweep, _sweep_all, len(spans.shares), waves, factors, spans, waiting, is_first
+    )
 
 
 @njit(parallel=True)
@@ -104,7 +98,7 @@ def _sweep_all(
         _sweep(np.int64(thread), waves, factors, spans, waiting, is_first)
 
 
-@njit
+@njit(_nrt=False)
 def _sweep(
     thread: int, waves: Array, factors: Factors, spans: Spans, waiting: int, is_first: bool
 ) -> None:
@@ -123,7 +117,7 @@ def _sweep(
     restore(mode)
 
 
-@njit(no_cpython_wrapper=True)
+@njit(no_cpython_wrapper=True, _nrt=False)
 def _inwards(tile: Array, low: int, high: int, multipliers: Array, band: Array) -> None:
     r = high - 1
     while r > low:
@@ -141,7 +135,7 @@ def _inwards(tile: Array, low: int, high: int, multipliers: Array, band: Array) 
         r -= 1
 
 
-@njit(no_cpython_wrapper=True)
+@njit(no_cpython_wrapper=True, _nrt=False)
 def _outwards(
     tile: Array,
     low: int,
@@ -180,33 +174,3 @@ def _outwards(
             imaginary -= imaginaries(factor) * value
         store(tile, r * LANES, real + times_i(imaginary))
         r += 1
-
-
-@njit(fastmath=True)
-def solve_blocks(states: Array, boundaries: Array, blocks: Blocks) -> None:
-    """In place, for the eigenstates and the coupled waves' boundary points."""
-    couplings, gaps = blocks.couplings, blocks.inverse_gaps
-    x, y, sources = np.empty(len(states)), np.empty(len(states)), np.empty_like(boundaries)
-    for b in range(len(blocks.table)):
-        first, count, wave, width, coupling_start, schur_start = blocks.table[b]
-        for n in range(count):
-            scaled = states[_u(first + n)] * gaps[_u(first + n)]
-            x[n], y[n] = scaled.real, scaled.imag
-        for w in range(width):
-            row, real, imaginary = couplings[coupling_start + w * count :], 0.0, 0.0
-            for n in range(count):
-                real += row[n] * x[n]
-                imaginary += row[n] * y[n]
-            sources[w] = boundaries[wave + w] + complex(real, imaginary)
-        for n in range(count):
-            x[n], y[n] = states[_u(first + n)].real, states[_u(first + n)].imag
-        for w in range(width):
-            row, value = couplings[coupling_start + w * count :], 0j
-            for other in range(width):
-                value += blocks.inverse_schur[_u(schur_start + w * width + other)] * sources[other]
-            boundaries[wave + w] = value
-            for n in range(count):
-                x[n] += row[n] * value.real
-                y[n] += row[n] * value.imag
-        for n in range(count):
-            states[_u(first + n)] = complex(x[n], y[n]) * gaps[_u(first + n)]

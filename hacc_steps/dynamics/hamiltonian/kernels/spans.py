@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import prange
 
+from hacc_steps.base.machine.calls import Call
 from hacc_steps.base.machine.compiled import njit
 from hacc_steps.base.machine.simd import (
     flush_subnormals,
@@ -46,9 +47,9 @@ class Sums(NamedTuple):
     weights: Array
 
 
-def combine_waves(rows: Array, sums: Sums, spans: Spans) -> None:
+def combine_waves(rows: Array, sums: Sums, spans: Spans) -> Call:
     """On rows [row, wave, point]."""
-    on_threads(_combine_waves, _combine_waves_all, len(spans.shares), rows, sums, spans)
+    return on_threads(_combine_waves, _combine_waves_all, len(spans.shares), rows, sums, spans)
 
 
 @njit(parallel=True)
