@@ -34,13 +34,20 @@ def helium_depletion(cores: int) -> list[Row]:
 
 
 def argon_depletion(cores: int) -> list[Row]:
-    keys = {"channels": 3, "thresholds": ["0.5627 hartree"]}
-    ours, theirs = _yields("ar_geometry", "Ar_absorbed", _gaussian(800), cores, **keys)
-    return [
-        relative(
-            "Ar, 3 channels, depletion, 800 nm, 6 fs", "tRecX", 1 - ours.ground_population, theirs
-        )
-    ]
+    """The reference has the paper's model, without a correlation potential."""
+    rows, keys = [], {"channels": 3, "thresholds": ["0.5627 hartree"]}
+    for target, model in (("ar", "`ionic_states: 4`"), ("ar_geometry", "`standard`")):
+        ours, theirs = _yields(target, "Ar_absorbed", _gaussian(800), cores, **keys)
+        for name, values in (
+            ("depletion", 1 - ours.ground_population),
+            ("yield", ours.total_yield),
+        ):
+            rows.append(
+                relative(
+                    f"Ar, 3 channels of {model}, {name}, 800 nm, 6 fs", "tRecX", values, theirs
+                )
+            )
+    return rows
 
 
 def helium_rates(cores: int) -> list[Row]:

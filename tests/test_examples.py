@@ -35,6 +35,7 @@ REDUCED = {
         "absorption": {"photon_energy": {"step": "0.2 eV"}},
     }}),
     "anion": ({"basis": "aug-cc-pVDZ"}, {"hydride_sigma": {"photon_energy": {"points": 11}}}),
+    "yields": ({}, {"h_yields": {"pulse": {"wavelength": "300 nm", "fwhm": "1.5 fs"}}}),
     "attoclock": ({}, {"h_attoclock": {"pulse": {"wavelength": "150 nm", "intensity": ["1e14 W/cm2", "2e14 W/cm2"]}}}),
     "averages": ({}, {
         "h_focus": {"pulse": {"wavelength": "60 nm"}, "average": {"intensities": 4}},
@@ -97,9 +98,9 @@ def test_an_example_runs_and_draws_its_figures(example):
     plan = plan_of(replaced(config, change))
     for name, found in run_plan(plan, figures=True).items():
         assert all({"units", "long_name"} <= each.attrs.keys() for each in found.variables.values())
-        if "total_yield" in found:
+        assert "total_yield" not in found or (found.total_yield > 0).all()
+        if "dP_dE" in found:
             integral = found.dP_dE.sum("channel").integrate("energy")
-            assert (found.total_yield > 0).all()
             assert integral.values == pytest.approx(found.total_yield.values, rel=1e-6)
         if "sigma" in found:
             assert (found.sigma > 0).all()

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from campaigns import folder, light, plan_of, result, single_run
-from stages import HE, H, pulse
+from stages import HE, H, basis, pulse, run_of
 
 from hacc_steps import HaccError, InputError, open_amplitudes
+from hacc_steps.dynamics.propagation.compute import propagate
 
 STRONG = pulse(500, 1.5e14, 2)
 
@@ -68,3 +69,14 @@ def test_a_scan_has_its_figures_and_no_amplitudes():
 def test_what_needs_a_spectrum_is_refused(keys):
     with pytest.raises(InputError, match=f"spectrum: is false, but {next(iter(keys))}"):
         plan_of(single_run(H, pulse=light(20), spectrum=False, **keys))
+
+
+def test_a_low_max_energy_leaves_the_absorber_stable(monkeypatch):
+    """Its functions must decay with the vector potential, or the wave runs away and the run says so."""
+    run = run_of(
+        pulse=pulse(500, 3e15, 2), numerics={"max_energy": "20 eV", "radius": "50 bohr", "l_max": 6}
+    )
+    assert np.linalg.norm(propagate(basis(H), run).final_state) < 1
+    monkeypatch.setattr("hacc_steps.dynamics.hamiltonian.outer._DECAY_PER_POTENTIAL", 0)
+    with pytest.raises(HaccError, match="grows without bound"):
+        propagate(basis(H), run)

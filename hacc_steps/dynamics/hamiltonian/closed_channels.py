@@ -86,10 +86,10 @@ def closed_channels(basis: Basis, run: Run, field: Field, outer: OuterRegion) ->
 
 
 def may_confine(run: Run) -> bool:
-    """An excited state is found among the levels of the whole Hamiltonian, and a rate on the surface."""
+    """An excited state is one of the whole Hamiltonian, and the two-electron solver is a reference."""
     settings = run.numerics
     is_plain = run.kind == "spectrum" and not run.initial_state and not settings.truncation
-    return is_plain and settings.closed_channels == "inside"
+    return is_plain and run.method == "hacc" and settings.closed_channels == "inside"
 
 
 def ion_dipole(basis: Basis, closed: ClosedChannels, direction: Array) -> tuple[Array, Array]:

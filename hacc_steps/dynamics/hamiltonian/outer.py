@@ -26,6 +26,9 @@ _SURFACE_ORDERS = 3
 # The absorber's functions decay at this share of the highest momentum: about as fast as a wave of
 # half that momentum does under the default scaling.
 _ABSORBER_DECAY = 0.2
+# Along the complex path, the gauge phase exp(i A r) grows. Functions that decay more slowly than this
+# times A let it amplify the wave in every half cycle. A range of 10 Up already gives as much.
+_DECAY_PER_POTENTIAL = 0.44
 # What a convergence study adds: a share of the radius, and a share of l plus one of each parity.
 _MORE_RADIUS, _MORE_L, _BOTH_PARITIES = 0.3, 0.2, 2
 
@@ -69,8 +72,12 @@ def outer_region(
     radius: float,
     l_max: int,
     excursion: float = 0.0,
+    potential: float = 0.0,
 ) -> OuterRegion:
-    """The surface moves by up to `excursion`, and must stay between the potentials and the absorber."""
+    """The surface moves by up to `excursion`, and must stay between the potentials and the absorber.
+
+    `potential` is the peak of the vector potential.
+    """
     surface = _surface(inner, settings, radius, excursion)
     max_energy = settings.max_energy or max_energy
     width = outer_width(settings, max_energy, charge / inner.radius)
@@ -84,6 +91,7 @@ def outer_region(
         orders[boundaries.index(surface) - 1 - len(inner.orders)] += _SURFACE_ORDERS
     l_max = enlarged_l(settings, max(settings.l_max or l_max, inner.l_max))
     decay = _ABSORBER_DECAY * sqrt(2 * max(max_energy, _LEAST_ENERGY))
+    decay = max(decay, _DECAY_PER_POTENTIAL * potential)
     return OuterRegion(
         boundaries=tuple(boundaries),
         orders=inner.orders + tuple(int(order) for order in orders),

@@ -14,7 +14,8 @@ _STEADY_RADIUS = 25.0
 # is left, and they start up to this many bohr out.
 _TRAVEL_SHARE, _HEAD_START = 0.62, 15.0
 # The phase, in radians, by which the quivering nucleus may perturb an electron at the surface.
-_QUIVER_PHASE = 0.03
+# Without a spectrum, it need only leave Rydberg states apart from slow electrons.
+_QUIVER_PHASE, _QUIVER_IF_YIELDS = 0.03, 0.12
 # The field's peaks are read off a grid of times, and may lie this much higher.
 _PEAK_MARGIN = 1.01
 
@@ -31,6 +32,8 @@ _PHASE_AT_CUTOFF = 0.9
 _PHASE_AT_THRESHOLD = 0.3
 # Without a spectrum or a dipole, only populations count, and both phases may be this much larger.
 _PHASE_IF_YIELDS, _THRESHOLD_PHASE_IF_YIELDS = 1.4, 0.5
+# The same for Up. A longer step lets the norm of a quivering electron grow by per cents.
+_QUIVER_PER_STEP = 0.2
 # The correction for the end of the time integral needs eight, and a spline as many.
 _FEWEST_INTERVALS = 16
 
@@ -104,14 +107,19 @@ def smallest_weight(field: Field, run: Run) -> float:
 def default_radius(field: Field, charge: int) -> float:
     """Far enough to hold the slowest electrons until the pulse ends, and to hide the quiver."""
     reach = (9 / 2 * max(charge, 1) * (_TRAVEL_SHARE * (field.stop - field.start)) ** 2) ** (1 / 3)
-    quiver = sqrt(charge * field.peaks[2] / (field.lowest_frequency * _QUIVER_PHASE))
-    return max(SMALLEST_RADIUS, reach + _HEAD_START, quiver)
+    return max(SMALLEST_RADIUS, reach + _HEAD_START, _hiding_quiver(field, charge, _QUIVER_PHASE))
 
 
 def returning_radius(field: Field, charge: int) -> float:
     """Far enough to hold the Rydberg electrons that come back to the ion while the field is strong."""
     orbit = 2 * (max(charge, 1) * (field.strong_time / (2 * pi)) ** 2) ** (1 / 3)
-    return max(SMALLEST_RADIUS, orbit + _HEAD_START)
+    return max(
+        SMALLEST_RADIUS, orbit + _HEAD_START, _hiding_quiver(field, charge, _QUIVER_IF_YIELDS)
+    )
+
+
+def _hiding_quiver(field: Field, charge: int, phase: float) -> float:
+    return sqrt(charge * field.peaks[2] / (field.lowest_frequency * phase))
 
 
 def sample_count(field: Field, run: Run, max_energy: float, binding: float) -> int:
@@ -131,6 +139,8 @@ def longest_step(
     ]
     if needs_populations_only(run):
         rates = [(max_energy + binding) / _PHASE_IF_YIELDS, binding / _THRESHOLD_PHASE_IF_YIELDS]
+    if run.numerics.yields_only:
+        rates.append(ponderomotive / _QUIVER_PER_STEP)
     longest = run.numerics.time_step or 1 / max(rates)
     return longest / (2 if run.numerics.enlarged == "time_step" else 1)
 

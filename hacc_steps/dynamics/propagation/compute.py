@@ -130,7 +130,8 @@ def _low_layout(basis: Basis, run: Run, field: Field, start: Start | None) -> tu
     binding = basis.system.channel_energies.min() - basis.ground_energy
     sizes = pulse_sizes(field, run, charge, binding, region.gauge_radius)
     radius = max(sizes.radius, box_radius(start) + sizes.excursion * bool(box_radius(start)))
-    outer = outer_region(region, charge, run.numerics, sizes.max_energy, radius, 0, sizes.excursion)
+    quiver = sizes.excursion, field.peaks[0]
+    outer = outer_region(region, charge, run.numerics, sizes.max_energy, radius, 0, *quiver)
     closed = closed_channels(basis, run, field, outer)
     model = Discretisation(basis, replace(outer, l_max=region.l_max), region.l_max, closed)
     return Layout(model, reachable(model, field.directions, start)), sizes.expected_l

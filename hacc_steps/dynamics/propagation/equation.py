@@ -23,7 +23,7 @@ class DrivenAtom:
         self.stiff, self.driven = self.hamiltonian.apply, self.action.calls
         self.stack, self._laser = support.stack, laser
         layout, model = support.layout, support.layout.model
-        levels = layout.level[layout.closed]
+        levels = layout.level[support.waves[: layout.closed.sum()]]
         self._levels = np.equal.outer(model.closed.levels, levels) * 1.0
         rates = -2 * model.closed.absorber(model.grid.points).imag if len(levels) else np.zeros(0)
         self._tails = (

@@ -27,6 +27,7 @@ from hacc_steps.dynamics.propagation.krylov import KrylovSpace
 from hacc_steps.dynamics.propagation.populations import Populations
 from hacc_steps.dynamics.propagation.schedule import Schedule
 from hacc_steps.dynamics.propagation.surface import Surface
+from hacc_steps.errors import ConvergenceError
 from hacc_steps.inputs.config.run import Run
 
 log = logging.getLogger(__name__)
@@ -35,6 +36,8 @@ Integrator = Callable[[DrivenAtom, float], Stepper]
 
 _SECONDS_BETWEEN_REPORTS = 1.0
 _TIMES_AT_ONCE = 256
+# Complex scaling may swell a wave for a moment, but never this much.
+_RUNAWAY_WEIGHT = 10.0
 # Errors may be this share of the polarisation's amplitude, which is at least this share of the field.
 _POLARISATION_SHARE = 0.2
 # A convergence study divides the tolerance by this.
@@ -103,12 +106,8 @@ class Stepping:
     ) -> None:
         """`initial` belongs to the expansion's layout, which has no high waves."""
         self.growth, self.times, self.tally = growth, times, Tally()
-        self.laser, self.expansion, self.initial, self._integrator = (
-            laser,
-            expansion,
-            initial,
-            integrator,
-        )
+        self.laser, self.expansion, self.initial = laser, expansion, initial
+        self._integrator = integrator
         self._schedule, self._tolerance = schedule, run.numerics.tolerance
         self._tolerance /= _STRICTER if run.numerics.enlarged == "time_step" else 1
         self._tolerance *= _LOOSER if needs_populations_only(run) else 1
@@ -158,9 +157,8 @@ class Stepping:
         whole, shape = self.samples.surface, (len(self.times), 2, len(columns))
         self.samples.surface, kept = np.zeros(0), whole.ravel()[: np.prod(shape)].reshape(shape)
         for first in range(0, len(whole), _TIMES_AT_ONCE):
-            kept[first : first + _TIMES_AT_ONCE] = whole[first : first + _TIMES_AT_ONCE][
-                ..., columns
-            ]
+            rows = slice(first, first + _TIMES_AT_ONCE)
+            kept[rows] = whole[rows][..., columns]
         self._schedule.fill(kept, self.samples.is_taken)
         return kept
 
@@ -242,6 +240,11 @@ class Stepping:
         beyond = weights[:, support.layout.model.boundary_point // BLOCK :].sum(axis=1)
         beyond[self._initial.rows] = self._initial.remainders(self.state, amplitudes)
         tally.freed = max(tally.freed, float(beyond.sum()))
+        if tally.freed > _RUNAWAY_WEIGHT:
+            raise ConvergenceError(
+                "the wave grows without bound in the absorber; lower numerics.scaling_angle"
+                " or numerics.absorber_order"
+            )
         if l.max() > tally.l_max:
             tally.l_max, tally.highest_l = int(l.max()), 0.0
         tally.highest_l = max(tally.highest_l, float(beyond[l == tally.l_max].sum()))

@@ -24,6 +24,7 @@ _NOT_OF_CURVES = {
 }  # fmt: skip
 _OF_PROPAGATION = (
     "kind", "pulse", "numerics", "angle", "orientation", "harmonics", "populations", "initial_state",
+    "method",
 )  # fmt: skip
 _OF_EVERY_OBSERVABLE = ("initial_state", "spin_axis", "shares_multiplets")
 
