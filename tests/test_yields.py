@@ -71,12 +71,14 @@ def test_what_needs_a_spectrum_is_refused(keys):
         plan_of(single_run(H, pulse=light(20), spectrum=False, **keys))
 
 
-def test_a_low_max_energy_leaves_the_absorber_stable(monkeypatch):
-    """Its functions must decay with the vector potential, or the wave runs away and the run says so."""
-    run = run_of(
-        pulse=pulse(500, 3e15, 2), numerics={"max_energy": "20 eV", "radius": "50 bohr", "l_max": 6}
-    )
-    assert np.linalg.norm(propagate(basis(H), run).final_state) < 1
-    monkeypatch.setattr("hacc_steps.dynamics.hamiltonian.outer._DECAY_PER_POTENTIAL", 0)
+def test_a_low_max_energy_keeps_the_absorber_as_short_as_the_field_needs():
+    """With half of this decay, argon ran away at 1800 nm after ten cycles."""
+    run = run_of(pulse=pulse(100, 2e16, 1), numerics={"max_energy": "20 eV", "l_max": 4})
+    found = propagate(basis(H), run)
+    assert found.outer.absorber.decay > 0.43 * abs(found.vector_potential).max() > 0.4
+
+
+def test_a_wave_that_runs_away_stops_the_run(monkeypatch):
+    monkeypatch.setattr("hacc_steps.dynamics.propagation.stepping._RUNAWAY_WEIGHT", 1e-6)
     with pytest.raises(HaccError, match="grows without bound"):
-        propagate(basis(H), run)
+        propagate(basis(H), run_of(pulse=light(30, 1e14)))
