@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import stages
+from campaigns import result
 from stages import distance, pulse, run_of, spectrum
 
 from hacc_steps.dynamics.hamiltonian.closed_channels import ClosedChannels, polarisability
@@ -62,3 +63,11 @@ def test_only_a_slow_field_confines_them():
     assert closed_count(pulse=pulse(100, 1e12, 0.5), **short) == 0
     assert closed_count(pulse=[pulse(500, 1e12, 0.2), pulse(40, 1e10, 1)], **short) == 0
     assert closed_count(stages.HE, pulse=pulse(500, 1e12, 0.2), **short) == 0
+
+
+def test_maps_and_populations_do_without_their_waves():
+    keys = {"velocity_map": {"points": 21}, "spectrum": {"momentum": 21}, "populations": True}
+    found = result(H2, pulse=pulse(500, 1e14, 0.4), numerics={"radius": "30 bohr"}, **keys)
+    assert found.attrs["used"]["propagation"]["closed_channels"] > 0
+    assert found.velocity_map.sum() > 0 and found.dP_d3p.sum() > 0
+    assert found.dP_dE.sum("channel").integrate("energy") / found.total_yield > 0.99

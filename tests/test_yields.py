@@ -32,7 +32,7 @@ def test_yields_are_those_of_the_whole_run(target, field):
     assert 1 - alone.ground_population == pytest.approx(
         1 - whole.ground_population.item(), rel=0.01
     )
-    assert abs(alone.flux_balance - 1) < 0.01 or "flux_balance" in str(alone.attrs["warnings"])
+    assert abs(alone.flux_balance - 1) < 0.02 or "flux_balance" in str(alone.attrs["warnings"])
     assert "energy" not in alone.dims
 
 

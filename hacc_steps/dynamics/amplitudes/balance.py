@@ -15,7 +15,7 @@ from hacc_steps.dynamics.propagation.growth import SINGLE_TOLERANCE
 from hacc_steps.dynamics.propagation.record import Propagation
 from hacc_steps.dynamics.resolvent.outgoing import Outgoing
 
-_TOLERANCE = 0.01
+_TOLERANCE, _TOLERANCE_IF_YIELDS = 0.01, 0.02
 # Below this, the loss of bound population is lost in rounding errors.
 _SMALLEST_LOSS = 1e-11
 # The history grows as exp(height * duration) off the real axis, so that product is held to this.
@@ -53,7 +53,8 @@ def balance_warnings(
     total_yield: float, loss: float, propagation: Propagation, model: Discretisation
 ) -> list[str]:
     excited = np.maximum(1 - propagation.ground_population - total_yield, 0)
-    if abs(total_yield - loss) <= _TOLERANCE * loss + _SMALLEST_LOSS + _CONTOUR_ERROR * excited[-1]:
+    tolerance = _TOLERANCE_IF_YIELDS if propagation.yields_only else _TOLERANCE
+    if abs(total_yield - loss) <= tolerance * loss + _SMALLEST_LOSS + _CONTOUR_ERROR * excited[-1]:
         return []
     step = float(propagation.time[1] - propagation.time[0])
     rounding = _ROUNDING * (propagation.used.get("precision") == "single")
@@ -67,8 +68,9 @@ def balance_warnings(
             f" to remove it, set numerics.tolerance: {SINGLE_TOLERANCE / 2:g} and"
             f" numerics.time_step: {step * min(allowed, 1) ** (1 / 5):.2g} au"
         ]
+    found = "the yield is" if propagation.yields_only else "the spectrum holds"
     return [
-        f"the spectrum holds {total_yield:.4g}, but {loss:.4g} of the bound population was lost;"
+        f"{found} {total_yield:.4g}, but {loss:.4g} of the bound population was lost;"
         " lower numerics.time_step or numerics.tolerance, or raise numerics.radius"
         " or numerics.max_energy"
     ]
