@@ -13,7 +13,7 @@ from hacc_steps import InputError
 from hacc_steps.dynamics.laser.field import Field, Shape
 from hacc_steps.dynamics.laser.outline import Outline
 from hacc_steps.inputs.config.target import Target
-from hacc_steps.pipeline.planning.savings import cost_lines
+from hacc_steps.pipeline.scheduling.savings import cost_lines
 from hacc_steps.target.model.build import Demand, model_of, rounded
 
 PULSES = st.builds(

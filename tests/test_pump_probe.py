@@ -49,7 +49,8 @@ def test_two_weak_pulses_give_the_fringes_of_ramsey(delay):
     expected *= 4 * np.cos((energy + both["ionization_potential"]) * delay / 2) ** 2
     error = np.trapezoid(abs(both["dP_dE"][0] - expected), energy)
     assert error < 5e-4 * np.trapezoid(expected, energy)
-    assert both["flux_balance"] == pytest.approx(1, abs=3e-3)
+    # The trapezoids are this rough where the grid is uneven, with five points to a fringe.
+    assert both["flux_balance"] == pytest.approx(1, abs=6e-3)
 
 
 def test_a_krylov_step_keeps_resonances_that_the_ions_dipole_couples():

@@ -126,6 +126,8 @@ class Growth:
             is_known[rows] = True
         cells = expected > _MARGIN * threshold
         cells[self.layout.coupled, self.layout.model.boundary_point // BLOCK] = True
+        # What a cut leaves behind in these waves would shorten the Krylov steps.
+        cells[self.layout.coupled] |= bool(self._field.gaps)
         return self._covering(cells, dtype)
 
     def _covering(self, cells: Array, dtype: type) -> Support:

@@ -12,11 +12,11 @@ from hacc_steps.pipeline.planning.briefing import library_notes, understood
 from hacc_steps.pipeline.planning.campaign import load_campaign
 from hacc_steps.pipeline.planning.models import lacking_lines
 from hacc_steps.pipeline.planning.plan import Plan
-from hacc_steps.pipeline.planning.savings import cost_lines
 from hacc_steps.pipeline.running import progress, requests
 from hacc_steps.pipeline.running.progress import duration
 from hacc_steps.pipeline.scheduling.batches import Sharing
 from hacc_steps.pipeline.scheduling.pending import Pending, Selection
+from hacc_steps.pipeline.scheduling.savings import cost_lines
 from hacc_steps.pipeline.scheduling.schedule import Schedule, forget_attempts, freeze, lay_aside
 from hacc_steps.pipeline.stores import folders
 from hacc_steps.pipeline.stores.locations import (
