@@ -51,9 +51,9 @@ def test_going_on_from_the_pump_changes_nothing():
 def test_amplitudes_keep_their_phase_from_the_end_of_the_pulse():
     keys = {"pulse": [PUMP, probe(117.1)], "spectrum": {"energy": ["6.5 eV", "16.5 eV"]}}
     result(H, **keys)
-    (shared,) = open_amplitudes(folder() / "results/r")
+    (shared,) = open_amplitudes(folder() / "results/r/spectrum.zarr")
     with mock.patch("hacc_steps.dynamics.laser.lead_in._SHORTEST_GAP", np.inf):
         result(H, **keys)
-    (whole,) = open_amplitudes(folder() / "results/r")
+    (whole,) = open_amplitudes(folder() / "results/r/spectrum.zarr")
     ours, theirs = (each.listed_amplitude.sel(entry=each.l < 3).values for each in (shared, whole))
     assert np.linalg.norm(ours - theirs, axis=1) == pytest.approx(0, abs=2e-3 * abs(theirs).max())

@@ -60,7 +60,7 @@ def test_a_scan_has_its_figures_and_no_amplitudes():
     assert found.total_yield.dims == ("cycles",)
     assert (folder() / "results/r/yields.png").exists()
     with pytest.raises(HaccError, match="spectrum: false"):
-        open_amplitudes(folder() / "results/r")
+        open_amplitudes(folder() / "results/r/spectrum.zarr")
 
 
 @pytest.mark.parametrize(
