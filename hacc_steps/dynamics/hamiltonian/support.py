@@ -53,9 +53,8 @@ class Support:
 
     @classmethod
     def covering(cls, layout: Layout, cells: Array, dtype: Any = np.complex128) -> "Support":
-        """The smallest one with these cells [wave, block], and the boundary points of the coupled waves."""
-        cells = cells | layout.closed[:, None]
-        cells[layout.coupled, layout.model.boundary_point // BLOCK] = True
+        """The smallest one with all of the coupled waves and these cells [wave, block]."""
+        cells = cells | layout.coupled[:, None]
         cells &= np.arange(cells.shape[1]) >= layout.first[:, None] // BLOCK
         if layout.closed.any():
             end = np.searchsorted(layout.model.grid.points.real, layout.model.closed.radius)

@@ -51,7 +51,7 @@ class Growth:
         self._allows_single = settings.tolerance >= SINGLE_TOLERANCE and self.share > 0
         wanted = max(expected_l, low.model.adapted_l) + _MOST_STEPS
         self.offer(min(wanted, self.limit) if self.share else self.limit)
-        self.use(self._covering(self.layout.coupled[:, None] | (not self.share), complex))
+        self.use(self._covering(np.array(not self.share), complex))
 
     def offer(self, l_max: int) -> None:
         self.layout = self._low.extended(self._field.directions, l_max)
@@ -100,7 +100,6 @@ class Growth:
             return False
         support, cells = self.support, np.zeros((self.layout.waves, 1), bool)
         cells[support.waves, 0] = weights.max(axis=1) > _MARGIN * self.share * freed
-        cells[self.layout.coupled] = True
         new = self._covering(cells, complex)
         whole = self._covering(np.isin(np.arange(len(cells)), support.waves)[:, None], complex)
         is_clear = support.dtype == complex and support.size == whole.size
@@ -124,11 +123,7 @@ class Growth:
             is_new = ~is_known[rows] & (front.max(axis=1, initial=0) > _MARGIN * threshold)
             rows, front = rows[is_new], front[is_new]
             is_known[rows] = True
-        cells = expected > _MARGIN * threshold
-        cells[self.layout.coupled, self.layout.model.boundary_point // BLOCK] = True
-        # What a cut leaves behind in these waves would shorten the Krylov steps.
-        cells[self.layout.coupled] |= bool(self._field.gaps)
-        return self._covering(cells, dtype)
+        return self._covering(expected > _MARGIN * threshold, dtype)
 
     def _covering(self, cells: Array, dtype: type) -> Support:
         blocks = -(-self.layout.points // BLOCK)
